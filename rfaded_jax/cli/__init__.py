@@ -1,0 +1,1 @@
+"""The `rfaded` command: argument parsing only."""

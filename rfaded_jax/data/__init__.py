@@ -1,0 +1,1 @@
+"""Observations and the readers of their files."""

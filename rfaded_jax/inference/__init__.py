@@ -1,0 +1,1 @@
+"""Prediction at observations, likelihoods, fitting, sampling and model comparison."""

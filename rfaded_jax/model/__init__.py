@@ -1,0 +1,1 @@
+"""What is solved: parameters, problems and tracer experiments."""

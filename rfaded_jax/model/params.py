@@ -1,0 +1,82 @@
+"""The coefficients and orders of the equation."""
+
+from dataclasses import fields
+from typing import NamedTuple
+
+import equinox as eqx
+
+from rfaded_jax.model.quantities import Scalar, check_range, is_exactly
+
+
+class Params(eqx.Module):
+    """Coefficients and orders of
+
+        R du/dt + k_gamma D_t^gamma[u(x, t - tau)]
+            = k_alpha d^alpha u/d|x|^alpha + k_beta d^beta u/d|x|^beta - velocity du/dx - decay u + f
+
+    Every field is a pytree leaf. A concrete value out of range raises `InputError`.
+
+    Attributes:
+        k_alpha: Strength of rare, very long jumps; >= 0, in length^alpha / time.
+        alpha: Their order, in (0, 1).
+        k_beta: Dispersion; >= 0, in length^beta / time.
+        beta: Its order, in (1, 2]. 2 is Fick's law.
+        k_gamma: Strength of the memory; >= 0, in time^(gamma - 1).
+        gamma: Its order, in (0, 1).
+        tau: Its delay; >= 0, in time. 0 is the fractional mobile-immobile model.
+        velocity: Drift, in length / time.
+        skew: Of the beta term, in [-1, 1]. Positive puts the heavy tail toward larger x.
+        decay: First-order loss; >= 0, in 1 / time.
+        retardation: R, > 0.
+    """
+
+    k_alpha: Scalar = 0.0
+    alpha: Scalar = 0.5
+    k_beta: Scalar = 0.0
+    beta: Scalar = 2.0
+    k_gamma: Scalar = 0.0
+    gamma: Scalar = 0.5
+    tau: Scalar = 0.0
+    velocity: Scalar = 0.0
+    skew: Scalar = 0.0
+    decay: Scalar = 0.0
+    retardation: Scalar = 1.0
+
+    def __check_init__(self) -> None:
+        for name in TRANSPORT:
+            check_range(name, getattr(self, name))
+
+
+TRANSPORT: tuple[str, ...] = tuple(field.name for field in fields(Params))
+
+
+class Terms(NamedTuple):
+    """Which terms may be present. Static, so that a solver compiles only what it needs.
+
+    A term is absent only where a concrete value switches it off: a traced value keeps
+    its term, and with it its derivative.
+    """
+
+    low_order: bool
+    fractional: bool
+    skew: bool
+    memory: bool
+    delay: bool
+
+    @classmethod
+    def of(cls, params: Params) -> "Terms":
+        """Read the terms off `params`. Call it before `jit` turns the numbers into tracers."""
+        fractional = not is_exactly(params.beta, 2.0)
+        memory = not is_exactly(params.k_gamma, 0.0)
+        return cls(
+            low_order=not is_exactly(params.k_alpha, 0.0),
+            fractional=fractional,
+            skew=fractional and not is_exactly(params.skew, 0.0),
+            memory=memory,
+            delay=memory and not is_exactly(params.tau, 0.0),
+        )
+
+    @property
+    def fickian(self) -> bool:
+        """Whether the space operator is the classical one."""
+        return not (self.low_order or self.fractional)

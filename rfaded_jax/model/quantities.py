@@ -1,0 +1,110 @@
+"""Every named parameter's range, unit, transform and default prior, declared once."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import jax
+import numpy as np
+
+from rfaded_jax.model.errors import InputError
+
+Scalar = Any
+"""A Python number, or a NumPy or JAX scalar, traced or not."""
+
+Power = float | str
+"""An exponent of a unit: a number, or the name of the order that sets it."""
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """One parameter.
+
+    Attributes:
+        lower, upper: The range. `ends` says which ends belong to it, as in "(]".
+        length, time, concentration: Exponents of the unit. `per_time` divides it by one more time.
+        transform: How the dimensionless value is stretched for a search. "log1p" is
+            logarithmic for ordinary values and still reaches zero.
+        prior: A numpyro distribution's name and arguments, for the dimensionless value.
+    """
+
+    lower: float
+    upper: float
+    ends: str
+    transform: Literal["linear", "log", "log1p"]
+    prior: tuple[str, float, float]
+    length: Power = 0
+    time: Power = 0
+    concentration: Power = 0
+    per_time: bool = False
+
+    @property
+    def range(self) -> str:
+        """The range as it is printed, such as "(1, 2]"."""
+        return f"{self.ends[0]}{self.lower:g}, {self.upper:g}{self.ends[1]}"
+
+    def contains(self, value: Any) -> Any:
+        """Whether each value lies in the range; NaN never does."""
+        above = value >= self.lower if self.ends[0] == "[" else value > self.lower
+        below = value <= self.upper if self.ends[1] == "]" else value < self.upper
+        return above & below
+
+
+_INF = math.inf
+_ANY = (-_INF, _INF, "()")
+_NON_NEGATIVE = (0.0, _INF, "[)")
+_POSITIVE = (0.0, _INF, "()")
+
+QUANTITIES: dict[str, Quantity] = {
+    # The equation.
+    "k_alpha": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -3.0, 2.5), length="alpha", per_time=True),
+    "alpha": Quantity(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
+    "k_beta": Quantity(*_NON_NEGATIVE, "log", ("LogNormal", 0.0, 3.0), length="beta", per_time=True),
+    "beta": Quantity(1.0, 2.0, "(]", "linear", ("Uniform", 1.01, 2.0)),
+    "k_gamma": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), time="gamma", per_time=True),
+    "gamma": Quantity(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
+    "tau": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.5, 1.5), time=1),
+    "velocity": Quantity(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1, per_time=True),
+    "skew": Quantity(-1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0)),
+    "decay": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), per_time=True),
+    "retardation": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
+    # The release.
+    "mass": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 3.0), length=1, concentration=1),
+    "c0": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 3.0), concentration=1),
+    "x0": Quantity(*_ANY, "linear", ("Normal", 0.0, 3.0), length=1),
+    "t0": Quantity(*_ANY, "linear", ("Normal", 0.0, 1.0), time=1),
+    "width": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -1.5, 1.5), length=1),
+    "duration": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), time=1),
+    "background": Quantity(*_ANY, "linear", ("Normal", 0.0, 2.0), concentration=1),
+    # The noise.
+    "noise_absolute": Quantity(*_NON_NEGATIVE, "log", ("LogNormal", -5.0, 3.0), concentration=1),
+    "noise_sqrt": Quantity(*_POSITIVE, "log", ("LogNormal", -3.0, 2.5), concentration=0.5),
+    "noise_relative": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.5, 2.0)),
+    "noise_factor": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
+    "correlation_range": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 2.0)),
+}
+
+
+def is_traced(value: object) -> bool:
+    """Whether `value` is being traced, so that its number is not known."""
+    return isinstance(value, jax.core.Tracer)
+
+
+def is_exactly(value: Scalar, number: float) -> bool:
+    """Whether `value` is known, now, to equal `number`. A traced value never is."""
+    return not is_traced(value) and bool(np.all(np.asarray(value) == number))
+
+
+def check_range(name: str, value: Scalar) -> None:
+    """Raise if a concrete value is outside the range of the parameter `name`."""
+    if is_traced(value):
+        return
+    quantity = QUANTITIES[name]
+    numbers = np.asarray(value)
+    if numbers.dtype.kind not in "iuf":
+        raise InputError(f"{name} = {value!r} is not a real number. Give a number in {quantity.range}.")
+    outside = numbers[~quantity.contains(numbers)]
+    if outside.size:
+        raise InputError(
+            f"{name} = {outside.flat[0]:g} is out of range. Give a value in {quantity.range}."
+        )

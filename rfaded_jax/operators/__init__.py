@@ -1,0 +1,1 @@
+"""Weights, stencils, Toeplitz algebra and the memory kernel."""

@@ -1,0 +1,1 @@
+"""Crank-Nicolson, the analytical series and the transform solutions."""
