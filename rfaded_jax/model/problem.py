@@ -1,0 +1,74 @@
+"""An initial-boundary value problem on an interval, written with Python functions."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.quantities import Scalar, is_traced
+
+SIGNATURES = {"initial": "x", "history": "x, t", "source": "x, t", "left": "t", "right": "t"}
+
+
+def _ends(domain: Any) -> tuple[Scalar, Scalar]:
+    try:
+        a, b = (end if is_traced(end) else float(end) for end in domain)
+    except (TypeError, ValueError):
+        raise InputError(f"domain = {domain!r} is no interval. Give its two ends, as in (0, 1).") from None
+    return a, b
+
+
+class Problem(eqx.Module):
+    """Where the equation is solved, and from what data.
+
+    The functions are written with `jax.numpy`, broadcast their arguments, and may close over
+    traced values. One that is left out is zero.
+
+    Attributes:
+        domain: The ends `(a, b)`, which are pytree leaves.
+        initial: u(x, 0). Defaults to `history(x, 0)`.
+        history: u(x, t) for -tau <= t <= 0. Only the memory term reads it before t = 0.
+        source: f(x, t). It may have an integrable singularity at t = 0.
+        left: u(a, t).
+        right: u(b, t).
+        laplacian: "riesz" builds the space terms from Riemann-Liouville derivatives. "spectral"
+            takes powers of the Dirichlet Laplacian's eigenvalues, and has no skew.
+        time_derivative: Of the memory term: "riemann-liouville" or "caputo". Either starts at
+            t = 0 and acts on w(t) = u(t - tau).
+        exterior: What the space terms see beyond the ends. "hold" continues each boundary value
+            outward, so that a constant is a steady state. "zero" is the paper's choice.
+    """
+
+    domain: tuple[Scalar, Scalar] = eqx.field(converter=_ends)
+    initial: Callable[..., Any] | None = None
+    history: Callable[..., Any] | None = None
+    source: Callable[..., Any] | None = None
+    left: Callable[..., Any] | None = None
+    right: Callable[..., Any] | None = None
+    laplacian: str = eqx.field(static=True, default="riesz")
+    time_derivative: str = eqx.field(static=True, default="riemann-liouville")
+    exterior: str = eqx.field(static=True, default="hold")
+
+    def __check_init__(self) -> None:
+        require_choice("laplacian", self.laplacian, ("riesz", "spectral"))
+        require_choice("time_derivative", self.time_derivative, ("riemann-liouville", "caputo"))
+        require_choice("exterior", self.exterior, ("hold", "zero"))
+        a, b = self.domain
+        if not (is_traced(a) or is_traced(b) or -math.inf < a < b < math.inf):
+            raise InputError(
+                f"The domain ({a:g}, {b:g}) is no interval. Give finite ends, the smaller first."
+            )
+        for name, arguments in SIGNATURES.items():
+            given = getattr(self, name)
+            if given is not None and not callable(given):
+                example = given if np.isscalar(given) else "..."
+                raise InputError(f"{name} must be a function. Write {name}=lambda {arguments}: {example}")
+        has_boundary_values = self.left is not None or self.right is not None
+        if self.laplacian == "spectral" and self.exterior == "zero" and has_boundary_values:
+            raise InputError(
+                'The spectral Laplacian does not look beyond the ends, so exterior="zero" cannot '
+                "apply to its boundary values. Leave exterior out."
+            )
