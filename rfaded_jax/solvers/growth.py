@@ -15,24 +15,11 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import ArrayLike, Complex, Float
 
-from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.params import TRANSPORT, Params
-from rfaded_jax.model.quantities import is_traced
+from rfaded_jax.model.params import Params
+from rfaded_jax.solvers.concrete import concrete, finite_array
 
 # Beyond this |c| rounding spoils the phase of a root, and the roots lie so close that the bound is reached.
 _DENSE = 1e8
-
-
-def concrete(params: Params, purpose: str) -> Params:
-    """Return `params` as Python floats, or raise because `purpose` needs the numbers themselves."""
-    for name in TRANSPORT:
-        value = getattr(params, name)
-        if is_traced(value) or np.ndim(value):
-            raise InputError(
-                f"{purpose} needs one plain number for {name}. "
-                "Call it outside jit, grad and vmap, on one set of parameters at a time."
-            )
-    return Params(**{name: float(getattr(params, name)) for name in TRANSPORT})
 
 
 def symbol(params: Params, k: Float[np.ndarray, " n"]) -> Complex[np.ndarray, " n"]:
@@ -72,9 +59,7 @@ def growth_rate(params: Params, wavenumbers: ArrayLike | None = None) -> float:
         return _largest_root(scaled(k), log_a, p.gamma)
 
     if wavenumbers is not None:
-        k = np.abs(np.asarray(wavenumbers, dtype=float)).ravel()
-        if not np.isfinite(k).all():
-            raise InputError("The wavenumbers are not all finite. Give finite ones, or None for every k.")
+        k = np.abs(finite_array("wavenumbers", wavenumbers)).ravel()
         return float(largest(k).max(initial=0.0)) / p.tau
     if p.velocity != 0 and p.k_beta == 0 and (p.k_alpha == 0 or p.alpha < p.gamma):
         return math.inf
