@@ -1,6 +1,7 @@
 """Every named parameter's range, unit, transform and default prior, declared once."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -22,21 +23,25 @@ class Quantity:
 
     Attributes:
         lower, upper: The range. `ends` says which ends belong to it, as in "(]".
-        length, time, concentration: Exponents of the unit. `per_time` divides it by one more time.
         transform: How the dimensionless value is stretched for a search. "log1p" is
-            logarithmic for ordinary values and still reaches zero.
-        prior: A numpyro distribution's name and arguments, for the dimensionless value.
+            logarithmic for ordinary values and still reaches zero. "variance" is the same for
+            the square, where only the square enters and its slope at zero would vanish.
+        prior: A numpyro distribution's name and arguments, for the dimensionless value. A
+            uniform prior's ends are also the limits of a search.
+        length, time, concentration: Exponents of the unit. `per_time` divides it by one more time.
+        off: The value at which a term drops out, so that a solver need not compile it.
     """
 
     lower: float
     upper: float
     ends: str
-    transform: Literal["linear", "log", "log1p"]
+    transform: Literal["linear", "log", "log1p", "variance"]
     prior: tuple[str, float, float]
     length: Power = 0
     time: Power = 0
-    concentration: Power = 0
+    concentration: float = 0
     per_time: bool = False
+    off: float | None = None
 
     @property
     def range(self) -> str:
@@ -49,6 +54,11 @@ class Quantity:
         below = value <= self.upper if self.ends[1] == "]" else value < self.upper
         return above & below
 
+    def powers(self, values: Mapping[str, Scalar]) -> tuple[Scalar, Scalar]:
+        """The exponents `length` and `time` as numbers, with the orders taken from `values`."""
+        length, time = (values[p] if isinstance(p, str) else p for p in (self.length, self.time))
+        return length, time
+
 
 _INF = math.inf
 _ANY = (-_INF, _INF, "()")
@@ -56,33 +66,43 @@ _NON_NEGATIVE = (0.0, _INF, "[)")
 _POSITIVE = (0.0, _INF, "()")
 
 QUANTITIES: dict[str, Quantity] = {
-    # The equation.
-    "k_alpha": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -3.0, 2.5), length="alpha", per_time=True),
+    # The equation. A unit depends only on parameters that are listed above it.
     "alpha": Quantity(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
-    "k_beta": Quantity(*_NON_NEGATIVE, "log", ("LogNormal", 0.0, 3.0), length="beta", per_time=True),
-    "beta": Quantity(1.0, 2.0, "(]", "linear", ("Uniform", 1.01, 2.0)),
-    "k_gamma": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), time="gamma", per_time=True),
+    "beta": Quantity(1.0, 2.0, "(]", "linear", ("Uniform", 1.01, 2.0), off=2.0),
     "gamma": Quantity(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
-    "tau": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.5, 1.5), time=1),
-    "velocity": Quantity(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1, per_time=True),
-    "skew": Quantity(-1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0)),
-    "decay": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), per_time=True),
+    "skew": Quantity(-1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0), off=0.0),
     "retardation": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
+    "k_gamma": Quantity(
+        *_NON_NEGATIVE, "log1p", ("LogNormal", -1.0, 2.0), time="gamma", per_time=True, off=0.0
+    ),
+    "tau": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -1.0, 1.5), time=1, off=0.0),
+    "k_alpha": Quantity(
+        *_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.5), length="alpha", per_time=True, off=0.0
+    ),
+    "k_beta": Quantity(*_NON_NEGATIVE, "log", ("LogNormal", 0.0, 3.0), length="beta", per_time=True),
+    "velocity": Quantity(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1, time=-1),
+    "decay": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), per_time=True, off=0.0),
     # The release.
-    "mass": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 3.0), length=1, concentration=1),
+    "mass": Quantity(*_POSITIVE, "log", ("LogNormal", 1.0, 3.0), length=1, concentration=1),
     "c0": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 3.0), concentration=1),
-    "x0": Quantity(*_ANY, "linear", ("Normal", 0.0, 3.0), length=1),
-    "t0": Quantity(*_ANY, "linear", ("Normal", 0.0, 1.0), time=1),
-    "width": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -1.5, 1.5), length=1),
-    "duration": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), time=1),
+    "x0": Quantity(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1),
+    "t0": Quantity(*_ANY, "linear", ("Normal", 0.0, 10.0), time=1),
+    "width": Quantity(*_NON_NEGATIVE, "variance", ("LogNormal", -1.0, 1.5), length=1, off=0.0),
+    "duration": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", 0.0, 2.5), time=1, off=0.0),
     "background": Quantity(*_ANY, "linear", ("Normal", 0.0, 2.0), concentration=1),
     # The noise.
-    "noise_absolute": Quantity(*_NON_NEGATIVE, "log", ("LogNormal", -5.0, 3.0), concentration=1),
+    "noise_absolute": Quantity(*_NON_NEGATIVE, "variance", ("LogNormal", -5.0, 3.0), concentration=1),
     "noise_sqrt": Quantity(*_POSITIVE, "log", ("LogNormal", -3.0, 2.5), concentration=0.5),
-    "noise_relative": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.5, 2.0)),
+    "noise_relative": Quantity(*_NON_NEGATIVE, "variance", ("LogNormal", -2.5, 2.0)),
     "noise_factor": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
-    "correlation_range": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 2.0)),
+    "correlation_range": Quantity(*_POSITIVE, "log", ("LogNormal", 1.0, 1.5)),
+    "correlation_share": Quantity(0.0, 1.0, "[)", "linear", ("Uniform", 0.0, 0.9999)),
 }
+
+
+def kind_of(name: str) -> str:
+    """The parameter behind a name that may carry a series: "mass" for "mass[t=49]"."""
+    return name.partition("[")[0]
 
 
 def is_traced(value: object) -> bool:
@@ -95,11 +115,11 @@ def is_exactly(value: Scalar, number: float) -> bool:
     return not is_traced(value) and bool(np.all(np.asarray(value) == number))
 
 
-def check_range(name: str, value: Scalar) -> None:
+def check_range(name: str, value: Scalar, quantity: Quantity | None = None) -> None:
     """Raise if a concrete value is outside the range of the parameter `name`."""
     if is_traced(value):
         return
-    quantity = QUANTITIES[name]
+    quantity = quantity or QUANTITIES[name]
     numbers = np.asarray(value)
     if numbers.dtype.kind not in "iuf":
         raise InputError(f"{name} = {value!r} is not a real number. Give a number in {quantity.range}.")
