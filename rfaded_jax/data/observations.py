@@ -1,15 +1,26 @@
 """Measured concentrations at scattered places and times."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rfaded_jax.model.errors import InputError
 
-@dataclass(frozen=True, eq=False, init=False)
+if TYPE_CHECKING:
+    import pandas as pd
+
+SERIES_SHOWN = 30
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Observations:
     """Measured concentrations, one entry for each sample.
+
+    The arguments broadcast against `c`, and are kept as flat, read-only copies.
 
     Attributes:
         x: Places.
@@ -17,9 +28,12 @@ class Observations:
         c: Concentrations; for a non-detect, its detection limit.
         sigma: Standard deviation of each concentration, or None.
         censored: True for a non-detect.
-        series: The label of each sample's snapshot or station.
+        series: The label of each sample's snapshot or station. By default "t=49" or "x=3100",
+            whichever makes fewer series, and "all" for scattered samples.
         units: Units of "x", "t" and "c", where they are known.
         notes: How the data were read, and what was left out.
+        warnings: Doubts about the reading, which the report of a fit repeats.
+        release: The date, clock time or number that t is counted from, if the reader shifted t.
     """
 
     x: NDArray[np.float64]
@@ -28,8 +42,10 @@ class Observations:
     sigma: NDArray[np.float64] | None
     censored: NDArray[np.bool_]
     series: NDArray[np.str_]
-    units: Mapping[str, str] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    units: Mapping[str, str]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    release: str | None
 
     def __init__(
         self,
@@ -41,30 +57,158 @@ class Observations:
         censored: ArrayLike = False,
         series: ArrayLike | None = None,
         units: Mapping[str, str] | None = None,
-        notes: tuple[str, ...] = (),
+        notes: Iterable[str] = (),
+        warnings: Iterable[str] = (),
+        release: str | None = None,
     ) -> None:
-        shape = np.broadcast_shapes(np.shape(x), np.shape(t), np.shape(c))
-
-        def column(values: ArrayLike, kind: type) -> NDArray:
-            return np.broadcast_to(np.asarray(values, dtype=kind), shape).ravel()
-
-        x, t = column(x, float), column(t, float)
+        given = {"x": x, "t": t, "c": c} | ({} if sigma is None else {"sigma": sigma})
+        arrays = {name: _finite(name, values) for name, values in given.items()}
+        if (arrays.get("sigma", np.ones(1)) <= 0).any():
+            raise InputError(f"sigma holds {arrays['sigma'].min():g}. Give values above 0, or leave it out.")
+        if not np.isin(np.asarray(censored), (0, 1)).all():
+            raise InputError("censored must be True or False for each sample. The limit goes in c.")
+        arrays["censored"] = np.asarray(censored, dtype=bool)
+        if series is not None:
+            arrays["series"] = np.asarray(series, dtype=str)
+        shape = _common_shape(arrays)
+        flat = {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
         if series is None:
-            name, key = ("t", t) if np.unique(t).size <= np.unique(x).size else ("x", x)
-            values, index = np.unique(key, return_inverse=True)
-            labels = np.array([f"{name}={value:.10g}" for value in values])[index]
-        else:
-            labels = column(series, str)
+            flat["series"] = default_series(flat["x"], flat["t"])
+        for array in flat.values():
+            array.flags.writeable = False
         vars(self).update(
-            x=x,
-            t=t,
-            c=column(c, float),
-            sigma=None if sigma is None else column(sigma, float),
-            censored=column(censored, bool),
-            series=labels,
+            {"sigma": None} | flat,
             units=dict(units or {}),
             notes=tuple(notes),
+            warnings=tuple(warnings),
+            release=release,
         )
 
     def __len__(self) -> int:
         return self.c.size
+
+    def select(self, which: ArrayLike | slice) -> "Observations":
+        """The samples that a boolean mask, an array of indices or a slice picks."""
+        try:
+            rows = np.arange(len(self))[which if isinstance(which, slice) else np.asarray(which)]
+        except IndexError as error:
+            raise InputError(f"Give a mask or indices for {len(self)} samples: {error}.") from None
+        return Observations(
+            **{name: v[rows] if isinstance(v, np.ndarray) else v for name, v in vars(self).items()}
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A table of x, t, c, sigma (if given), censored and series, with the units in its `attrs`."""
+        import pandas as pd
+
+        names = ("x", "t", "c", "sigma", "censored", "series")
+        frame = pd.DataFrame({name: getattr(self, name) for name in names if getattr(self, name) is not None})
+        frame.attrs["units"] = dict(self.units)
+        return frame
+
+    def __repr__(self) -> str:
+        ranges = (
+            f"{name} {span(getattr(self, name))} {self.units.get(name, '')}".strip()
+            for name in ("x", "t", "c")
+        )
+        doubts = f"; warnings: {len(self.warnings)}" if self.warnings else ""
+        return f"<Observations: {headline(self)}; {', '.join(ranges)}{doubts}>"
+
+    def _repr_html_(self) -> str:
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for index, row in enumerate(series_table(self))
+            for tag in ["td" if index else "th"]
+        )
+        remarks = [*(f"Warning: {warning}" for warning in self.warnings), *self.notes]
+        items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
+        # The two classes keep MathJax from typesetting dollar signs in a user's text.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>Observations</b>: {headline(self)}'
+            f"<table>{rows}</table><ul>{items}</ul></div>"
+        )
+
+
+def default_series(x: NDArray, t: NDArray, by: str | None = None) -> NDArray[np.str_]:
+    """Labels by snapshot or by station: as `by` ("t" or "x") says, or whichever are fewer."""
+    levels = {"t": np.unique(t, return_inverse=True), "x": np.unique(x, return_inverse=True)}
+    name = by or min(levels, key=lambda name: levels[name][0].size)
+    values, index = levels[name]
+    if by is None and is_scattered(values.size, index.size):
+        return np.full(index.size, "all")
+    labels = [f"{name}={value + 0.0:.10g}" for value in values]
+    if len(set(labels)) < len(labels):
+        labels = [f"{name}={value}" for value in values]
+    return np.array(labels)[index]
+
+
+def is_scattered(groups: int, samples: int) -> bool:
+    """Whether so many groups would leave too few samples in each to make a curve."""
+    return groups > max(1, samples / 2)
+
+
+def group_rows(labels: NDArray) -> dict[Any, NDArray[np.intp]]:
+    """The indices that bear each label, with labels and indices in order of appearance."""
+    names, first, index = np.unique(labels, return_index=True, return_inverse=True)
+    rows = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
+    return {names[k].item(): rows[k] for k in np.argsort(first)}
+
+
+def span(values: NDArray) -> str:
+    """The range of some numbers, in words."""
+    low, high = values.min(), values.max()
+    return f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun: "1 row", "2 rows"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def headline(data: Observations) -> str:
+    """The counts of samples, series and non-detects."""
+    censored = f", {counted(data.censored.sum(), 'non-detect')}" if data.censored.any() else ""
+    return f"{counted(len(data), 'sample')} in {np.unique(data.series).size} series{censored}"
+
+
+def series_table(data: Observations) -> list[list[str]]:
+    """A header, then the size and the ranges of each series."""
+    groups = list(group_rows(data.series).items())
+    names = [f"{name} ({data.units[name]})" if name in data.units else name for name in ("x", "t", "c")]
+    table = [["series", "samples", *names, "non-detects"]]
+    for label, rows in groups[:SERIES_SHOWN]:
+        ranges = [span(values[rows]) for values in (data.x, data.t, data.c)]
+        table.append([label, str(rows.size), *ranges, str(data.censored[rows].sum())])
+    if len(groups) > SERIES_SHOWN:
+        table.append([f"and {len(groups) - SERIES_SHOWN} more", *[""] * 5])
+    return table
+
+
+def _finite(name: str, values: Any) -> NDArray:
+    try:
+        if np.asarray(values).dtype.kind in "mMc":
+            raise TypeError
+        array = np.ma.asarray(values, dtype=float).filled(np.nan)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold real numbers. read_observations reads text and dates.") from None
+    if (bad := np.flatnonzero(~np.isfinite(array))).size:
+        raise InputError(
+            f"{name} holds {array.flat[bad[0]]} at index {bad[0]}. Leave such samples out, "
+            "or use read_observations, which drops and counts them."
+        )
+    return array
+
+
+def _common_shape(arrays: dict[str, NDArray]) -> tuple[int, ...]:
+    shapes = {name: array.shape for name, array in arrays.items()}
+    try:
+        shape = np.broadcast_shapes(*shapes.values())
+        # A column against a row would repeat each measurement without a word.
+        if arrays["c"].ndim and np.prod(shape) != arrays["c"].size:
+            raise ValueError
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"The shapes do not match: {listed}. Give one value, or one for each c.") from None
+    if 0 in shape:
+        raise InputError("There are no samples. Give at least one.")
+    return shape

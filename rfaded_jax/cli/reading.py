@@ -1,0 +1,120 @@
+"""The options that say how files are read, and the `inspect` command."""
+
+import functools
+import json
+import sys
+from collections.abc import Callable
+from inspect import Parameter, signature
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rfaded_jax.model.errors import InputError
+
+Files = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Delimited text, a workbook, a .mat file, CXTFIT or OTIS data."),
+]
+
+# For each keyword of read_observations: its type on the command line, its placeholder and its help.
+_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+    "x": (
+        list[float] | None,
+        "X",
+        "The station, if the file does not say; repeat it for each file or series. "
+        "If the file does say, the station to keep.",
+    ),
+    "t": (list[float] | None, "T", "The time of a snapshot, in the same way as --x."),
+    "column": (
+        list[str] | None,
+        "ROLE=NAME",
+        "The column for x, t, c, sigma or series: a name, or a number from 1. Repeatable.",
+    ),
+    "series": (list[str] | None, "LABEL", "Keep the rows with this well, tracer or other label. Repeatable."),
+    "sheet": (list[str] | None, "NAME", "A workbook's sheet: a name, or a number from 1. Repeatable."),
+    "layout": (
+        str | None,
+        "LAYOUT",
+        "long (a row for each sample), snapshots (a column for each time) or stations (for each place).",
+    ),
+    "release": (
+        str | None,
+        "TIME",
+        "Count t from this date, clock time or number in the file, or from the note with this text.",
+    ),
+    "window": (str | None, "START,END", "Keep these dates, clock times or values of t. An end may be empty."),
+    "time_unit": (str | None, "UNIT", "Give t in s, min, h, d or yr."),
+    "date_order": (str | None, "ORDER", "dmy, mdy or ymd, where the dates do not show it."),
+    "decimal": (str | None, "MARK", "point or comma, where numbers such as 1,234 do not show it."),
+    "encoding": (str | None, "NAME", "The text encoding, such as cp1251."),
+    "missing": (list[str] | None, "MARK", "One more mark for a missing value. Repeatable."),
+    "detection_limit": (float | None, "C", "Values below C, ND and BDL are non-detects at this limit."),
+    "drop_zeros": (bool, None, "Leave out concentrations that are exactly 0."),
+}
+
+
+def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a typer command the reading options in place of its parameter `reading`.
+
+    The command receives in `reading` the keyword arguments for `read_observations`.
+    """
+    own = [parameter for parameter in signature(command).parameters.values() if parameter.name != "reading"]
+    parameters = [*own, *(_parameter(name, *option) for name, option in _OPTIONS.items())]
+
+    @functools.wraps(command)
+    def run(**values: Any) -> Any:
+        flags = {name: values.pop(name) for name in _OPTIONS}
+        return command(**values, reading=reading_keywords(flags))
+
+    vars(run)["__signature__"] = signature(command).replace(parameters=parameters)
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
+    """The keyword arguments of `read_observations` for the flags that were given."""
+    keywords = {
+        name: value for name, value in flags.items() if value is not False and value not in (None, [], ())
+    }
+    for pair in keywords.pop("column", ()):
+        role, _, name = (part.strip() for part in pair.partition("="))
+        if not name:
+            raise InputError(f"--column takes ROLE=NAME, such as c=Bromide or t=2, not {pair!r}.")
+        if keywords.setdefault("columns", {}).setdefault(role, name) != name:
+            raise InputError(f"--column names two columns for {role}. Give one.")
+    return keywords
+
+
+def _parameter(name: str, kind: Any, placeholder: str | None, text: str) -> Parameter:
+    flag = "--" + name.replace("_", "-")
+    option = typer.Option(flag, metavar=placeholder, help=text, rich_help_panel="Reading files")
+    default = False if kind is bool else None
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
+
+
+@with_reading_options
+def inspect(
+    files: Files,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print the data as x,t,c and nothing else.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Show how a file is read: its columns, its series, and what is left out."""
+    from rfaded_jax.data.reading import read_observations
+    from rfaded_jax.report.inspection import inspection_csv, inspection_json, inspection_text
+
+    if as_csv and as_json:
+        raise InputError("Give --csv or --json, not both.")
+    data = read_observations(files, **reading)
+    if as_csv:
+        sys.stdout.write(inspection_csv(data))
+        for remark in [*data.notes, *(f"Warning: {warning}" for warning in data.warnings)]:
+            print(remark, file=sys.stderr)
+    elif as_json:
+        print(json.dumps(inspection_json(data), indent=2))
+    else:
+        # A console in a legacy code page cannot show every unit or label.
+        encoding = sys.stdout.encoding or "utf-8"
+        print(inspection_text(data).encode(encoding, "backslashreplace").decode(encoding))
