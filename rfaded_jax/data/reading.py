@@ -1,19 +1,287 @@
 """Observations from files, tables and arrays."""
 
+import datetime
+import os
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from rfaded_jax.data.arrays import memory_table
+from rfaded_jax.data.cells import STAMP
+from rfaded_jax.data.clock import common_clock, on_clock
+from rfaded_jax.data.files import file_table
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.options import Log, Options, some
+from rfaded_jax.data.samples import Samples, read_samples
+from rfaded_jax.data.screening import screen
+from rfaded_jax.data.units import SECONDS, unit_key
 from rfaded_jax.model.errors import InputError
 
+Moment = float | str | datetime.date | datetime.time
 
-def read_observations(source: Any, *, x: float | None = None, t: float | None = None) -> Observations:
-    """Read a CSV file with the columns x, t and c."""
-    if isinstance(source, Observations):
-        return source
-    import pandas as pd
 
+def read_observations(
+    source: Any,
+    *,
+    x: float | Sequence[float] | None = None,
+    t: float | Sequence[float] | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    series: str | Sequence[str] | None = None,
+    sheet: str | int | Sequence[str | int] | None = None,
+    layout: str | None = None,
+    release: Moment | None = None,
+    window: tuple[Moment | None, Moment | None] | str | None = None,
+    time_unit: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    missing: str | float | Sequence[str | float] | None = None,
+    detection_limit: float | None = None,
+    drop_zeros: bool = False,
+) -> Observations:
+    """Read measured concentrations. The options are only for what the source does not say.
+
+    The result's `notes` tell how it was read and what was left out; its `warnings` tell what was assumed.
+
+    Args:
+        source: A path or open file (delimited text, xlsx, xls, ods, .mat, a CXTFIT deck or OTIS
+            data), a DataFrame, a mapping of arrays, an array of rows, a tuple of columns or
+            `Observations`. A list of these is joined.
+        x: The station, where the source has none: one value, or one for each source or series.
+            Where the source has places, the ones to keep.
+        t: The time of a snapshot, in the same way.
+        columns: For the roles "x", "t", "c", "sigma" and "series": a name, or a number from 1.
+        series: The labels (of wells, tracers, runs) whose rows to keep.
+        sheet: A workbook's sheet, by name or by number from 1. Several are joined.
+        layout: "long" (a row for each sample), "snapshots" (a column for each time) or
+            "stations" (a column for each place).
+        release: What t counts from: a date, a clock time or a number as the source writes its
+            times, or the text of a note among the rows.
+        window: The first and last time to keep: dates, clock times, or values of t. None is open.
+        time_unit: "ms", "s", "min", "h", "d", "wk" or "yr". Times in a known unit are converted to it.
+            By default clock times become hours, and dates without them days.
+        date_order: "dmy", "mdy" or "ymd", where the dates do not show it.
+        decimal: "point" or "comma", where numbers such as 1,234 do not show it.
+        encoding: The encoding of a text file.
+        missing: Marks for a missing value, beyond the usual ones.
+        detection_limit: Lower values, "ND" and "BDL" are non-detects at this limit.
+        drop_zeros: Leave out concentrations that are exactly 0.
+
+    Raises:
+        InputError: If the source cannot be read, or could be read in more than one way.
+    """
+    keywords = dict(locals())
+    del keywords["source"]
+    options = Options(**keywords)
+    sources = list(source) if _is_several(source) else [source]
+    if len(sources) == 1 and isinstance(sources[0], Observations) and options == Options():
+        return sources[0]
+
+    jobs = _jobs(sources, options)
+    parts = {}
+    for name, (item, own) in jobs.items():
+        with _naming(name, item, len(jobs)):
+            parts[name] = _samples(item, own)
+    log = Log()
+    clock = common_clock(list(parts.values()), options, log)
+    releases = []
+    for name, (item, own) in jobs.items():
+        with _naming(name, item, len(jobs)):
+            part, origin = on_clock(parts[name], clock, own)
+            parts[name] = screen(part, own)
+            releases.append(
+                origin or getattr(item, "release", None) if isinstance(item, Observations) else origin
+            )
+    return _joined(parts, next(filter(None, releases), None), log)
+
+
+def read_inflow(
+    source: Any, observations: Observations | None = None, **options: Any
+) -> tuple[NDArray, NDArray]:
+    """Read a measured inflow curve, on the clock and in the units of the observations.
+
+    Readings at one time are averaged, a non-detect counts as 0, and readings before a release are
+    left out. Doubts about the file are issued as Python warnings.
+
+    Args:
+        source: As for `read_observations`, with a time and a concentration.
+        observations: The samples that the curve will be fitted to.
+        **options: Those that the observations were read with. The ones that pick samples do not apply
+            here, and `columns` only if the inflow cannot be read without it.
+
+    Returns:
+        Increasing times and their concentrations, each of shape (n,).
+    """
+    shared = {
+        k: options.get(k) for k in ("release", "time_unit", "date_order", "decimal", "encoding", "missing")
+    }
+    if observations is not None:
+        shared["release"] = observations.release or shared["release"]
+        if observations.units.get("t") in SECONDS:
+            shared["time_unit"] = observations.units["t"]
+    columns = {role: name for role, name in (options.get("columns") or {}).items() if role in ("t", "c")}
+    curve = _inflow(source, columns, Options(**shared))
+    if observations is not None:
+        _common_units({"the observations": observations.units, "the inflow": curve.units}, Log())
+    for doubt in curve.log.warnings:
+        warnings.warn(f"The inflow: {doubt}", stacklevel=2)
+    times, index = np.unique(curve.t, return_inverse=True)
+    if times.size < 2:
+        raise InputError(
+            "An inflow curve needs two or more times. Give a file with a time and a concentration."
+        )
+    return times, np.bincount(index, np.where(curve.censored, 0.0, curve.c)) / np.bincount(index)
+
+
+def _inflow(source: Any, columns: dict[str, Any], options: Options) -> Samples:
+    options = replace(options, x=0.0)
+    with _naming(f"The inflow {_name(source, 1)}", source, 2):
+        # A column that the user names for the observations is the better guess for a file of the same make.
+        by_name = {role: name for role, name in columns.items() if not str(name).isdigit()}
+        *tries, last = [by_name, {}, columns] if columns else [{}]
+        for chosen in tries:
+            with suppress(InputError):
+                curve = _samples(source, replace(options, columns=chosen))
+                break
+        else:
+            curve = _samples(source, replace(options, columns=last))
+        if np.ptp(curve.x):
+            raise InputError("It holds several stations. Give the curve at the inlet alone.")
+        if curve.clock == "date" and options.release is None:
+            raise InputError("It has dates. Give --release, to put it on the clock of the observations.")
+        if curve.clock == "number" and STAMP.fullmatch(options.release or ""):
+            curve.log.warnings.append("Its times are numbers, and are taken to count from the release.")
+            options = replace(options, release=None)
+        curve, _ = on_clock(curve, common_clock([curve], options, curve.log), options)
+        return curve.without(curve.t < 0, "before the release") if options.release else curve
+
+
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
+
+
+def _is_several(source: Any) -> bool:
+    """Whether a list holds sources, and not the rows or columns of one."""
+    return isinstance(source, list | tuple) and all(
+        _is_file(item) or isinstance(item, Observations | Mapping) or getattr(item, "ndim", 0) == 2
+        for item in source
+    )
+
+
+def _name(source: Any, number: int) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else f"source {number}"
+
+
+def _jobs(sources: list[Any], options: Options) -> dict[str, tuple[Any, Options]]:
+    """Each file or sheet by its name, with its share of the options."""
+    if not sources:
+        raise InputError("The list of sources is empty. Give at least one file or table.")
+    names = [_name(source, number) for number, source in enumerate(sources, 1)]
+    short = [os.path.basename(name) or name for name in names]
+    names = short if len(set(short)) == len(set(names)) else names
+    if len(set(names)) < len(names):
+        raise InputError(f"{Counter(names).most_common(1)[0][0]} is given twice. Give each file once.")
+    jobs = {
+        f"{name}, sheet {sheet}" if len(options.sheet) > 1 else name: (source, replace(options, sheet=sheet))
+        for name, source in zip(names, sources, strict=True)
+        for sheet in options.sheet or [None]
+    }
+    for role in "xt":
+        values = getattr(options, role)
+        if len(jobs) > 1 and len(values) > 1:
+            if len(values) != len(jobs):
+                raise InputError(
+                    f"There are {len(jobs)} sources and {len(values)} values of {role}. Give --{role} once, or once for each."
+                )
+            for (_, own), value in zip(jobs.values(), values, strict=True):
+                setattr(own, role, (value,))
+    return jobs
+
+
+@contextmanager
+def _naming(name: str, source: Any, count: int) -> Iterator[None]:
+    """Say in a refusal which source it is about."""
     try:
-        table = pd.read_csv(source, float_precision="round_trip")
-        return Observations(table["x"] if x is None else x, table["t"] if t is None else t, table["c"])
-    except (OSError, KeyError) as error:
-        raise InputError(f"Cannot read {source}: {error}. Give a CSV file with columns x, t, c.") from None
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}" if count > 1 or _is_file(source) else str(error)) from None
+
+
+def _samples(source: Any, options: Options) -> Samples:
+    if isinstance(source, Observations):
+        log = Log(list(source.notes), list(source.warnings))
+        lines = np.arange(len(source)) + 1
+        part = Samples(
+            source.x,
+            source.t,
+            source.c,
+            source.censored,
+            source.sigma,
+            source.series,
+            lines,
+            dict(source.units),
+            log,
+        )
+        return (
+            part.without(~np.isin(source.series, options.series), "of other series")
+            if options.series
+            else part
+        )
+    log = Log()
+    return read_samples(
+        (file_table if _is_file(source) else memory_table)(source, options, log), options, log
+    )
+
+
+def _common_units(units: dict[str, Mapping[str, str]], log: Log) -> dict[str, str]:
+    common = {}
+    for role in "xtc":
+        stated = {name: own[role] for name, own in units.items() if role in own}
+        if len(set(map(unit_key, stated.values()))) > 1:
+            listed = some(f"{unit} in {name}" for name, unit in stated.items())
+            raise InputError(f"The units of {role} differ: {listed}. Convert them to one.")
+        if stated:
+            common[role] = next(iter(stated.values()))
+            if silent := [name for name in units if name not in stated]:
+                log.warnings.append(
+                    f"No unit of {role} is stated in {some(silent)}; it is taken as {common[role]}."
+                )
+    return common
+
+
+def _joined(parts: dict[str, Samples], release: str | None, log: Log) -> Observations:
+    units = _common_units({name: part.units for name, part in parts.items()}, log)
+    weighted = [name for name, part in parts.items() if part.sigma is not None]
+    if 0 < len(weighted) < len(parts):
+        log.warnings.append(f"Only {some(weighted)} has a sigma, so it is not used.")
+    labels = {name: np.asarray(part.labels) for name, part in parts.items()}
+    uses = Counter(label for own in labels.values() for label in np.unique(own))
+    if max(uses.values()) > 1:
+        labels = {name: np.char.add(f"{name}: ", own) for name, own in labels.items()}
+
+    def joined(field: str) -> NDArray:
+        return np.concatenate([getattr(part, field) for part in parts.values()])
+
+    def remarks(kind: str) -> list[str]:
+        prefix = "{}: " if len(parts) > 1 else ""
+        own = [prefix.format(name) + text for name, part in parts.items() for text in getattr(part.log, kind)]
+        return own + getattr(log, kind)
+
+    return Observations(
+        joined("x"),
+        joined("t"),
+        joined("c"),
+        sigma=joined("sigma") if len(weighted) == len(parts) else None,
+        censored=joined("censored"),
+        series=np.concatenate(list(labels.values())),
+        units=units,
+        notes=remarks("notes"),
+        warnings=remarks("warnings"),
+        release=release,
+    )

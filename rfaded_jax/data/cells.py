@@ -1,0 +1,92 @@
+"""What a single cell holds: a number, a date, a non-detect, a mark for a missing value, or text."""
+
+import datetime
+import re
+import unicodedata
+from numbers import Real
+from typing import Any
+
+from rfaded_jax.data.units import unit_role
+
+Cell = str | float
+Row = tuple[Cell, ...]
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
+STAMP = re.compile(
+    rf"""(?=.)(?P<date>\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}
+        | \d{{1,4}}[-/.\ ]*{_MONTH}[-/.,\ ]*\d{{1,4}} | {_MONTH}[-/.\ ]*\d\d?[-/,\ ]+\d{{2,4}})?
+    (?:(?(date)[T_\ ]\ *)(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?(?P<fraction>[.,]\d+)?
+        \ ?(?P<half>[ap]\.?m\.?)?\ ?(?P<zone>z|utc|gmt|[a-z]{{1,3}}t)?(?P<offset>[+-]\d\d?(?::?\d\d)?)?)?""",
+    re.IGNORECASE | re.VERBOSE,
+)
+NUMBER = re.compile(
+    r"""(?P<bound>[<>≤≥]=?\ *)?(?P<open>\()?(?P<sign>[-+])?
+    (?P<digits>\d{1,3}(?:[\ ']\d{3})+(?:[.,]\d*)? | \d{1,3}(?:,\d{3})+\.\d* | \d{1,3}(?:\.\d{3})+,\d*
+        | \d{1,3}(?:,\d{3}){2,} | \d{1,3}(?:\.\d{3}){2,} | \d+(?:[.,]\d*)? | [.,]\d+)
+    (?:[eEdD](?P<exponent>[-+]?\d+))?(?(open)\)|(?P<minus>-)?)\ *(?P<unit>[^\W\d].*|%)?""",
+    re.VERBOSE,
+)
+NON_DETECT = re.compile(
+    r"<? ?(n\.? ?d\.?|b\.?d\.?l?\.?|bld|blq|bql|l?lo[dq]|[mr]?dl|rl"
+    r"|no[nt][- ]?detect(ed)?|below .*(detect|lod).*)",
+    re.IGNORECASE,
+)
+MISSING = re.compile(
+    r"|n\.?/?a\.?|<na>|[-+]?(nan|inf|infinity|∞)|nat|null|none|missing|no data|[-\N{EM DASH}.?*]+"
+    r"|#(n/a|nv|[a-z/0]+[!?])",
+    re.IGNORECASE,
+)
+
+
+def clean(text: str) -> str:
+    """Text without typographic forms, control characters or spare space."""
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    # NFKC would turn the 3 of a cubic metre or a power of ten into an ordinary digit.
+    text = re.sub(r"[^⁰¹²³⁴-⁹⁻µ]+", lambda part: unicodedata.normalize("NFKC", part[0]), text)
+    text = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
+    return "".join(filter(str.isprintable, " ".join(re.sub(r"\x1b\[[\d;]*m", "", text).split()))).strip()
+
+
+def to_cell(value: Any) -> Cell:
+    """A value from a workbook or a DataFrame, as a float or as the text that a file would hold."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return float(value)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(abs(value.total_seconds()), 60)
+        return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return (
+        ""
+        if value is None
+        else clean(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
+    )
+
+
+def as_text(cell: Cell) -> str:
+    """A cell as a label: 3.0 is "3"."""
+    return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def is_value(cell: Cell) -> bool:
+    """Whether a cell holds a measurement: a number, perhaps with a unit, a date or a non-detect."""
+    if not isinstance(cell, str):
+        return True
+    if (number := NUMBER.fullmatch(cell)) and (not number["unit"] or unit_role(number["unit"])):
+        return True
+    return bool(STAMP.fullmatch(cell) or NON_DETECT.fullmatch(cell))
+
+
+def is_text(cell: Cell) -> bool:
+    """Whether a cell holds words: neither a measurement nor the lack of one."""
+    return isinstance(cell, str) and not MISSING.fullmatch(cell) and not is_value(cell)
+
+
+def holds_data(row: Row) -> bool:
+    """Whether a row has the two measurements that a sample needs."""
+    found = 0
+    for cell in row:
+        found += is_value(cell)
+        if found == 2:
+            return True
+    return False

@@ -1,0 +1,212 @@
+"""One clock for all sources: time since the release, in one unit, within a window."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rfaded_jax.data.cells import STAMP
+from rfaded_jax.data.options import Log, Options, quoted, some
+from rfaded_jax.data.samples import Samples
+from rfaded_jax.data.times import DAY, format_moment, read_stamps
+from rfaded_jax.data.units import SECONDS
+from rfaded_jax.model.errors import InputError
+
+_STAMPED = ("date", "clock")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How the times of the sources become t.
+
+    Attributes:
+        unit: The unit of t, if it is known.
+        zone: The offset from UTC that dates are brought to, if any source states one.
+        start: The first date of any source, in seconds; t counts from it if no release is given.
+        end: The last such date.
+    """
+
+    unit: str | None
+    zone: float | None
+    start: float | None
+    end: float | None
+
+
+def common_clock(parts: list[Samples], options: Options, log: Log) -> Clock:
+    """The clock that suits all the sources."""
+    stamped = [part for part in parts if part.clock in _STAMPED]
+    if len({part.clock for part in stamped}) > 1 and options.release is None:
+        raise InputError("Some files have dates and some only clock times. Give --release as a clock time.")
+    zone = next((part.zone for part in stamped if part.zone is not None), None)
+    dates = [_on_zone(part.t, part.zone, zone) for part in stamped if part.clock == "date"]
+    units = [part.units["t"] for part in parts if "t" in part.units]
+    whole_days = len(dates) == len(stamped) and not any((t % DAY).any() for t in dates)
+    unit = options.time_unit or next(iter(units), None) or (("d" if whole_days else "h") if stamped else None)
+    if not dates:
+        return Clock(unit, zone, None, None)
+    start = min(t.min() for t in dates)
+    if options.release is None:
+        log.warnings.append(
+            f"t counts from the first reading, {format_moment(start, True)}. Give --release with the time "
+            "of the release, or the fitted velocity and spreading will be wrong."
+        )
+    return Clock(unit, zone, start, max(t.max() for t in dates))
+
+
+def _on_zone(seconds: np.ndarray, own: float | None, zone: float | None) -> np.ndarray:
+    return seconds if own is None or zone is None else seconds + zone - own
+
+
+def on_clock(part: Samples, clock: Clock, options: Options) -> tuple[Samples, str | None]:
+    """The samples in the window with t from the release, and that release in words."""
+    if part.clock == "stated":
+        units = {"t": options.time_unit} if options.time_unit else {}
+        return _within(replace(part, units=part.units | units), _window(part, clock, options, 0.0, 1.0)), None
+    stamped = part.clock in _STAMPED
+    part = replace(part, t=_on_zone(part.t, part.zone, clock.zone))
+    own = "s" if stamped else part.units.get("t", clock.unit)
+    if own != clock.unit and not (own in SECONDS and clock.unit in SECONDS):
+        raise InputError(f"Times in {own} cannot be converted to {clock.unit}. Give all times in one unit.")
+    factor = 1.0 if own == clock.unit else SECONDS[str(own)] / SECONDS[str(clock.unit)]
+    origin = _origin(part, clock, options)
+    release = None
+    if origin is not None:
+        release = format_moment(origin, part.clock == "date") if stamped else repr(float(origin))
+    if release or stamped or factor != 1:
+        unit = f" in {clock.unit}" if clock.unit else ""
+        converted = f", converted from {own}" if factor != 1 and not stamped else ""
+        since = f" since {release}" if release else " since 0:00" if stamped else ""
+        part.log.notes.append(f"t is{unit}{since}{converted}.")
+    if options.release is None:
+        _doubt_origin(part)
+    # Seconds since 1970 carry rounding errors of a fifth of a microsecond.
+    elapsed = np.round(part.t - (origin or 0), 6) if stamped else part.t - (origin or 0)
+    if options.release is not None and elapsed.max() <= 0:
+        raise InputError(f"The release, {release}, is after the last reading. Check --release.")
+    window = _window(part, clock, options, origin or 0.0, factor)
+    units = part.units | ({"t": clock.unit} if clock.unit else {})
+    return _within(replace(part, t=_scaled(elapsed, factor), units=units), window), release
+
+
+def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
+    """Dividing by a whole number keeps 90 s at exactly 1.5 min."""
+    return values * factor if factor >= 1 else values / round(1 / factor, 6)
+
+
+def _origin(part: Samples, clock: Clock, options: Options) -> float | None:
+    """The release on the source's own clock."""
+    release = options.release
+    if release is None:
+        return clock.start if part.clock == "date" else None
+    if STAMP.fullmatch(release):
+        if part.clock == "number" and clock.start is not None:
+            part.log.warnings.append(
+                "Its times are numbers, and are taken to count from the release already."
+            )
+            return None
+        return _moment(release, "release", part, clock, options)
+    if (number := _number(release)) is not None:
+        if part.clock != "number":
+            raise InputError(
+                f"The times are dates or clock times. Give --release as one too, not as {release}."
+            )
+        return number
+    notes = _notes(part)
+    lines = [line for line, text in notes.items() if text.casefold() == release.casefold()]
+    lines = lines or [line for line, text in notes.items() if release.casefold() in text.casefold()]
+    if len(lines) != 1:
+        raise InputError(
+            f"The release {quoted(release)} is no number, date or clock time, and matches {len(lines)} notes "
+            f"among the rows (of: {some(map(quoted, notes.values())) or 'none'}). Give --release as one of these."
+        )
+    return float(part.t[part.lines > lines[0]][0])
+
+
+def _notes(part: Samples) -> dict[int, str]:
+    first, last = part.lines.min(), part.lines.max()
+    return {line: text for line, text in part.remarks.items() if first < line < last}
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text) if np.isfinite(float(text)) else None
+    except ValueError:
+        return None
+
+
+def _moment(text: str, what: str, part: Samples, clock: Clock, options: Options) -> float:
+    """A date or clock time from an option, on the source's own clock."""
+    try:
+        stamp = read_stamps([text], np.zeros(1, int), "", options)
+    except InputError as error:
+        raise InputError(f"In --{what}, {str(error).partition(': ')[2]}") from None
+    if stamp.zone is not None and clock.zone is None:
+        raise InputError(
+            f"The {what} has a time zone but the file has none. Give it on the file's own clock."
+        )
+    seconds = float(_on_zone(stamp.seconds, stamp.zone, clock.zone)[0])
+    if part.clock == "date" and clock.start is not None and clock.end is not None:
+        if not stamp.dated and clock.start // DAY != clock.end // DAY:
+            day = format_moment(clock.start, True)[:10]
+            raise InputError(
+                f'The record spans several days. Give --{what} with its date, as "{day} {text}".'
+            )
+        return seconds if stamp.dated else seconds + clock.start // DAY * DAY
+    if part.clock == "clock" and not stamp.dated:
+        return seconds
+    # Hours or fractions of a day since midnight are clock times too.
+    own = part.units.get("t")
+    if part.clock == "number" and not stamp.dated and own in ("h", "d") and part.t.min() * SECONDS[own] < DAY:
+        part.log.notes.append(f"The {what} {text} is taken as {seconds / SECONDS[own]:.6g} {own}.")
+        return seconds / SECONDS[own]
+    kind = "clock time" if part.clock == "clock" else "number"
+    raise InputError(f"The file's times are {kind}s. Give --{what} as a {kind} too, not as {quoted(text)}.")
+
+
+def _window(part: Samples, clock: Clock, options: Options, origin: float, factor: float) -> list[float]:
+    """The ends of the window as values of t. A last date with no time includes its whole day."""
+    ends = []
+    for text, open_end in zip(options.window or (None, None), (-np.inf, np.inf), strict=True):
+        end = open_end if text is None else _number(text)
+        if end is None:
+            if not (stamp := STAMP.fullmatch(text)):
+                raise InputError(
+                    f"The window's end {quoted(text)} is no number, date or clock time. Give one."
+                )
+            whole_day = DAY - 1e-3 if open_end > 0 and not stamp["hours"] else 0.0
+            end = (_moment(text, "window", part, clock, options) + whole_day - origin) * factor
+        ends.append(end)
+    return ends
+
+
+def _within(part: Samples, ends: list[float]) -> Samples:
+    slack = 1e-12 * np.abs(part.t).max()
+    outside = (part.t < ends[0] - slack) | (part.t > ends[1] + slack)
+    if outside.all():
+        raise InputError(
+            f"The window holds no samples: it is t = {ends[0]:.6g} to {ends[1]:.6g}, and they are at "
+            f"{part.t.min():.6g} to {part.t.max():.6g}. Give another --window, start first."
+        )
+    return part.without(outside, "outside the window")
+
+
+def _doubt_origin(part: Samples) -> None:
+    """Warn where t = 0 is probably not the release."""
+    first, last = part.t.min(), part.t.max()
+    notes = [
+        text for text in _notes(part).values() if re.fullmatch(r"\D{1,40}", text) and len(text.split()) < 5
+    ]
+    hint = (
+        f" If the note {quoted(notes[0])} marks it, give --release {quoted(notes[0])}."
+        if len(notes) == 1
+        else ""
+    )
+    if part.clock == "clock" and first >= 3600:
+        part.log.warnings.append(
+            f"t counts from midnight. Give --release with the time of the release.{hint}"
+        )
+    elif part.clock == "number" and first > 20 * (last - first) > 0:
+        part.log.warnings.append(
+            f"The times start at {first:.6g} and span only {last - first:.3g}. If they do not count from "
+            f"the release, give --release.{hint}"
+        )

@@ -1,0 +1,122 @@
+"""Choosing among the samples that were read, and marking the non-detects."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rfaded_jax.data.observations import counted, default_series, group_rows, is_scattered
+from rfaded_jax.data.options import Options, some
+from rfaded_jax.data.samples import Samples
+from rfaded_jax.data.units import unit_key
+from rfaded_jax.model.errors import InputError
+
+
+def screen(part: Samples, options: Options) -> Samples:
+    """The samples that go to a fit, each with the label of its series."""
+    for role in "xt":
+        part = _at(part, role, getattr(options, role))
+    labels = part.labels if "series" in options.columns and part.labels is not None else _series(part)
+    part = replace(part, labels=labels)
+    groups = group_rows(labels)
+    if part.c.any() and not options.series:
+        empty = [label for label, rows in groups.items() if rows.size >= 3 and not part.c[rows].any()]
+        empty = [label for label in empty if not part.censored[groups[label]].any()]
+        reason = f"of the all-zero series {some(empty)}, taken as a placeholder"
+        # In a long table somebody wrote each of those rows, so they may be real.
+        part = part.without(np.isin(labels, empty), reason, doubtful=part.across is None)
+    if options.drop_zeros:
+        part = part.without((part.c == 0) & ~part.censored, "that are exactly 0")
+    _doubt_order(part)
+    _doubt_dry(part)
+    return _censor(part, options.detection_limit)
+
+
+def _at(part: Samples, role: str, wanted: tuple[float, ...]) -> Samples:
+    """The samples at the places or times that the user gives."""
+    if not wanted:
+        return part
+    values = getattr(part, role)
+    matches = np.isclose(values[:, None], wanted, rtol=1e-9, atol=0)
+    for value, found in zip(wanted, matches.any(axis=0), strict=True):
+        if not found:
+            raise InputError(
+                f"The file has its own {role} ({some(f'{v:.10g}' for v in np.unique(values))}), and {value:g} "
+                f"is not among them. Leave out --{role}, or give one of them to keep only that."
+            )
+    return part.without(~matches.any(axis=1), f"at another {role}")
+
+
+def _series(part: Samples) -> NDArray:
+    """The file's labels where each is a curve; split by station or snapshot where one holds several."""
+    if part.labels is None:
+        return default_series(part.x, part.t, part.across)
+    groups = group_rows(part.labels)
+    if is_scattered(len(groups), part.c.size):
+        return default_series(part.x, part.t)
+    labels = part.labels.astype(object)
+    for label, rows in groups.items():
+        within = default_series(part.x[rows], part.t[rows])
+        if (within != within[0]).any():
+            labels[rows] = np.char.add(f"{label}, ", within)
+    return labels.astype(str)
+
+
+def _doubt_order(part: Samples) -> None:
+    """Warn of a clock that jumps back, and of series that hold the same points over and over."""
+    jumps: list[int] = []
+    repeats = 0
+    for rows in group_rows(np.asarray(part.labels)).values():
+        x, t = part.x[rows], part.t[rows]
+        back = np.flatnonzero(np.diff(t) < 0) + 1
+        if not np.ptp(x) and back.size <= rows.size / 10:
+            jumps += part.lines[rows[back]].tolist()
+        repeats += rows.size - np.unique(x + 1j * t).size
+    if jumps:
+        part.log.warnings.append(
+            f"Time runs backward at line {some(jumps)}. Check for a clock that was reset, or a second curve."
+        )
+    if repeats:
+        text = f"The place and time of another sample in its series are repeated by {counted(repeats, 'sample')}."
+        if repeats > part.c.size / 5:
+            part.log.warnings.append(
+                f"{text} Unless they are replicates, name the column that tells them apart with --column series=NAME."
+            )
+        else:
+            part.log.notes.append(text)
+
+
+def _doubt_dry(part: Samples) -> None:
+    """Natural water conducts, so a conductivity far below the usual one is a logger in the air."""
+    if re.fullmatch(r"[um]s/cm", unit_key(part.units.get("c", ""))) and part.c.size > 100:
+        usual = np.nanquantile(part.c, 0.6)
+        dry = part.c < 0.2 * usual
+        level = np.abs(part.c - usual) < 0.1 * usual
+        if dry.any() and level.mean() > 0.25:
+            part.log.warnings.append(
+                f"The conductivity is under a fifth of the usual {usual:.4g} in {counted(dry.sum(), 'reading')}, "
+                "as from a logger out of the water. Give --window to leave them out."
+            )
+
+
+def _censor(part: Samples, limit: float | None) -> Samples:
+    """Give each non-detect its limit, and censor what is below the user's."""
+    c, censored = part.c.copy(), part.censored
+    unstated = censored & ~(c > 0)
+    if limit is not None:
+        censored = censored | (c < limit)
+        c[censored] = np.fmax(c[censored], limit)
+    elif unstated.any():
+        stated, detected = c[censored & ~unstated], c[~censored & (c > 0)]
+        if not stated.size + detected.size:
+            raise InputError("The non-detects state no limit. Give --detection-limit (detection_limit=).")
+        c[unstated] = stated.max() if stated.size else detected.min()
+        part.log.warnings.append(
+            f"No limit is stated for {counted(unstated.sum(), 'non-detect')}, so {c[unstated][0]:g} is used: the "
+            f"{'highest limit' if stated.size else 'lowest value'} in the file. Give --detection-limit (detection_limit=)."
+        )
+    if censored.any():
+        limits = some(f"{value:g}" for value in np.unique(c[censored]))
+        part.log.notes.append(f"{counted(censored.sum(), 'non-detect')}, below {limits}.")
+    return replace(part, c=c, censored=censored)
