@@ -1,0 +1,1 @@
+"""Exact solutions with constant coefficients, by Fourier and Laplace transforms."""
