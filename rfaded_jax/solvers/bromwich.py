@@ -11,8 +11,8 @@ from functools import cache
 import numpy as np
 from jaxtyping import Bool, Complex, Float
 
-DEPTH = 64.0
-"""The path ends at Re s = -DEPTH / span, where exp(s t) < 2e-14 for every t above span / 2."""
+DEPTH = 32.0
+"""What lies more than DEPTH / t to the left of the rightmost singularity adds less than 2e-14."""
 
 MAX_TURNS = 2e4
 """The largest height * span that is worth its cost, of about three nodes for each unit."""
@@ -32,7 +32,7 @@ def gauss(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def octaves(t: Float[np.ndarray, " nt"]) -> Iterator[tuple[float, Bool[np.ndarray, " nt"]]]:
-    """Group the positive times: yield a span, and which of them lie between span / 2 and span."""
+    """Group the positive times: yield each group's largest, its span, and which times belong to it."""
     exponent = np.frexp(t)[1]
     for value in np.unique(exponent[t > 0]):
         chosen = (t > 0) & (exponent == value)
@@ -47,22 +47,22 @@ def invert(
     height: float = 0.0,
     depth: float = DEPTH,
 ) -> tuple[Float[np.ndarray, "nt n"], Float[np.ndarray, " nt"]]:
-    """Invert the transforms of n real functions at one octave of times, whose largest is the span.
+    """Invert the transforms of n real functions at one octave of times.
 
     Args:
         transform: Maps a column of s to one column for each function.
         t: The times.
         abscissa: No singularity lies to the right of it.
-        height: No singularity with Re s > -depth / span lies above it.
-        depth: Where the path ends, in units of 1 / span.
+        height: No singularity with Re s > abscissa - depth / min(t) lies above it.
+        depth: The path ends at Re s = -depth / min(t).
 
     Returns:
         The values, and an estimate of their rounding error.
     """
     span = t.max()
-    right, top = abscissa * span + 3, height * span + 6
+    right, top, end = abscissa * span + 3, height * span + 6, -depth * span / t.min()
     up = right + 1j * np.linspace(0, top, math.ceil(top / 5) + 1)
-    left = np.linspace(right, -depth, math.ceil((right + depth) / 7) + 1) + 1j * top
+    left = np.linspace(right, end, math.ceil((right - end) / 7) + 1) + 1j * top
     nodes, weights = gauss(np.concatenate([up, left[1:]]) / span)
     values, size = np.zeros((len(t), 1)), np.zeros(len(t))
     for start in range(0, len(nodes), 2048):

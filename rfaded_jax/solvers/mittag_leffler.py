@@ -124,7 +124,7 @@ def _invert(
     log_root = np.log(complex(rate)) / alpha if rate else complex(-700)
     root = alpha / tau * wrightomega(log_root + math.log(tau / alpha)) if tau else np.exp(log_root)
     on_sheet = abs(log_root.imag - root.imag * tau / alpha) < math.pi
-    height = np.exp(log_root.real + DEPTH / span * tau / alpha)
+    height = np.exp(log_root.real + DEPTH / age.min() * tau / alpha)
     if rate < 0 and height * tau < (1 - alpha) * math.pi:
         height = 0.0  # The imaginary part of that equation has no solution so low.
     if height * span > MAX_TURNS:
