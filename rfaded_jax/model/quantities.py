@@ -125,6 +125,4 @@ def check_range(name: str, value: Scalar, quantity: Quantity | None = None) -> N
         raise InputError(f"{name} = {value!r} is not a real number. Give a number in {quantity.range}.")
     outside = numbers[~quantity.contains(numbers)]
     if outside.size:
-        raise InputError(
-            f"{name} = {outside.flat[0]:g} is out of range. Give a value in {quantity.range}."
-        )
+        raise InputError(f"{name} = {outside.flat[0]:g} is out of range. Give a value in {quantity.range}.")

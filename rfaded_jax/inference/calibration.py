@@ -1,0 +1,132 @@
+"""A calibration as one pytree: the data, the model, the likelihood and the coordinates."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Int
+
+from rfaded_jax.inference.coordinates import Coordinates
+from rfaded_jax.inference.forward import Forward, Values
+from rfaded_jax.inference.noise import Likelihood
+from rfaded_jax.inference.points import Points
+from rfaded_jax.inference.resolution import Resolution
+
+
+class Local(NamedTuple):
+    """The loss, minus the log-likelihood, near the point `z`; and the signal that it came from."""
+
+    z: Float[np.ndarray, " p"]
+    loss: float
+    gradient: Float[np.ndarray, " p"]
+    curvature: Float[np.ndarray, "p p"]
+    signal: Float[np.ndarray, " n"]
+    slopes: Float[np.ndarray, "n p"]
+
+
+class Calibration(eqx.Module):
+    """Everything that a loss needs. The data are leaves, so like data sets share one compilation.
+
+    Attributes:
+        forward: The model.
+        likelihood: The data and their noise.
+        coordinates: The free parameters.
+        points: Where and when the data were taken.
+        series: The index of each sample's series.
+    """
+
+    forward: Forward
+    likelihood: Likelihood
+    coordinates: Coordinates
+    points: Points
+    series: Int[ArrayLike, " n"]
+
+    def at(self, resolution: Resolution) -> "Calibration":
+        """The same calibration at another resolution."""
+        return replace(self, forward=self.forward.at(resolution))
+
+    def holding(self, name: str, value: float) -> "Calibration":
+        """The same calibration with one free parameter held, at no new compilation."""
+        return replace(self, coordinates=self.coordinates.holding(name, value))
+
+    def readings(self, values: Values) -> Float[Array, " n"]:
+        """The model at the observations."""
+        return self.forward.readings(values, self.points, self.series)
+
+    def loss(self, z: Float[Array, " p"]) -> Float[Array, ""]:
+        """Minus the log-likelihood, for tracing."""
+        values = self.coordinates.values(z)
+        return -self.likelihood.pointwise(values, self.readings(values)).sum()
+
+    def values(self, z: Float[np.ndarray, " p"]) -> dict[str, float]:
+        """Every parameter by name, as numbers."""
+        return {name: float(value) for name, value in _values(self.coordinates, z).items()}
+
+    def jacobian(self, z: Float[np.ndarray, " p"]) -> Float[np.ndarray, "p p"]:
+        """The derivatives of the free parameters, a row for each, in the coordinates."""
+        return np.asarray(_jacobian(self.coordinates, z))
+
+    def signal(self, z: Float[np.ndarray, " p"]) -> Float[np.ndarray, " n"]:
+        """The signal alone, without derivatives."""
+        return np.asarray(_signal(self.forward, _values(self.coordinates, z), self.points))
+
+    def local(self, z: Float[np.ndarray, " p"]) -> Local:
+        """The loss with its gradient and Fisher's information, from one forward-mode solve."""
+        return self.local_from(z, *_linearise(self.forward, self.coordinates, self.points, z))
+
+    def local_from(self, z: Float[np.ndarray, " p"], signal: ArrayLike, slopes: ArrayLike) -> Local:
+        """The same from a known signal and its slopes, which is cheap and serves every resolution."""
+        # Neither the resolution nor the points matter here, and leaving them out spares a compilation.
+        bare = replace(self, forward=replace(self.forward, resolution=None), points=None)
+        loss, gradient, curvature = map(np.asarray, _quadratic(bare, z, signal, slopes))
+        finite = np.isfinite(loss + gradient.sum() + curvature.sum())
+        loss = float(loss) if finite else np.inf
+        return Local(np.asarray(z), loss, gradient, curvature, np.asarray(signal), np.asarray(slopes))
+
+
+@eqx.filter_jit
+def _values(coordinates: Coordinates, z: Array) -> Values:
+    return coordinates.values(z)
+
+
+@eqx.filter_jit
+def _jacobian(coordinates: Coordinates, z: Array) -> Array:
+    return jax.jacfwd(lambda z: jnp.stack([coordinates.values(z)[name] for name in coordinates.names]))(z)
+
+
+@eqx.filter_jit
+def _signal(forward: Forward, values: Values, points: Points) -> Array:
+    return forward.signal(values, points)
+
+
+@eqx.filter_jit
+def _linearise(forward: Forward, coordinates: Coordinates, points: Points, z: Array) -> tuple[Array, Array]:
+    """The signal and its Jacobian. Only the parameters that shape it cost a tangent."""
+    shaping = np.flatnonzero([forward.shapes_signal(name) for name in coordinates.names])
+
+    def signal(part: Array) -> tuple[Array, Array]:
+        return 2 * (forward.signal(coordinates.values(z.at[shaping].set(part)), points),)
+
+    if not shaping.size:
+        return signal(z[:0])[0], jnp.zeros((len(points.x), z.size))
+    slopes, value = jax.jacfwd(signal, has_aux=True)(z[shaping])
+    return value, jnp.zeros((value.size, z.size)).at[:, shaping].set(slopes)
+
+
+@eqx.filter_jit
+def _quadratic(
+    calibration: Calibration, z: Array, signal: Array, slopes: Array
+) -> tuple[Array, Array, Array]:
+    likelihood = calibration.likelihood
+
+    def standardised(point: Array) -> tuple[tuple[Array, Array], ...]:
+        values = calibration.coordinates.values(point)
+        model = calibration.forward.scaled(values, signal + slopes @ (point - z), calibration.series)
+        return 2 * (likelihood.standardise(values, model),)
+
+    (dz, dlog_scale), parts = jax.jacfwd(standardised, has_aux=True)(z)
+    loss, (by_z, by_scale) = jax.value_and_grad(lambda parts: -likelihood.log_density(*parts).sum())(parts)
+    return loss, by_z @ dz + by_scale @ dlog_scale, likelihood.information(parts[0], dz, dlog_scale)

@@ -1,0 +1,239 @@
+"""Calibration: search, refine, and say how well the parameters are known."""
+
+from dataclasses import dataclass, replace
+
+import equinox as eqx
+import jax
+import numpy as np
+import optax
+from jaxtyping import Array
+
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.inference.accuracy import SMALL_SHIFT, Accuracy, measure
+from rfaded_jax.inference.calibration import Calibration, Local
+from rfaded_jax.inference.checks import data_warnings, model_warnings, parameter_warnings
+from rfaded_jax.inference.descent import Optimum, descend
+from rfaded_jax.inference.options import Options
+from rfaded_jax.inference.profiles import Profile, trace_profile
+from rfaded_jax.inference.resolution import Exact, Mesh, Resolution
+from rfaded_jax.inference.result import Fit, Rival
+from rfaded_jax.inference.search import RIVAL, Progress, distinct, search
+from rfaded_jax.inference.setup import Setup, set_up
+from rfaded_jax.inference.starts import first_guess, levelled, usual_starts
+from rfaded_jax.inference.thinning import thin
+from rfaded_jax.inference.uncertainty import analyse, estimates, is_noise
+from rfaded_jax.model.errors import InputError
+
+_SEARCHED_SAMPLES = 600
+_MOST_RIVALS = 3
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How a fit searches. `fit` describes each field."""
+
+    optimizer: optax.GradientTransformation | None = None
+    starts: int | None = None
+    steps: int | None = None
+    profile: bool | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("starts", "steps"):
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
+                raise InputError(f"{name} = {value!r} is out of range. Give a whole number, 1 or more.")
+        if self.optimizer is not None and not isinstance(self.optimizer, optax.GradientTransformation):
+            raise InputError("optimizer is not an optax optimiser. Give one such as optax.adam(0.02).")
+
+    @property
+    def limit(self) -> int:
+        """The most steps of one descent."""
+        return self.steps or (300 if self.optimizer is None else 3000)
+
+    def descend(self, calibration: Calibration, start: Local) -> Optimum:
+        """One descent to the optimum."""
+        enough = {} if self.optimizer is None else {"enough": 1e-4}
+        return descend(calibration, start, steps=self.limit, optimizer=self.optimizer, **enough)
+
+
+def calibrate(observations: Observations, options: Options, effort: Effort, progress: Progress) -> Fit:
+    """Fit the model of `options` to the observations, in float64."""
+    with jax.enable_x64():
+        progress("Looking for the plume in the data")
+        setup = set_up(observations, options)
+        calibration, optima = _find(setup, effort, progress)
+        for last in (False, False, True):
+            calibration, optima, accuracy = _refine(setup, calibration, optima, effort, progress)
+            profiles, better = _profiles(setup, calibration, optima[0], effort, progress)
+            if better is None or last:
+                break
+            start = calibration.local(calibration.coordinates.locate({}, better))
+            optima = distinct([effort.descend(calibration, start), *optima])
+        return _conclude(setup, calibration, optima, accuracy, profiles)
+
+
+def _find(setup: Setup, effort: Effort, progress: Progress) -> tuple[Calibration, list[Optimum]]:
+    """Search on the cheapest stand-in: a thinned record, and the transform solution where it applies."""
+    starts = effort.starts or (usual_starts(setup) if effort.optimizer is None else 3)
+    scouted = setup.options.problem is None and setup.options.domain == "line" and starts > 1
+    resolution = Exact() if setup.method == "exact" or scouted else _mesh(setup, first_guess(setup))
+    sample = thin(setup.observations, _SEARCHED_SAMPLES)
+    calibration = setup.calibration(resolution, sample)
+    optima = search(
+        setup, calibration, starts=starts, steps=effort.limit, optimizer=effort.optimizer, progress=progress
+    )
+    if resolution.method == setup.method and sample is setup.observations:
+        best = optima[0]
+        return calibration, distinct(
+            [effort.descend(calibration, best.local) if best.converged else best, *optima[1:]]
+        )
+    if resolution.method != setup.method:
+        resolution = _mesh(setup, optima[0].local.z)
+    progress(f"Compiling and fitting {len(setup.observations):,} samples with the {resolution}")
+    calibration = setup.calibration(resolution)
+    return calibration, _again(setup, calibration, optima, effort)
+
+
+def _mesh(setup: Setup, z: np.ndarray) -> Resolution:
+    calibration = setup.calibration(Exact())
+    return setup.forward.mesh(calibration.values(z), calibration.points, setup.options.grid)
+
+
+def _again(setup: Setup, calibration: Calibration, optima: list[Optimum], effort: Effort) -> list[Optimum]:
+    """Carry the best optimum and its rivals over to a changed calibration."""
+    close = [optimum for optimum in optima[1:] if _rivals(optima[0], optimum)][:_MOST_RIVALS]
+    carried = []
+    for optimum in (optima[0], *close):
+        z = optimum.local.z
+        start = min(calibration.local(z), levelled(setup, calibration, z), key=lambda local: local.loss)
+        carried.append(effort.descend(calibration, start))
+    if not np.isfinite(min(optimum.local.loss for optimum in carried)):
+        raise InputError(
+            f"The {calibration.forward.resolution} is not finite at the fitted values. Try the other method."
+        )
+    return distinct(carried)
+
+
+def _rivals(best: Optimum, other: Optimum) -> bool:
+    return other.converged and other.local.loss < best.local.loss + RIVAL
+
+
+def _refine(
+    setup: Setup, calibration: Calibration, optima: list[Optimum], effort: Effort, progress: Progress
+) -> tuple[Calibration, list[Optimum], Accuracy]:
+    """Make the method finer until that no longer moves the parameters, or can go no further."""
+    while True:
+        progress(f"Checking the {calibration.forward.resolution} against a finer one")
+        best = optima[0].local
+        accuracy = measure(calibration, best, analyse(calibration, best, setup.roles.quantities))
+        settled = sum(accuracy.errors.values()) <= 1
+        finer = None if settled else calibration.forward.resolution.refined(accuracy.errors)
+        if finer is None:
+            return calibration, optima, accuracy
+        progress(f"Compiling and fitting again with a finer {finer}")
+        calibration = calibration.at(finer)
+        optima = _again(setup, calibration, optima, effort)
+
+
+def _profiles(
+    setup: Setup, calibration: Calibration, best: Optimum, effort: Effort, progress: Progress
+) -> tuple[dict[str, Profile], dict[str, float] | None]:
+    """Profile what was asked for; by default, where it is cheap, the parameters that are loose."""
+    resolution, quantities = calibration.forward.resolution, setup.roles.quantities
+    cheap = len(setup.observations) <= 2000
+    cheap &= not isinstance(resolution, Mesh) or resolution.grid.nx * resolution.grid.nt <= 2**15
+    if effort.profile is False or not best.converged or not (effort.profile or cheap):
+        return {}, None
+    errors = analyse(calibration, best.local, quantities)
+    profiles = {}
+    for name, looseness, determined in zip(errors.names, errors.looseness, errors.determined, strict=True):
+        loose = looseness > 0.2 and calibration.forward.shapes_signal(name)
+        if determined and not is_noise(name) and (effort.profile or loose):
+            progress(f"Tracing the profile likelihood of {name}")
+            profiles[name], better = trace_profile(calibration, best.local, errors, name, quantities[name])
+            if better is not None:
+                return {}, better
+    return profiles, None
+
+
+def _conclude(
+    setup: Setup,
+    calibration: Calibration,
+    optima: list[Optimum],
+    accuracy: Accuracy,
+    profiles: dict[str, Profile],
+) -> Fit:
+    best, roles, seen = optima[0], setup.roles, ~setup.observations.censored
+
+    def outcome(local: Local) -> tuple[np.ndarray, np.ndarray, float]:
+        fitted, raw, standard = map(np.asarray, _outcome(calibration, local.z, local.signal))
+        return fitted, standard, float(np.sum(raw[seen] ** 2))
+
+    errors = analyse(calibration, best.local, roles.quantities)
+    parameters = estimates(calibration, best.local, errors, roles.quantities)
+    parameters |= {
+        name: replace(parameters[name], interval=found.interval) for name, found in profiles.items()
+    }
+    rows = [errors.names.index(name) for name in roles.free]
+    # A width or noise level of zero has a variance only in its square, which no matrix can carry.
+    carried = np.array(
+        [roles.quantities[n].transform != "variance" or parameters[n].value > 0 for n in roles.free]
+    )
+    rivals = [
+        Rival(
+            calibration.values(other.local.z),
+            outcome(other.local)[2],
+            2 * (other.local.loss - best.local.loss),
+        )
+        for other in optima[1:]
+        if _rivals(best, other)
+    ]
+    fitted, residuals, sse = outcome(best.local)
+    fit = Fit(
+        observations=setup.observations,
+        options=setup.options,
+        resolution=jax.tree.map(float, calibration.forward.resolution),
+        converged=best.converged,
+        parameters=parameters,
+        covariance=errors.covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
+        sse=sse,
+        log_likelihood=-best.local.loss,
+        fitted=fitted,
+        residuals=residuals,
+        shift=accuracy.shift,
+        rivals=tuple(rivals[:_MOST_RIVALS]),
+        profiles=profiles,
+    )
+    latest = float(setup.observations.t.max())
+    warnings = (
+        *_method_warnings(fit, best, accuracy),
+        *parameter_warnings(fit, errors),
+        *model_warnings(*setup.forward.parts(fit.values), latest),
+        *data_warnings(fit),
+        *setup.observations.warnings,
+    )
+    return replace(fit, warnings=warnings)
+
+
+def _method_warnings(fit: Fit, best: Optimum, accuracy: Accuracy) -> list[str]:
+    warnings = []
+    if not best.converged:
+        warnings.append(
+            f"The fit did not converge in {best.steps} steps, so these are not the best values and their errors "
+            "mean little. Allow more steps, give starting values, or fix what the data leave open."
+        )
+    if accuracy.shift > 2 * SMALL_SHIFT or (sum(accuracy.errors.values()) > 2 and accuracy.loss > 1):
+        remedy = "Give a finer grid, or none." if fit.options.grid else "Try the other method."
+        warnings.append(
+            f"The {fit.resolution} is not accurate enough for these data: a finer one would move a parameter by "
+            f"{accuracy.shift:.2g} standard errors and the log-likelihood by {accuracy.loss:.2g}. {remedy}"
+        )
+    return warnings
+
+
+@eqx.filter_jit
+def _outcome(calibration: Calibration, z: Array, signal: Array) -> tuple[Array, Array, Array]:
+    """The model, its residuals, and those in standard deviations."""
+    values, likelihood = calibration.coordinates.values(z), calibration.likelihood
+    model = calibration.forward.scaled(values, signal, calibration.series)
+    return model, likelihood.residuals(model), likelihood.standardise(values, model)[0]

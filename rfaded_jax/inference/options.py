@@ -1,0 +1,100 @@
+"""What a user asks of a calibration: the model, the experiment and the noise."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.problem import Problem
+
+_RIESZ = ("k_alpha", "alpha", "k_beta", "beta", "velocity")
+_MEMORY = ("k_beta", "velocity", "k_gamma", "gamma")
+
+MODELS: dict[str, tuple[str, ...]] = {
+    "riesz": _RIESZ,
+    "rfaded": (*_RIESZ, "k_gamma", "gamma", "tau"),
+    "ade": ("k_beta", "velocity"),
+    "skewed": ("k_beta", "beta", "skew", "velocity"),
+    "memory": _MEMORY,
+    "delay": (*_MEMORY, "tau"),
+}
+"""The transport parameters that each model leaves free."""
+
+METHODS = ("auto", "grid", "exact")
+NOISES = ("mixed", "gaussian", "sqrt", "log")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options that `fit`, `sample`, `compare` and `numpyro_model` share. `fit` describes each.
+
+    A measured inflow curve stands as `source="inflow"` and `inflow=(times, concentrations)`, and
+    each of `extra` as (start, lower, upper).
+    """
+
+    model: str = "riesz"
+    source: str = "pulse"
+    inflow: tuple[Any, Any] | None = None
+    domain: str | tuple[float, float] = "line"
+    inlet: str = "flux"
+    concentration: str = "resident"
+    fix: Mapping[str, float] = field(default_factory=dict)
+    free: Sequence[str] = ()
+    start: Mapping[str, float] = field(default_factory=dict)
+    noise: str = "mixed"
+    student_t: float | None = None
+    correlated: bool = False
+    mass_per_series: bool = False
+    bin_width: float | None = None
+    cumulative: bool = False
+    method: str = "auto"
+    grid: Grid | None = None
+    problem: Problem | Callable[..., Problem] | None = None
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_choice("model", self.model, MODELS)
+        require_choice("noise", self.noise, NOISES)
+        require_choice("method", self.method, METHODS)
+        vars(self).update(
+            fix={name: _number(name, value) for name, value in dict(self.fix or {}).items()},
+            start={name: _number(name, value) for name, value in dict(self.start or {}).items()},
+            free=(self.free,) if isinstance(self.free, str) else tuple(self.free or ()),
+            extra={name: _extra(name, value) for name, value in dict(self.extra or {}).items()},
+        )
+        if self.student_t is not None and not _number("student_t", self.student_t) > 1:
+            raise InputError(
+                f"student_t = {self.student_t} is out of range. Give degrees of freedom above 1; 4 is usual."
+            )
+        self._check_own_problem()
+
+    def _check_own_problem(self) -> None:
+        if self.problem is None or isinstance(self.problem, Problem):
+            if self.extra:
+                raise InputError("`extra` needs `problem` to be a function: problem(params, **extra).")
+        elif not callable(self.problem):
+            raise InputError("`problem` is neither a Problem nor a function that returns one. Give either.")
+        if self.problem is not None:
+            for name in ("source", "domain", "inlet", "concentration", "mass_per_series"):
+                if getattr(self, name) != getattr(Options, name):
+                    raise InputError(f"A Problem states its own release and domain. Leave `{name}` out.")
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} = {value!r} is not a finite number. Give one.")
+    return number
+
+
+def _extra(name: str, value: Any) -> tuple[float, float, float]:
+    if not isinstance(value, tuple | list):
+        return _number(name, value), -math.inf, math.inf
+    if len(value) != 3 or not (value[1] <= value[0] <= value[2] and value[1] < value[2]):
+        raise InputError(f"extra {name} = {value!r} is not usable. Give a start, or (start, lower, upper).")
+    return _number(name, value[0]), float(value[1]), float(value[2])
