@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rfaded_jax.api.compare import compare
     from rfaded_jax.api.comparison import Comparison
+    from rfaded_jax.api.example import synthetic_plume
     from rfaded_jax.api.fit import fit
     from rfaded_jax.api.fit_result import FitResult
     from rfaded_jax.api.load import load
@@ -17,7 +18,6 @@ if TYPE_CHECKING:
     from rfaded_jax.api.sample import numpyro_model, sample
     from rfaded_jax.data.observations import Observations
     from rfaded_jax.data.reading import read_observations
-    from rfaded_jax.data.synthetic import synthetic_plume
     from rfaded_jax.inference.predict import predict
     from rfaded_jax.model.errors import InputError
     from rfaded_jax.model.experiment import Experiment
@@ -87,7 +87,7 @@ _HOMES = {
     "api.sample": ("sample", "numpyro_model"),
     "api.posterior": ("Posterior",),
     "api.load": ("load",),
-    "data.synthetic": ("synthetic_plume",),
+    "api.example": ("synthetic_plume",),
 }
 
 
