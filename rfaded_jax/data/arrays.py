@@ -77,7 +77,7 @@ def _leaves(group: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 
 def _array(value: Any) -> NDArray:
     try:
-        return value.astype(float).filled(np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
+        return np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
     except ValueError:
         raise InputError(
             "The rows or columns differ in length. Give each the same number of values."
@@ -109,7 +109,8 @@ def _frame(frame: Any) -> Table:
         names = [f"{name} ({units[name]})" if name in units else name for name in names]
     columns = [frame.iloc[:, i].to_numpy() for i in range(len(names))]
     index = frame.index
-    if any(index.names) or index.dtype.kind in "fmM":
+    counting = index.dtype.kind == "i" and (len(names) > 1 or (index == np.arange(len(index))).all())
+    if any(index.names) or (index.dtype.kind in "ifmM" and not counting):
         names = [str(name or "") for name in index.names] + names
         columns = [index.get_level_values(level).to_numpy() for level in range(index.nlevels)] + columns
     return _table(names, columns)

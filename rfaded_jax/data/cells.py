@@ -3,6 +3,8 @@
 import datetime
 import re
 import unicodedata
+from collections.abc import Iterable
+from itertools import accumulate
 from numbers import Real
 from typing import Any
 
@@ -16,7 +18,7 @@ _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 STAMP = re.compile(
     rf"""(?=.)(?P<date>\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}
         | \d{{1,4}}[-/.\ ]*{_MONTH}[-/.,\ ]*\d{{1,4}} | {_MONTH}[-/.\ ]*\d\d?[-/,\ ]+\d{{2,4}})?
-    (?:(?(date)[T_\ ]\ *)(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?(?P<fraction>[.,]\d+)?
+    (?:(?(date),?[T_\ ]\ *)(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?(?P<fraction>[.,]\d+)?
         \ ?(?P<half>[ap]\.?m\.?)?\ ?(?P<zone>z|utc|gmt|[a-z]{{1,3}}t)?(?P<offset>[+-]\d\d?(?::?\d\d)?)?)?""",
     re.IGNORECASE | re.VERBOSE,
 )
@@ -66,6 +68,11 @@ def to_cell(value: Any) -> Cell:
 def as_text(cell: Cell) -> str:
     """A cell as a label: 3.0 is "3"."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
+
+
+def filled_down(cells: Iterable[Cell]) -> list[Cell]:
+    """The cells with each blank taking the value above it."""
+    return list(accumulate(cells, lambda above, cell: above if cell == "" else cell))
 
 
 def is_value(cell: Cell) -> bool:

@@ -9,7 +9,7 @@ from rfaded_jax.data.cells import STAMP
 from rfaded_jax.data.options import Log, Options, quoted, some
 from rfaded_jax.data.samples import Samples
 from rfaded_jax.data.times import DAY, format_moment, read_stamps
-from rfaded_jax.data.units import SECONDS
+from rfaded_jax.data.units import SECONDS, canonical_unit
 from rfaded_jax.model.errors import InputError
 
 _STAMPED = ("date", "clock")
@@ -24,12 +24,14 @@ class Clock:
         zone: The offset from UTC that dates are brought to, if any source states one.
         start: The first date of any source, in seconds; t counts from it if no release is given.
         end: The last such date.
+        release_unit: The unit of a release that is a bare number: that of the first column of numbers.
     """
 
     unit: str | None
     zone: float | None
     start: float | None
     end: float | None
+    release_unit: str | None
 
 
 def common_clock(parts: list[Samples], options: Options, log: Log) -> Clock:
@@ -43,14 +45,14 @@ def common_clock(parts: list[Samples], options: Options, log: Log) -> Clock:
     whole_days = len(dates) == len(stamped) and not any((t % DAY).any() for t in dates)
     unit = options.time_unit or next(iter(units), None) or (("d" if whole_days else "h") if stamped else None)
     if not dates:
-        return Clock(unit, zone, None, None)
+        return Clock(unit, zone, None, None, next(iter(units), unit))
     start = min(t.min() for t in dates)
     if options.release is None:
         log.warnings.append(
             f"t counts from the first reading, {format_moment(start, True)}. Give --release with the time "
             "of the release, or the fitted velocity and spreading will be wrong."
         )
-    return Clock(unit, zone, start, max(t.max() for t in dates))
+    return Clock(unit, zone, start, max(t.max() for t in dates), next(iter(units), unit))
 
 
 def _on_zone(seconds: np.ndarray, own: float | None, zone: float | None) -> np.ndarray:
@@ -58,20 +60,22 @@ def _on_zone(seconds: np.ndarray, own: float | None, zone: float | None) -> np.n
 
 
 def on_clock(part: Samples, clock: Clock, options: Options) -> tuple[Samples, str | None]:
-    """The samples in the window with t from the release, and that release in words."""
+    """The samples in the window with t from the release, and the release in words, if one is given."""
     if part.clock == "stated":
         units = {"t": options.time_unit} if options.time_unit else {}
         return _within(replace(part, units=part.units | units), _window(part, clock, options, 0.0, 1.0)), None
     stamped = part.clock in _STAMPED
     part = replace(part, t=_on_zone(part.t, part.zone, clock.zone))
     own = "s" if stamped else part.units.get("t", clock.unit)
-    if own != clock.unit and not (own in SECONDS and clock.unit in SECONDS):
-        raise InputError(f"Times in {own} cannot be converted to {clock.unit}. Give all times in one unit.")
-    factor = 1.0 if own == clock.unit else SECONDS[str(own)] / SECONDS[str(clock.unit)]
-    origin = _origin(part, clock, options)
+    factor = _factor(own, clock.unit)
+    origin = _origin(part, own, clock, options)
     release = None
     if origin is not None:
-        release = format_moment(origin, part.clock == "date") if stamped else repr(float(origin))
+        release = (
+            format_moment(origin, part.clock == "date")
+            if stamped
+            else f"{origin} {own if own in SECONDS else ''}".strip()
+        )
     if release or stamped or factor != 1:
         unit = f" in {clock.unit}" if clock.unit else ""
         converted = f", converted from {own}" if factor != 1 and not stamped else ""
@@ -85,7 +89,17 @@ def on_clock(part: Samples, clock: Clock, options: Options) -> tuple[Samples, st
         raise InputError(f"The release, {release}, is after the last reading. Check --release.")
     window = _window(part, clock, options, origin or 0.0, factor)
     units = part.units | ({"t": clock.unit} if clock.unit else {})
-    return _within(replace(part, t=_scaled(elapsed, factor), units=units), window), release
+    return _within(
+        replace(part, t=_scaled(elapsed, factor), units=units), window
+    ), options.release and release
+
+
+def _factor(own: str | None, unit: str | None) -> float:
+    if own == unit or own is None:
+        return 1.0
+    if own not in SECONDS or unit not in SECONDS:
+        raise InputError(f"Times in {own} cannot be converted to {unit}. Give all times in one unit.")
+    return SECONDS[own] / SECONDS[unit]
 
 
 def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
@@ -93,7 +107,7 @@ def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
     return values * factor if factor >= 1 else values / round(1 / factor, 6)
 
 
-def _origin(part: Samples, clock: Clock, options: Options) -> float | None:
+def _origin(part: Samples, own: str | None, clock: Clock, options: Options) -> float | None:
     """The release on the source's own clock."""
     release = options.release
     if release is None:
@@ -105,19 +119,21 @@ def _origin(part: Samples, clock: Clock, options: Options) -> float | None:
             )
             return None
         return _moment(release, "release", part, clock, options)
-    if (number := _number(release)) is not None:
+    figure, _, unit = release.partition(" ")
+    if (number := _number(figure)) is not None and canonical_unit(unit) in ("", *SECONDS):
         if part.clock != "number":
             raise InputError(
                 f"The times are dates or clock times. Give --release as one too, not as {release}."
             )
-        return number
+        return number * _factor(own and (canonical_unit(unit) or clock.release_unit), own)
     notes = _notes(part)
     lines = [line for line, text in notes.items() if text.casefold() == release.casefold()]
     lines = lines or [line for line, text in notes.items() if release.casefold() in text.casefold()]
     if len(lines) != 1:
+        listed = f" The notes are: {some(map(quoted, notes.values()))}." if notes else ""
         raise InputError(
-            f"The release {quoted(release)} is no number, date or clock time, and matches {len(lines)} notes "
-            f"among the rows (of: {some(map(quoted, notes.values())) or 'none'}). Give --release as one of these."
+            f"The release {quoted(release)} matches {len(lines)} notes among the rows. Give --release as "
+            f"a number, a date, a clock time or the text of one note.{listed}"
         )
     return float(part.t[part.lines > lines[0]][0])
 
@@ -153,7 +169,8 @@ def _moment(text: str, what: str, part: Samples, clock: Clock, options: Options)
             )
         return seconds if stamp.dated else seconds + clock.start // DAY * DAY
     if part.clock == "clock" and not stamp.dated:
-        return seconds
+        after_midnight = seconds < part.t.min() - DAY / 2 and part.t.max() >= DAY
+        return seconds + DAY * after_midnight
     # Hours or fractions of a day since midnight are clock times too.
     own = part.units.get("t")
     if part.clock == "number" and not stamp.dated and own in ("h", "d") and part.t.min() * SECONDS[own] < DAY:
@@ -165,18 +182,17 @@ def _moment(text: str, what: str, part: Samples, clock: Clock, options: Options)
 
 def _window(part: Samples, clock: Clock, options: Options, origin: float, factor: float) -> list[float]:
     """The ends of the window as values of t. A last date with no time includes its whole day."""
-    ends = []
-    for text, open_end in zip(options.window or (None, None), (-np.inf, np.inf), strict=True):
-        end = open_end if text is None else _number(text)
-        if end is None:
-            if not (stamp := STAMP.fullmatch(text)):
-                raise InputError(
-                    f"The window's end {quoted(text)} is no number, date or clock time. Give one."
-                )
-            whole_day = DAY - 1e-3 if open_end > 0 and not stamp["hours"] else 0.0
-            end = (_moment(text, "window", part, clock, options) + whole_day - origin) * factor
-        ends.append(end)
-    return ends
+
+    def end(text: str, last: bool) -> float:
+        if (number := _number(text)) is not None:
+            return number
+        if not (stamp := STAMP.fullmatch(text)):
+            raise InputError(f"The window's end {quoted(text)} is no number, date or clock time. Give one.")
+        whole_day = DAY - 1e-3 if last and not stamp["hours"] else 0.0
+        return (_moment(text, "window", part, clock, options) + whole_day - origin) * factor
+
+    first, last = options.window or (None, None)
+    return [end(first, False) if first else -np.inf, end(last, True) if last else np.inf]
 
 
 def _within(part: Samples, ends: list[float]) -> Samples:

@@ -68,7 +68,7 @@ def _workbook(content: bytes, options: Options, log: Log) -> Table:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 if sum(item.file_size for item in archive.infolist()) > _XML_FACTOR * MAX_BYTES:
                     raise InputError(
-                        f"The workbook unpacks to more than the limit of {_XML_FACTOR * MAX_BYTES / 1e6:g} MB. "
+                        f"The workbook unpacks past the limit of {_XML_FACTOR * MAX_BYTES / 1e6:g} MB. "
                         "Save the sheet with the observations as CSV."
                     )
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))

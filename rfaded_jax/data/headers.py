@@ -43,6 +43,7 @@ _RULES = [
         (rf"(.* )?({_T}|{DATE})( .*)?|(t|{_PERIOD}) \D.*|(decimal|julian) ({_PERIOD})", "t", POSSIBLE),
         (rf"(\w+ )?({_DEPTH})( .*)?", "x", POSSIBLE),
         (rf"({_PLACE}|{REPEAT}|{SOLUTE})( (id|name|no|number|code))?", "series", CERTAIN),
+        (r"(.* )?(temp|temperature|ph|pressure|discharge|flow|level|stage|battery)( .*)?", "other", FAINT),
         (rf"(.* )?({_TRACER})( .*)?", "c", FAINT),
     ]
 ]
@@ -105,8 +106,11 @@ def _split_unit(text: str) -> tuple[str, str]:
         if unit_role(aside):
             return name, "" if aside == "-" else canonical_unit(aside)
     for gap in re.finditer(r"\s+in\s+|\s*[,/]\s*|[_. ]+", name):
-        if gap.start() and unit_role(tail := name[gap.end() :]) and not unit_role(name):
-            return name[: gap.start()], canonical_unit(tail)
+        head, tail = name[: gap.start()], name[gap.end() :]
+        # The metres of "EC 10 m" belong to the station.
+        measure = head[-1:].isdigit() and unit_role(tail) in ("x", "t")
+        if head and unit_role(tail) and not measure and unit_role(name) != "c":
+            return head, canonical_unit(tail)
     unknown = [aside for aside in asides if len(aside) <= 14 and not re.search(r"[=:]|^\d|^x, ?t$", aside)]
     return name, unknown[0] if unknown else ""
 
@@ -115,6 +119,7 @@ def parse_coordinate(text: str) -> Coordinate | None:
     """The place or time in "49", "t=49", "Day 49", "C at 10 m" or a date. "Well 3" has none."""
     if STAMP.fullmatch(text):
         return Coordinate(text, "", "t")
+    text = re.sub(r"(?<=[(\[ ])x ?1(0+[)\]^]|000+\b)", "", text)  # A scale, as in "Conc (x1000)".
     bare = _BRACKETS.sub("", text).strip()
     if (number := NUMBER.fullmatch(bare)) and not number["unit"]:
         unit = parse_heading(text).unit

@@ -8,7 +8,14 @@ import numpy as np
 from rfaded_jax.data.cells import MISSING, Cell, as_text, is_value
 from rfaded_jax.data.headers import DATE, Coordinate, parse_coordinate, parse_heading
 from rfaded_jax.data.options import Log, Options, column_option, some
-from rfaded_jax.data.roles import MEANINGS, candidates, column_kind, named_columns, rough_numbers
+from rfaded_jax.data.roles import (
+    MEANINGS,
+    candidates,
+    column_kind,
+    named_columns,
+    rough_number,
+    rough_numbers,
+)
 from rfaded_jax.data.table import Table
 from rfaded_jax.data.times import serial_dates
 from rfaded_jax.data.units import unit_key, unit_role
@@ -45,6 +52,8 @@ def _with_dates(table: Table, log: Log) -> Table:
         if numbered and (dates := serial_dates(columns[i], rough_numbers(table, i))):
             log.notes.append(f"The numbers in column {table.title(i)} are dates.")
             columns[i] = dates
+        if parse_heading(names[i]).unit.lower() == "hhmm":
+            columns[i] = [re.sub(r"^(\d{1,4})$", _military, as_text(cell)) for cell in columns[i]]
     if {"year", "month", "day"} <= set(words):
         units = ("year", "month", "day", "hour", "minute", "second")
         parts = [columns[words.index(unit)] if unit in words else ["0"] * table.lines.size for unit in units]
@@ -53,6 +62,10 @@ def _with_dates(table: Table, log: Log) -> Table:
         log.notes.append("The columns for year, month, day and time are joined into one of dates.")
         return Table([*names, "date"], [*columns, stamps], table.lines, table.remarks)
     return Table(names, columns, table.lines, table.remarks)
+
+
+def _military(digits: re.Match[str]) -> str:
+    return "{}:{:02}".format(*divmod(int(digits[0]), 100))
 
 
 def _numeric_header(table: Table, options: Options, log: Log) -> Table:
@@ -116,11 +129,13 @@ def _melt(table: Table, chosen: dict[str, int], options: Options, log: Log) -> L
     axes = {role: [chosen[role]] if role in chosen else candidates(table, role, plain) for role in "xt"}
     axes["t"] = sorted({*axes["t"], *stamps})
     stated = {head.role for head in heads.values()} - {""}
+    if axes["x"] and axes["t"] and ("c" in chosen or candidates(table, "c", plain)):
+        return None
     if options.layout:
         across = _ACROSS[options.layout]
     elif bool(axes["x"]) != bool(axes["t"]):
         across = "t" if axes["x"] else "x"
-    elif len(stated) == 1 and len(heads) > 1 and (not axes["x"] or not candidates(table, "c", plain)):
+    elif len(stated) == 1 and len(heads) > 1:
         (across,) = stated
     else:
         return None
@@ -131,11 +146,13 @@ def _melt(table: Table, chosen: dict[str, int], options: Options, log: Log) -> L
         return None
     given = getattr(options, across)
     curves = [i for i in plain if i not in axis]
-    if len(heads) > 1 or (heads and not candidates(table, "c", curves) and (stated or not given)):
-        if "c" in chosen and not stated and given:
-            return None
-        return _stack(table, axis, along, {i: head.cell for i, head in heads.items()}, _unit(heads), log)
     named = candidates(table, "c", curves)
+    if not stated and given and not {rough_number(head.cell) for head in heads.values()} & set(given):
+        # The user's places are not the numbers in the header, which may be those of the loggers.
+        curves, heads = sorted([*curves, *heads]), {}
+    labelled = any(re.search(r"[^\W\d_]{3}", parse_heading(table.names[i]).name) for i in heads)
+    if heads and not (named and (len(heads) == 1 or (labelled and not candidates(table, "c", list(heads))))):
+        return _stack(table, axis, along, {i: head.cell for i, head in heads.items()}, _unit(heads), log)
     curves = named if len(named) == len(given) else curves
     if "c" not in chosen and len(curves) == len(given) > 1 and (options.layout or not _has_labels(table)):
         return _stack(table, axis, along, dict(zip(curves, given, strict=True)), "", log)
@@ -148,10 +165,7 @@ def _melt(table: Table, chosen: dict[str, int], options: Options, log: Log) -> L
 
 
 def _brief(head: Cell) -> str:
-    try:
-        return f"{float(head):.10g}"
-    except ValueError:
-        return str(head)
+    return str(head) if np.isnan(rough_number(head)) else f"{rough_number(head):.10g}"
 
 
 def _has_labels(table: Table) -> bool:
@@ -159,7 +173,7 @@ def _has_labels(table: Table) -> bool:
 
 
 def _coordinates(table: Table, among: list[int]) -> dict[int, Coordinate]:
-    """The places or times in the headings. t1, t2, t3 only count the columns."""
+    """The places or times in the headings, of concentrations if some say so. t1, t2 only count."""
     heads = {
         i: head
         for i in among
@@ -168,7 +182,8 @@ def _coordinates(table: Table, among: list[int]) -> dict[int, Coordinate]:
     counting = all(
         re.fullmatch(rf"(?i)[xzt][_ ]?({n}|{n + 1})\b.*", table.names[i]) for n, i in enumerate(heads)
     )
-    return {} if counting else heads
+    tracers = [i for i in heads if parse_heading(table.names[i]).role == "c"]
+    return {} if counting else {i: heads[i] for i in tracers or heads}
 
 
 def _unit(heads: dict[int, Coordinate]) -> str:
@@ -192,18 +207,15 @@ def _stack(table: Table, axis: list[int], along: str, heads: dict[int, Cell], un
     columns.append([cell for i in heads for cell in table.columns[i]])
     log.notes.append(
         f"A wide table. {along}: column {some(map(table.title, axis))}. "
-        f"c: columns {some((i + 1 for i in heads), 12)}, at {across} = {some(map(_brief, heads.values()), 12)}."
+        f"c: columns {some((i + 1 for i in heads), 12)}, "
+        f"at {across} = {some(map(_brief, heads.values()), 12)}."
     )
     if unused := [i for i in range(len(table.names)) if i not in heads and i not in axis and table.sample(i)]:
-        doubtful = any(min(heads) < i and column_kind(table, i) == "number" for i in unused)
+        doubtful = any(column_kind(table, i) == "number" for i in unused)
         (log.warnings if doubtful else log.notes).append(
             f"Columns not used: {some(map(table.title, unused))}."
         )
-    if (
-        [as_text(head) for head in heads.values()]
-        == [table.names[i] for i in heads]
-        == [str(n + 1) for n in range(len(heads))]
-    ):
+    if [table.names[i] for i in heads] == [str(n + 1) for n in range(len(heads))]:
         log.warnings.append(
             f"The headings 1, 2, ... are taken as {MEANINGS[across]}s. If they only count, rename them."
         )

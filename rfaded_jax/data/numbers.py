@@ -36,7 +36,7 @@ class Numbers:
 
 
 def decimal_mark(columns: Iterable[Sequence[Cell]]) -> str | None:
-    """ "point" or "comma" if the cells that can be read in only one way agree on it."""
+    """The mark, "point" or "comma", if the cells that can be read in only one way agree on it."""
     marks = set()
     for column in columns:
         for cell in column[:: len(column) // 1000 + 1]:
@@ -76,8 +76,8 @@ def read_numbers(
             except ValueError:
                 cell = str(cell)
         if MISSING.fullmatch(cell) or cell in options.missing:
-            numbers.gaps[cell] += 1
-        elif role == "c" and NON_DETECT.fullmatch(cell):
+            continue
+        if role == "c" and NON_DETECT.fullmatch(cell):
             numbers.censored[row] = True
         elif (number := NUMBER.fullmatch(cell)) and _suits(number, role, numbers.unit):
             numbers.unit = _agreed_unit(numbers.unit, number["unit"], lines[row])
@@ -94,20 +94,17 @@ def read_numbers(
         else:
             words[lines[row]] = cell
     if words:
+        listed = some(map(quoted, dict.fromkeys(words.values())))
+        log.warnings.append(f"Words stand for {role} on line {some(words)}, and count as missing: {listed}.")
+    if above:
         log.warnings.append(
-            f"Words stand for {role} on line {some(words)}: {some(map(quoted, dict.fromkeys(words.values())))}. "
-            "They count as missing values."
+            f"Values above the range of the instrument count as missing (line {some(above)})."
         )
-    log.left_out("value", "above the range of the instrument", above, doubtful=True)
     if decimal is None:
         _doubt_thousands(cells, log)
-    for row in np.flatnonzero(_is_code(numbers.values, role, options.missing)):
-        numbers.gaps[as_text(cells[row])] += 1
-        numbers.values[row] = np.nan
-    for row in np.flatnonzero(~np.isfinite(numbers.values) & ~numbers.censored):
-        if re.fullmatch(r"(?i)[-+]?(nan|inf|infinity)", str(cells[row])) and decimal != "comma":
-            numbers.gaps[str(cells[row])] += 1
-        numbers.values[row] = np.nan
+    numbers.values[_is_code(numbers.values, role, options.missing)] = np.nan
+    gaps = np.flatnonzero(np.isnan(numbers.values) & ~numbers.censored)
+    numbers.gaps.update(as_text(cells[row]) for row in gaps.tolist())
     return numbers
 
 
@@ -162,8 +159,7 @@ def _is_code(values: NDArray, role: str, missing: tuple[str, ...]) -> NDArray[np
         if re.fullmatch(r"-?\d+([.,]\d*)?([eE].?\d+)?", mark)
     ]
     codes = _CODES + (_CONCENTRATION_CODES if role == "c" else ())
-    others = values[np.isfinite(values) & ~np.isin(values, codes)]
+    others = values[(np.abs(values) < 1e30) & ~np.isin(values, codes)]
     low, high = others.min(initial=0), others.max(initial=0)
     far = [code for code in codes if code < 2 * low or (others.size and code > 10 * high)]
-    huge = np.isfinite(values) & (np.abs(values) >= 1e30)
-    return np.isin(values, given + far) | huge
+    return np.isin(values, given + far) | (np.abs(values) >= 1e30)

@@ -33,7 +33,7 @@ class Observations:
         units: Units of "x", "t" and "c", where they are known.
         notes: How the data were read, and what was left out.
         warnings: Doubts about the reading, which the report of a fit repeats.
-        release: The date, clock time or number that t is counted from, if the reader shifted t.
+        release: The date, clock time or number that t is counted from, if the reader was given one.
     """
 
     x: NDArray[np.float64]
@@ -93,9 +93,8 @@ class Observations:
             rows = np.arange(len(self))[which if isinstance(which, slice) else np.asarray(which)]
         except IndexError as error:
             raise InputError(f"Give a mask or indices for {len(self)} samples: {error}.") from None
-        return Observations(
-            **{name: v[rows] if isinstance(v, np.ndarray) else v for name, v in vars(self).items()}
-        )
+        kept: dict[str, Any] = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+        return Observations(**kept)
 
     def to_frame(self) -> "pd.DataFrame":
         """A table of x, t, c, sigma (if given), censored and series, with the units in its `attrs`."""
@@ -188,7 +187,7 @@ def _finite(name: str, values: Any) -> NDArray:
     try:
         if np.asarray(values).dtype.kind in "mMc":
             raise TypeError
-        array = np.ma.asarray(values, dtype=float).filled(np.nan)
+        array: NDArray = np.ma.asarray(values, dtype=float).filled(np.nan)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers. read_observations reads text and dates.") from None
     if (bad := np.flatnonzero(~np.isfinite(array))).size:

@@ -16,11 +16,12 @@ from rfaded_jax.data.arrays import memory_table
 from rfaded_jax.data.cells import STAMP
 from rfaded_jax.data.clock import common_clock, on_clock
 from rfaded_jax.data.files import file_table
+from rfaded_jax.data.joining import common_units, join
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.options import Log, Options, some
+from rfaded_jax.data.options import Log, Options
 from rfaded_jax.data.samples import Samples, read_samples
 from rfaded_jax.data.screening import screen
-from rfaded_jax.data.units import SECONDS, unit_key
+from rfaded_jax.data.units import SECONDS
 from rfaded_jax.model.errors import InputError
 
 Moment = float | str | datetime.date | datetime.time
@@ -62,7 +63,7 @@ def read_observations(
         layout: "long" (a row for each sample), "snapshots" (a column for each time) or
             "stations" (a column for each place).
         release: What t counts from: a date, a clock time or a number as the source writes its
-            times, or the text of a note among the rows.
+            times, a number with a unit ("90 min"), or the text of a note among the rows.
         window: The first and last time to keep: dates, clock times, or values of t. None is open.
         time_unit: "ms", "s", "min", "h", "d", "wk" or "yr". Times in a known unit are converted to it.
             By default clock times become hours, and dates without them days.
@@ -95,10 +96,8 @@ def read_observations(
         with _naming(name, item, len(jobs)):
             part, origin = on_clock(parts[name], clock, own)
             parts[name] = screen(part, own)
-            releases.append(
-                origin or getattr(item, "release", None) if isinstance(item, Observations) else origin
-            )
-    return _joined(parts, next(filter(None, releases), None), log)
+            releases.append(item.release if isinstance(item, Observations) and not origin else origin)
+    return join(parts, next(filter(None, releases), None), log)
 
 
 def read_inflow(
@@ -113,12 +112,12 @@ def read_inflow(
         source: As for `read_observations`, with a time and a concentration.
         observations: The samples that the curve will be fitted to.
         **options: Those that the observations were read with. The ones that pick samples do not apply
-            here, and `columns` only if the inflow cannot be read without it.
+            here, and `columns` does where the inflow has such columns.
 
     Returns:
         Increasing times and their concentrations, each of shape (n,).
     """
-    shared = {
+    shared: dict[str, Any] = {
         k: options.get(k) for k in ("release", "time_unit", "date_order", "decimal", "encoding", "missing")
     }
     if observations is not None:
@@ -128,7 +127,7 @@ def read_inflow(
     columns = {role: name for role, name in (options.get("columns") or {}).items() if role in ("t", "c")}
     curve = _inflow(source, columns, Options(**shared))
     if observations is not None:
-        _common_units({"the observations": observations.units, "the inflow": curve.units}, Log())
+        common_units({"the observations": observations.units, "the inflow": curve.units}, Log())
     for doubt in curve.log.warnings:
         warnings.warn(f"The inflow: {doubt}", stacklevel=2)
     times, index = np.unique(curve.t, return_inverse=True)
@@ -154,7 +153,7 @@ def _inflow(source: Any, columns: dict[str, Any], options: Options) -> Samples:
         if np.ptp(curve.x):
             raise InputError("It holds several stations. Give the curve at the inlet alone.")
         if curve.clock == "date" and options.release is None:
-            raise InputError("It has dates. Give --release, to put it on the clock of the observations.")
+            raise InputError("It has dates. Give --release, from which both it and the observations count.")
         if curve.clock == "number" and STAMP.fullmatch(options.release or ""):
             curve.log.warnings.append("Its times are numbers, and are taken to count from the release.")
             options = replace(options, release=None)
@@ -197,7 +196,8 @@ def _jobs(sources: list[Any], options: Options) -> dict[str, tuple[Any, Options]
         if len(jobs) > 1 and len(values) > 1:
             if len(values) != len(jobs):
                 raise InputError(
-                    f"There are {len(jobs)} sources and {len(values)} values of {role}. Give --{role} once, or once for each."
+                    f"There are {len(jobs)} sources and {len(values)} values of {role}. "
+                    f"Give --{role} once, or once for each."
                 )
             for (_, own), value in zip(jobs.values(), values, strict=True):
                 setattr(own, role, (value,))
@@ -214,74 +214,15 @@ def _naming(name: str, source: Any, count: int) -> Iterator[None]:
 
 
 def _samples(source: Any, options: Options) -> Samples:
-    if isinstance(source, Observations):
-        log = Log(list(source.notes), list(source.warnings))
-        lines = np.arange(len(source)) + 1
-        part = Samples(
-            source.x,
-            source.t,
-            source.c,
-            source.censored,
-            source.sigma,
-            source.series,
-            lines,
-            dict(source.units),
-            log,
-        )
-        return (
-            part.without(~np.isin(source.series, options.series), "of other series")
-            if options.series
-            else part
-        )
-    log = Log()
-    return read_samples(
-        (file_table if _is_file(source) else memory_table)(source, options, log), options, log
+    if not isinstance(source, Observations):
+        table = (file_table if _is_file(source) else memory_table)(source, options, log := Log())
+        return read_samples(table, options, log)
+    part = Samples(
+        **{name: getattr(source, name) for name in ("x", "t", "c", "censored", "sigma")},
+        labels=source.series,
+        lines=np.arange(len(source)) + 1,
+        units=dict(source.units),
+        log=Log(list(source.notes), list(source.warnings)),
+        by="labels",
     )
-
-
-def _common_units(units: dict[str, Mapping[str, str]], log: Log) -> dict[str, str]:
-    common = {}
-    for role in "xtc":
-        stated = {name: own[role] for name, own in units.items() if role in own}
-        if len(set(map(unit_key, stated.values()))) > 1:
-            listed = some(f"{unit} in {name}" for name, unit in stated.items())
-            raise InputError(f"The units of {role} differ: {listed}. Convert them to one.")
-        if stated:
-            common[role] = next(iter(stated.values()))
-            if silent := [name for name in units if name not in stated]:
-                log.warnings.append(
-                    f"No unit of {role} is stated in {some(silent)}; it is taken as {common[role]}."
-                )
-    return common
-
-
-def _joined(parts: dict[str, Samples], release: str | None, log: Log) -> Observations:
-    units = _common_units({name: part.units for name, part in parts.items()}, log)
-    weighted = [name for name, part in parts.items() if part.sigma is not None]
-    if 0 < len(weighted) < len(parts):
-        log.warnings.append(f"Only {some(weighted)} has a sigma, so it is not used.")
-    labels = {name: np.asarray(part.labels) for name, part in parts.items()}
-    uses = Counter(label for own in labels.values() for label in np.unique(own))
-    if max(uses.values()) > 1:
-        labels = {name: np.char.add(f"{name}: ", own) for name, own in labels.items()}
-
-    def joined(field: str) -> NDArray:
-        return np.concatenate([getattr(part, field) for part in parts.values()])
-
-    def remarks(kind: str) -> list[str]:
-        prefix = "{}: " if len(parts) > 1 else ""
-        own = [prefix.format(name) + text for name, part in parts.items() for text in getattr(part.log, kind)]
-        return own + getattr(log, kind)
-
-    return Observations(
-        joined("x"),
-        joined("t"),
-        joined("c"),
-        sigma=joined("sigma") if len(weighted) == len(parts) else None,
-        censored=joined("censored"),
-        series=np.concatenate(list(labels.values())),
-        units=units,
-        notes=remarks("notes"),
-        warnings=remarks("warnings"),
-        release=release,
-    )
+    return part.without(~np.isin(source.series, options.series or source.series), "of other series")

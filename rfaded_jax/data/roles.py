@@ -43,15 +43,18 @@ def column_kind(table: Table, index: int) -> str:
     return max(counts, key=lambda kind: (counts[kind], kind != "text"), default="nothing")
 
 
+def rough_number(cell: Cell) -> float:
+    """A plain number, and NaN for any other cell: enough to judge what a column is."""
+    try:
+        value = float(cell.replace(",", ".") if isinstance(cell, str) else cell)
+    except ValueError:
+        return np.nan
+    return value if abs(value) < 1e30 else np.nan
+
+
 def rough_numbers(table: Table, index: int) -> NDArray[np.float64]:
-    """A column's plain numbers, and NaN for its other cells: enough to judge what it is."""
-    values = np.full(table.lines.size, np.nan)
-    for row, cell in enumerate(table.columns[index]):
-        try:
-            values[row] = float(cell.replace(",", ".") if isinstance(cell, str) else cell)
-        except ValueError:
-            continue
-    return np.where(np.isfinite(values), values, np.nan)
+    """The rough number of each cell of a column."""
+    return np.fromiter(map(rough_number, table.columns[index]), float)
 
 
 def named_columns(table: Table, options: Options) -> dict[str, int]:
@@ -124,17 +127,20 @@ def assign_roles(table: Table, chosen: dict[str, int], options: Options, log: Lo
         del columns["x"]
     labels = [chosen["series"]] if "series" in chosen else _labels(table, free("number", "text"), options)
     columns |= _by_position(table, columns, [i for i in free("number") if i not in labels], options, log)
-    if "c" not in columns:
-        raise no_column(table, "c")
+    lacking = [role for role in "xt" if role not in columns and not getattr(options, role)]
+    lacking += ["t"] * ("x" not in columns and "t" not in columns) + ["c"] * ("c" not in columns)
+    if lacking:
+        raise _no_column(table, lacking[0], options)
     return Roles(columns, labels)
 
 
-def no_column(table: Table, role: str) -> InputError:
+def _no_column(table: Table, role: str, options: Options) -> InputError:
     """The refusal of a table in which no column has this role."""
     remedies = {
-        "x": "--x if all rows are from one station (--t if from one time), or ",
-        "t": "--t if all rows are from one time, or ",
-        "c": "--layout snapshots or --layout stations if each column is a curve, or ",
+        "x": "" if options.x else "--x if all rows are from one station (--t if from one time), or ",
+        "t": "" if options.t else "--t if all rows are from one time, or ",
+        "c": "--layout snapshots or --layout stations if each column is a curve, or "
+        * (len(table.names) > 2),
     }
     return InputError(
         f"No column is recognised as the {MEANINGS[role]}. Give {remedies[role]}{column_option(role)}. "
@@ -221,8 +227,12 @@ def _by_position(
     stated = [role for role in "xt" if getattr(options, role) and role not in columns]
     needed = [role for role in "xtc" if role not in columns and role not in stated]
     headless = not any(table.names)
-    if not headless:
-        left = [i for i in left if not re.fullmatch(r"(?i)#|no\.?|id|index|record|sample", table.names[i])]
+    left = [
+        index
+        for index in left
+        if parse_heading(table.names[index]).role in ("", "series")
+        and not re.fullmatch(r"(?i)#|no\.?|id|index|record|sample", table.names[index])
+    ]
     if not needed or len(needed) != len(left):
         return {}
     if needed != ["c"] and not stated and not (headless and len(needed) == 3):

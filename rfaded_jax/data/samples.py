@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.cells import as_text
-from rfaded_jax.data.headers import POSSIBLE, REPEAT, SOLUTE, parse_heading
-from rfaded_jax.data.layout import BLOCK, lengthen, with_blocks
+from rfaded_jax.data.cells import as_text, filled_down
+from rfaded_jax.data.headers import POSSIBLE, parse_heading
+from rfaded_jax.data.layout import lengthen, with_blocks
 from rfaded_jax.data.numbers import Numbers, decimal_mark, read_numbers
 from rfaded_jax.data.observations import group_rows, is_scattered
-from rfaded_jax.data.options import Log, Options, column_option, quoted, some
-from rfaded_jax.data.roles import MEANINGS, Roles, assign_roles, column_kind, no_column, rough_numbers
+from rfaded_jax.data.options import Log, Options, quoted, some
+from rfaded_jax.data.roles import MEANINGS, Roles, assign_roles, column_kind, rough_numbers
+from rfaded_jax.data.series import chosen_series, row_labels, stated_values
 from rfaded_jax.data.table import Table
 from rfaded_jax.data.times import DAY, Stamps, read_stamps
 from rfaded_jax.data.units import unit_key
@@ -31,7 +32,8 @@ class Samples:
             time, or the time that the user has "stated".
         zone: The offset of the clock from UTC in seconds, if the file states it.
         labels: The series that the file puts each sample in, if it does.
-        across: "t" or "x" if the series are known to be snapshots or stations.
+        by: "t" or "x" if the series are known to be snapshots or stations; "labels" if the user chose them.
+        wide: Whether the table had a column for each series.
         lines: The line that each sample is on.
         remarks: Notes among the rows, by line.
     """
@@ -47,7 +49,8 @@ class Samples:
     log: Log
     clock: str = "number"
     zone: float | None = None
-    across: str | None = None
+    by: str | None = None
+    wide: bool = False
     remarks: dict[int, str] = field(default_factory=dict)
 
     def without(self, dropped: NDArray, reason: str, *, doubtful: bool = False) -> "Samples":
@@ -68,55 +71,76 @@ def read_samples(table: Table, options: Options, log: Log) -> Samples:
     table, chosen, across = lengthen(table, options, log)
     roles = assign_roles(table, chosen, options, log)
     columns = roles.columns
-    for role in "xt":
-        if role not in columns and not getattr(options, role):
-            raise no_column(table, role)
-    axes = [columns[role] for role in "xt" if role in columns]
-    if not axes:
-        raise no_column(table, "t")
-    if len(axes) == 1 and not roles.labels and (blocks := with_blocks(table, axes[0])):
+    axes = [role for role in "xt" if role in columns]
+    for role in axes:
+        _fill_groups(table, columns[role], log)
+    if len(axes) == 1 and not roles.labels and (blocks := with_blocks(table, columns[axes[0]])):
         table, roles.labels = blocks, [len(table.names)]
-    table = _chosen_series(table, roles, options, log)
-    labels = _labels(table, roles, "series" in chosen, log)
+    table = chosen_series(table, roles, options, log)
+    labels = row_labels(table, roles, "series" in chosen, log)
     if across is None:
         _describe(table, roles, log)
 
-    decimal = decimal_mark(table.columns)
-
-    def numbers(role: str) -> Numbers:
-        unit = parse_heading(table.names[columns[role]]).unit
-        return read_numbers(table.columns[columns[role]], table.lines, role, unit, decimal, options, log)
-
     stamped = "t" in columns and column_kind(table, columns["t"]) in ("date", "clock")
-    read = {
-        role: numbers(role)
-        for role in ("x", "t", "c", "sigma", "limit")
-        if role in columns and not (role == "t" and stamped)
-    }
-    _qualify(table, columns, read)
+    read = _numbers(
+        table, {role: i for role, i in columns.items() if role != "t" or not stamped}, options, log
+    )
     values = {role: column.values for role, column in read.items()}
+    stated = next((role for role in "xt" if role not in columns), None)
+    if stated:
+        values[stated] = stated_values(stated, getattr(options, stated), table, roles, labels, log)
     units = {role: read[role].unit for role in "xtc" if role in read and read[role].unit}
-    clock, zone = "number" if "t" in columns else "stated", None
-    for role in "xt":
-        if role not in columns:
-            values[role] = _stated(role, getattr(options, role), table, roles, labels, log)
+    clock, zone = "stated" if stated == "t" else "number", None
     if stamped:
-        stamps = _stamps(table, columns, values["x"], labels, options, log)
+        stamps = _stamps(table, columns, values["x"] if labels is None else labels, options, log)
         values["t"], clock, zone = stamps.seconds, "date" if stamps.dated else "clock", stamps.zone
     elif "t" in columns:
         _doubt_elapsed(table, values["t"], values["x"], units, log)
     if "x" in columns and "x" not in chosen:
         _doubt_place(table, columns["x"], values, log)
-    sigma = _sigma(read, "sigma" in chosen, table.lines, log)
+
     samples = Samples(
-        values["x"], values["t"], values["c"], read["c"].censored, sigma, labels, table.lines, units, log,
-        clock, zone, across, table.remarks,
-    )  # fmt: skip
+        x=values["x"],
+        t=values["t"],
+        c=values["c"],
+        censored=read["c"].censored,
+        sigma=_sigma(read, "sigma" in chosen, table.lines, log),
+        labels=labels,
+        lines=table.lines,
+        units=units,
+        log=log,
+        clock=clock,
+        zone=zone,
+        by="labels" if "series" in chosen else across or stated,
+        wide=across is not None,
+        remarks=table.remarks,
+    )
     samples = samples.without(np.isnan(samples.c) & ~samples.censored, _lacking("c", read["c"].gaps))
-    for role in "xt":
+    for role in axes:
         gaps = read[role].gaps if role in read else Counter()
         samples = samples.without(np.isnan(getattr(samples, role)), _lacking(role, gaps), doubtful=True)
     return samples
+
+
+def _fill_groups(table: Table, index: int, log: Log) -> None:
+    """Repeat a place or time that is written only on the first row of each group."""
+    cells = table.columns[index]
+    if cells[0] != "" and cells.count("") >= len(cells) / 2 > 1:
+        table.columns[index] = filled_down(cells)
+        log.warnings.append(
+            f"The blank cells of column {table.title(index)} are taken to repeat the one above."
+        )
+
+
+def _numbers(table: Table, columns: dict[str, int], options: Options, log: Log) -> dict[str, Numbers]:
+    decimal = decimal_mark(table.columns)
+    read = {}
+    for role, index in columns.items():
+        if role in ("x", "t", "c", "sigma", "limit"):
+            unit = parse_heading(table.names[index]).unit
+            read[role] = read_numbers(table.columns[index], table.lines, role, unit, decimal, options, log)
+    _qualify(table, columns, read)
+    return read
 
 
 def _lacking(role: str, gaps: Counter[str]) -> str:
@@ -132,79 +156,6 @@ def _describe(table: Table, roles: Roles, log: Log) -> None:
     used = {*roles.columns.values(), *roles.labels}
     if unused := [i for i in range(len(table.names)) if i not in used and table.sample(i)]:
         log.notes.append(f"Columns not used: {some(map(table.title, unused), 12)}.")
-
-
-def _chosen_series(table: Table, roles: Roles, options: Options, log: Log) -> Table:
-    """The rows whose labels the user asks for. Of labels from two columns, each column must match."""
-    if not options.series:
-        return table
-    if not roles.labels:
-        raise InputError(
-            f"No column labels the series. Give {column_option('series')}, or pick with --x or --t."
-        )
-    cells = [np.array([as_text(cell) for cell in table.columns[index]]) for index in roles.labels]
-    known = {label.casefold(): label for column in cells for label in group_rows(column)}
-    for label in options.series:
-        if label.casefold() not in known:
-            raise InputError(
-                f"There is no series {label!r}. Give --series one of: {some(map(quoted, known.values()), 20)}."
-            )
-    matches = [
-        np.isin(np.char.lower(column), [label.lower() for label in options.series]) for column in cells
-    ]
-    keep = np.all([match for match in matches if match.any()], axis=0)
-    if not keep.any():
-        raise InputError(f"No row has all of the labels {some(options.series)}. Give another --series.")
-    log.left_out("row", "of other series", table.lines[~keep])
-    return table.take(np.flatnonzero(keep))
-
-
-def _labels(table: Table, roles: Roles, chosen: bool, log: Log) -> NDArray | None:
-    """The label of each row, from the columns that differ between rows. A blank repeats the one above."""
-    parts = []
-    for index in list(roles.labels):
-        cells = _filled_down([as_text(cell) for cell in table.columns[index]])
-        distinct = list(dict.fromkeys(cells))
-        if len(distinct) > 1 and re.match(SOLUTE, parse_heading(table.names[index]).name):
-            log.warnings.append(f"The rows are of several solutes: {some(distinct)}. Pick one with --series.")
-        if len(distinct) > 1 or chosen:
-            parts.append(cells)
-        else:
-            roles.labels.remove(index)
-    return np.array([", ".join(row) for row in zip(*parts, strict=True)]) if parts else None
-
-
-def _filled_down(cells: list[str]) -> list[str]:
-    last = ""
-    return [last := cell or last for cell in cells]
-
-
-def _stated(
-    role: str, given: tuple[float, ...], table: Table, roles: Roles, labels: NDArray | None, log: Log
-) -> NDArray:
-    """The place or time that the user gives for all rows, or for each series."""
-    groups = {"": np.arange(table.lines.size)} if labels is None else group_rows(labels)
-    kinds = [parse_heading(table.names[index]).name for index in roles.labels]
-    # Repeats of a test share their station, and the wells of a snapshot share their time.
-    shared = BLOCK not in kinds and (
-        role == "t" or all(re.match(f"{REPEAT}|{SOLUTE}", kind) for kind in kinds)
-    )
-    if len(given) == 1 and (shared or len(groups) == 1):
-        log.notes.append(f"{role}: {given[0]:g}, as given.")
-        return np.full(table.lines.size, given[0])
-    if len(given) != len(groups):
-        listed = f" ({some(map(quoted, groups), 12)})" if labels is not None else ""
-        raise InputError(
-            f"There are {len(groups)} series{listed} and {len(given)} values of {role}. Give --{role} once "
-            "for each series, in that order" + (", or pick one with --series." if listed else ".")
-        )
-    values = np.empty(table.lines.size)
-    for rows, value in zip(groups.values(), given, strict=True):
-        values[rows] = value
-    log.notes.append(
-        f"{role}, as given: {some(f'{v:g} for {quoted(g)}' for g, v in zip(groups, given, strict=True))}."
-    )
-    return values
 
 
 def _qualify(table: Table, columns: dict[str, int], read: dict[str, Numbers]) -> None:
@@ -251,28 +202,34 @@ def _sigma(read: dict[str, Numbers], chosen: bool, lines: NDArray, log: Log) -> 
     return None
 
 
-def _stamps(
-    table: Table, columns: dict[str, int], x: NDArray, labels: NDArray | None, options: Options, log: Log
-) -> Stamps:
+def _stamps(table: Table, columns: dict[str, int], groups: NDArray, options: Options, log: Log) -> Stamps:
     """The times of a column of dates or clock times, with the days from another column if there is one."""
     heading = table.names[columns["t"]]
     stamps = read_stamps(table.columns[columns["t"]], table.lines, heading, options)
     if "date" in columns and column_kind(table, columns["date"]) == "number":
-        stamps.seconds += DAY * np.floor(rough_numbers(table, columns["date"]))
+        numbers = np.floor(rough_numbers(table, columns["date"]))
+        stamps.seconds += DAY * (numbers - np.nanmin(numbers))
+        log.warnings.append(
+            f"Clock times count from the start of day {np.nanmin(numbers):g}, the first in the file."
+        )
     elif "date" in columns:
-        cells = _filled_down([as_text(cell) for cell in table.columns[columns["date"]]])
+        cells = filled_down(table.columns[columns["date"]])
         days = read_stamps(cells, table.lines, table.names[columns["date"]], options)
         zone = days.zone if stamps.zone is None else stamps.zone
         return Stamps(days.seconds // DAY * DAY + stamps.seconds, True, zone)
     elif not stamps.dated:
-        for rows in group_rows(x if labels is None else labels).values():
+        short = all(re.fullmatch(r"\d+:\d\d", str(cell)) for cell in table.sample(columns["t"]))
+        elapsed = ((stamps.seconds < 3600) | (stamps.seconds > DAY)).any()
+        if short and elapsed and not parse_heading(heading).unit:
+            log.warnings.append(
+                "Times are read as hours:minutes. If they are not, add (mm:ss) to the heading."
+            )
+        for rows in group_rows(groups).values():
             rows = rows[np.isfinite(stamps.seconds[rows])]
             midnights = np.diff(stamps.seconds[rows]) < -DAY / 2
             stamps.seconds[rows[1:]] += DAY * np.cumsum(midnights)
-            if midnights.any():
-                log.warnings.append(
-                    f"The clock is taken to pass midnight at line {some(table.lines[rows[1:]][midnights])}."
-                )
+            if (lines := table.lines[rows[1:]][midnights]).size:
+                log.warnings.append(f"The clock is taken to pass midnight at line {some(lines)}.")
     return stamps
 
 
@@ -288,13 +245,13 @@ def _doubt_elapsed(table: Table, t: NDArray, x: NDArray, units: dict[str, str], 
     if restarts.any() or (military and (known % 100).any()):
         log.warnings.append(
             f"t is read as elapsed time, but may be the time of day for column {table.title(dates[0])}. "
-            "If it is, write it as 14:05."
+            "If it is, write it as 14:05, or add (hhmm) to the heading of times like 1405."
         )
 
 
 def _doubt_place(table: Table, index: int, values: dict[str, NDArray], log: Log) -> None:
     """Warn if a logger's changing depth is all that there is for a place."""
-    scattered = all(is_scattered(np.unique(values[role]).size, table.lines.size / 5) for role in "xt")
+    scattered = all(is_scattered(np.unique(values[role]).size, table.lines.size // 5) for role in "xt")
     if scattered and parse_heading(table.names[index]).strength <= POSSIBLE and table.lines.size > 50:
         log.warnings.append(
             f"Column {table.title(index)} is taken as x. If all rows are from one station, give --x."

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.observations import counted, default_series, group_rows, is_scattered
-from rfaded_jax.data.options import Options, some
+from rfaded_jax.data.options import Options, column_option, some
 from rfaded_jax.data.samples import Samples
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
@@ -17,15 +17,16 @@ def screen(part: Samples, options: Options) -> Samples:
     """The samples that go to a fit, each with the label of its series."""
     for role in "xt":
         part = _at(part, role, getattr(options, role))
-    labels = part.labels if "series" in options.columns and part.labels is not None else _series(part)
+    labels = _series(part)
     part = replace(part, labels=labels)
-    groups = group_rows(labels)
-    if part.c.any() and not options.series:
-        empty = [label for label, rows in groups.items() if rows.size >= 3 and not part.c[rows].any()]
-        empty = [label for label in empty if not part.censored[groups[label]].any()]
+    signal = (part.c != 0) | part.censored
+    if signal.any() and not options.series:
+        empty = [
+            label for label, rows in group_rows(labels).items() if rows.size >= 3 and not signal[rows].any()
+        ]
         reason = f"of the all-zero series {some(empty)}, taken as a placeholder"
         # In a long table somebody wrote each of those rows, so they may be real.
-        part = part.without(np.isin(labels, empty), reason, doubtful=part.across is None)
+        part = part.without(np.isin(labels, empty), reason, doubtful=not part.wide)
     if options.drop_zeros:
         part = part.without((part.c == 0) & ~part.censored, "that are exactly 0")
     _doubt_order(part)
@@ -35,23 +36,26 @@ def screen(part: Samples, options: Options) -> Samples:
 
 def _at(part: Samples, role: str, wanted: tuple[float, ...]) -> Samples:
     """The samples at the places or times that the user gives."""
-    if not wanted:
-        return part
     values = getattr(part, role)
-    matches = np.isclose(values[:, None], wanted, rtol=1e-9, atol=0)
-    for value, found in zip(wanted, matches.any(axis=0), strict=True):
-        if not found:
+    keep = np.full(values.size, not wanted)
+    for value in wanted:
+        matches = np.isclose(values, value, rtol=1e-9, atol=0)
+        if not matches.any():
+            own = some(f"{known:.10g}" for known in np.unique(values))
             raise InputError(
-                f"The file has its own {role} ({some(f'{v:.10g}' for v in np.unique(values))}), and {value:g} "
-                f"is not among them. Leave out --{role}, or give one of them to keep only that."
+                f"The file has its own {role} ({own}), and {value:g} is not among them. "
+                f"Leave out --{role}, or give one of them to keep only that."
             )
-    return part.without(~matches.any(axis=1), f"at another {role}")
+        keep |= matches
+    return part.without(~keep, f"at another {role}")
 
 
 def _series(part: Samples) -> NDArray:
     """The file's labels where each is a curve; split by station or snapshot where one holds several."""
     if part.labels is None:
-        return default_series(part.x, part.t, part.across)
+        return default_series(part.x, part.t, part.by)
+    if part.by == "labels":
+        return part.labels
     groups = group_rows(part.labels)
     if is_scattered(len(groups), part.c.size):
         return default_series(part.x, part.t)
@@ -77,14 +81,11 @@ def _doubt_order(part: Samples) -> None:
         part.log.warnings.append(
             f"Time runs backward at line {some(jumps)}. Check for a clock that was reset, or a second curve."
         )
-    if repeats:
-        text = f"The place and time of another sample in its series are repeated by {counted(repeats, 'sample')}."
-        if repeats > part.c.size / 5:
-            part.log.warnings.append(
-                f"{text} Unless they are replicates, name the column that tells them apart with --column series=NAME."
-            )
-        else:
-            part.log.notes.append(text)
+    text = f"Samples that repeat a place and time within their series: {repeats}."
+    if repeats > part.c.size / 5:
+        part.log.warnings.append(f"{text} Unless they are replicates, give {column_option('series')}.")
+    elif repeats:
+        part.log.notes.append(text)
 
 
 def _doubt_dry(part: Samples) -> None:
@@ -95,8 +96,8 @@ def _doubt_dry(part: Samples) -> None:
         level = np.abs(part.c - usual) < 0.1 * usual
         if dry.any() and level.mean() > 0.25:
             part.log.warnings.append(
-                f"The conductivity is under a fifth of the usual {usual:.4g} in {counted(dry.sum(), 'reading')}, "
-                "as from a logger out of the water. Give --window to leave them out."
+                f"In {counted(dry.sum(), 'reading')} the conductivity is under a fifth of the usual "
+                f"{usual:.4g}, as from a logger out of the water. Give --window to leave them out."
             )
 
 
@@ -113,8 +114,9 @@ def _censor(part: Samples, limit: float | None) -> Samples:
             raise InputError("The non-detects state no limit. Give --detection-limit (detection_limit=).")
         c[unstated] = stated.max() if stated.size else detected.min()
         part.log.warnings.append(
-            f"No limit is stated for {counted(unstated.sum(), 'non-detect')}, so {c[unstated][0]:g} is used: the "
-            f"{'highest limit' if stated.size else 'lowest value'} in the file. Give --detection-limit (detection_limit=)."
+            f"No limit is stated for {counted(unstated.sum(), 'non-detect')}, so the file's "
+            f"{'highest limit' if stated.size else 'lowest value'}, {c[unstated][0]:g}, is used. "
+            "Give --detection-limit (detection_limit=)."
         )
     if censored.any():
         limits = some(f"{value:g}" for value in np.unique(c[censored]))

@@ -15,7 +15,7 @@ from rfaded_jax.data.options import Log, quoted, some
 from rfaded_jax.data.units import unit_role
 from rfaded_jax.model.errors import InputError
 
-_SEARCHED = 1000
+_SEARCHED = 500
 _COMMENT = re.compile(r"(#+|%+|!+|//) *")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?"
@@ -50,7 +50,7 @@ class Table:
         """Up to 200 of a column's filled cells, spread over its length."""
         column = self.columns[index]
         for cells in (column[:: len(column) // 200 + 1], column):
-            filled = (cell for cell in cells if not MISSING.fullmatch(str(cell)))
+            filled = (cell for cell in cells if cell != "" and not MISSING.fullmatch(str(cell)))
             if found := list(islice(filled, 200)):
                 return found
         return []
@@ -70,6 +70,7 @@ def make_table(names: Sequence[str], rows: dict[int, Row]) -> Table:
 def find_table(rows: dict[int, Row], log: Log) -> Table:
     """Tell the header and the data from titles, comments and totals. `rows` is by line number."""
     top = dict(islice(rows.items(), _SEARCHED))
+    top |= islice(rows.items(), _SEARCHED, None, len(rows) // _SEARCHED + 1)
     # A hash sign before every row belongs to the samples' names.
     hashed = not any(holds_data(row) and not _is_comment(row) for row in top.values())
     data = {line: row for line, row in top.items() if holds_data(row) and (hashed or not _is_comment(row))}
@@ -160,13 +161,13 @@ def _header(above: dict[int, Row], numeric: list[int]) -> tuple[list[str], list[
         count = sum(row[i] != "" for i in numeric if i < len(row))
         if _is_comment(row) and numeric[0] not in _roles(row, numeric).values():
             return len(_roles(row, numeric)) >= 2
-        return count >= 2 and count >= len(numeric) / 2
+        return count >= max(2, len(numeric) / 2) and any(is_text(row[i]) for i in numeric if i < len(row))
 
     def rank(line: int) -> tuple[bool, bool, bool, bool, int]:
         row = above[line]
         return not _is_units(row), bool(_roles(row, numeric)), not _is_comment(row), not holds_data(row), line
 
-    candidates = [line for line, row in above.items() if covers(row)][-4:]
+    candidates = [line for line, row in above.items() if covers(row)][-8:]
     if not candidates:
         return [], []
     used = [max(candidates, key=rank)]
@@ -179,10 +180,19 @@ def _header(above: dict[int, Row], numeric: list[int]) -> tuple[list[str], list[
             for i, cell in enumerate(_uncommented(row)[: len(names)]):
                 unit = cell.strip("()[]")
                 names[i] = f"{names[i]} ({unit})" if unit_role(unit) else f"{names[i]} {cell}".strip()
+    for line in candidates:
+        lead, *cells = (as_text(above[line][i]) for i in numeric if i < len(above[line]))
+        heading = parse_heading(lead)
+        # A row such as "Distance (m), 10, 20" places the columns of the table.
+        rival = {heading.role, parse_heading(names[min(numeric[0], len(names) - 1)]).role} == {"x", "t"}
+        if rival and len(cells) == len(names) - numeric[0] - 1 >= 2 and all(map(is_value, cells)):
+            used.append(line)
+            for i, value in zip(numeric[1:], cells, strict=False):
+                names[i] = f"{heading.role}={value} {heading.unit}, {names[i]}"
     # A name merged over two rows of a header stands in the upper one.
-    for i, cell in enumerate(above.get(used[0] - 1, ())[: len(names)]):
-        if not names[i] and parse_heading(as_text(cell)).strength:
-            names[i] = as_text(cell)
+    for i, upper in enumerate(map(as_text, above.get(used[0] - 1, ())[: len(names)])):
+        if not names[i] and parse_heading(upper).strength:
+            names[i] = upper
     return names, used
 
 

@@ -10,7 +10,7 @@ from rfaded_jax.data.cells import Row, clean, holds_data, is_text, is_value
 from rfaded_jax.data.options import Log
 from rfaded_jax.model.errors import InputError
 
-_SAMPLE = 400
+_SAMPLE = 300
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -59,7 +59,7 @@ def _legacy_text(content: bytes, log: Log) -> str:
 
 def split_lines(lines: list[str], log: Log) -> dict[int, Row]:
     """The cells of each line that has any, by line number."""
-    sample = lines[:_SAMPLE] + lines[_SAMPLE:][-_SAMPLE:]
+    sample = lines[:_SAMPLE] + lines[_SAMPLE :: len(lines) // _SAMPLE + 1]
     separator = _separator(sample)
     log.notes.append(f"Text, separated by {_SEPARATORS[separator]}.")
     return dict(_aligned(lines, sample) if separator == " " else _delimited(lines, separator))
@@ -122,7 +122,9 @@ def _aligned(lines: list[str], sample: list[str]) -> Iterator[tuple[int, Row]]:
         row = _split(rest, " ")
         if not row:
             continue
-        if len(row) != width and (mark or not holds_data(row) or is_text(row[0])):
+        if len(row) == width - 1 and rest.count('"') == 2 * len(row):
+            row = ("", *row)  # R writes no name above its row names.
+        elif len(row) != width and (mark or not holds_data(row) or is_text(row[0])):
             # A header whose names hold spaces, or else a title.
             row = tuple(map(clean, re.split(r"\s{2,}|\t", rest.strip())))
             row = row if len(row) == width else (clean(rest),)

@@ -1,0 +1,63 @@
+"""The samples of several sources as one set of observations."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.options import Log, some
+from rfaded_jax.data.samples import Samples
+from rfaded_jax.data.units import unit_key
+from rfaded_jax.model.errors import InputError
+
+
+def common_units(units: dict[str, Mapping[str, str]], log: Log) -> dict[str, str]:
+    """The units that the named sources agree on. A disagreement is refused."""
+    common = {}
+    for role in "xtc":
+        stated = {name: own[role] for name, own in units.items() if role in own}
+        if len(set(map(unit_key, stated.values()))) > 1:
+            listed = some(f"{unit} in {name}" for name, unit in stated.items())
+            raise InputError(f"The units of {role} differ: {listed}. Convert them to one.")
+        if stated:
+            common[role] = next(iter(stated.values()))
+            if silent := [name for name in units if name not in stated]:
+                log.warnings.append(
+                    f"No unit of {role} is stated in {some(silent)}; it is taken as {common[role]}."
+                )
+    return common
+
+
+def join(parts: dict[str, Samples], release: str | None, log: Log) -> Observations:
+    """The samples of all sources, by name, as one set. Labels that collide gain their source's name."""
+    units = common_units({name: part.units for name, part in parts.items()}, log)
+    weighted = [name for name, part in parts.items() if part.sigma is not None]
+    if 0 < len(weighted) < len(parts):
+        log.warnings.append(f"Only {some(weighted)} has a sigma, so it is not used.")
+    labels = {name: np.asarray(part.labels) for name, part in parts.items()}
+    uses = Counter(label for own in labels.values() for label in np.unique(own))
+    if max(uses.values()) > 1:
+        labels = {name: np.char.add(f"{name}: ", own) for name, own in labels.items()}
+
+    def joined(field: str) -> NDArray:
+        return np.concatenate([getattr(part, field) for part in parts.values()])
+
+    def remarks(kind: str) -> list[str]:
+        prefix = "{}: " if len(parts) > 1 else ""
+        own = [prefix.format(name) + text for name, part in parts.items() for text in getattr(part.log, kind)]
+        return own + getattr(log, kind)
+
+    return Observations(
+        joined("x"),
+        joined("t"),
+        joined("c"),
+        sigma=joined("sigma") if len(weighted) == len(parts) else None,
+        censored=joined("censored"),
+        series=np.concatenate(list(labels.values())),
+        units=units,
+        notes=remarks("notes"),
+        warnings=remarks("warnings"),
+        release=release,
+    )

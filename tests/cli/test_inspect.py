@@ -1,0 +1,56 @@
+import inspect as python_inspect
+import json
+
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from rfaded_jax.cli.reading import inspect, reading_keywords
+from rfaded_jax.data.reading import read_observations
+from rfaded_jax.model.errors import InputError
+
+
+@pytest.fixture
+def run(tmp_path):
+    path = tmp_path / "synthetic.csv"
+    path.write_text("A title\nTime (h),Br,Cl\n1,<0.01,9\n2,0.1,9\n3,NA,9\n")
+    app = typer.Typer()
+    app.command()(inspect)
+    return lambda *flags: CliRunner().invoke(app, [str(path), "--x", "0", "--column", "c=Br", *flags])
+
+
+def test_the_text_tells_columns_series_and_what_was_left_out(run):
+    text = run().stdout
+    for part in (
+        "2 samples in 1 series, 1 non-detect",
+        "c: column 2 'Br'",
+        "t (h)",
+        "1 'NA' (line 5)",
+        "x=0",
+    ):
+        assert part in text
+
+
+def test_csv_is_alone_on_standard_output(run):
+    result = run("--csv")
+    assert result.stdout == "x,t,c\n0.0,1.0,<0.01\n0.0,2.0,0.1\n"
+    assert "Left out" in result.stderr
+
+
+def test_json(run):
+    summary = json.loads(run("--json", "--time-unit", "min", "--window", "0,90").stdout)
+    assert summary["units"] == {"t": "min"}
+    assert summary["series"] == {
+        "x=0": {"n_observations": 1, "n_censored": 1, "x": [0, 0], "t": [60, 60], "c": [0.01, 0.01]}
+    }
+
+
+def test_flags_and_keywords_are_the_same_set():
+    flags = set(python_inspect.signature(inspect).parameters) - {"files", "as_csv", "as_json", "column"}
+    assert flags == set(python_inspect.signature(read_observations).parameters) - {"source", "columns"}
+
+
+@pytest.mark.parametrize("pairs", [["c"], ["c=1", "c=2"]])
+def test_a_bad_column_flag_is_refused(pairs):
+    with pytest.raises(InputError, match="--column"):
+        reading_keywords({"column": pairs})
