@@ -70,6 +70,12 @@ def plain_line(t: Scalar, growth: Scalar, n: int, level: int) -> Line:
     return _line(_bounded(growth, t) + rounding / t, aliasing / rounding * t, n)
 
 
+def band(n: int, level: int) -> float:
+    """The highest frequency on a `plain_line`, times t."""
+    rounding, aliasing = _budget(level)
+    return 2 * math.pi * n * rounding / aliasing
+
+
 def saddle_line(exponent: Callable[[Array], Array], t: Scalar, growth: Scalar, n: int, level: int) -> Line:
     """A line for the one time t, for a transform of about the size exp(exponent(s)).
 

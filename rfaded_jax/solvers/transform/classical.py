@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import erfc, erfcx
+from jax.scipy import special
 
 from rfaded_jax.model.params import Params
 from rfaded_jax.model.quantities import Scalar
@@ -24,12 +24,25 @@ _ROOT_PI = 1.7724538509055159
 
 
 class Transfer(NamedTuple):
-    """The factor (one + w W + w2 W^2 + wall 2 W / (W + v)) / W. None is a term that is absent."""
+    """The factor (one + w W + w2 W^2 + wall 2 W / (W + v)) / W. Only a flux inlet has a wall."""
 
     one: Scalar = 0.0
     w: Scalar = 0.0
     w2: Scalar = 0.0
     wall: Scalar | None = None
+
+
+def erfcx(z: Scalar) -> Scalar:
+    """exp(z^2) erfc(z), by Laplace's continued fraction from z = 8 on.
+
+    JAX's own returns 0 between z = 26.55 and 26.64 in version 0.10.
+    """
+    large = z > 8
+    far = fraction = jnp.where(large, z, 8.0)
+    for n in range(12, 0, -1):
+        fraction = far + n / 2 / fraction
+    near = jnp.where(large, 0.0, z)
+    return jnp.where(large, 1 / (_ROOT_PI * fraction), jnp.exp(near**2) * special.erfc(near))
 
 
 def _length(params: Params, width: Scalar, x: Scalar, time: Scalar) -> Scalar:
@@ -51,7 +64,7 @@ def density(params: Params, width: Scalar, x: Scalar, time: Scalar, reading: str
 def mass_beyond(params: Params, width: Scalar, x: Scalar, time: Scalar) -> Split:
     """The share of that pulse beyond x."""
     z = (x - params.velocity * time) / _length(params, width, x, time)
-    return Split(erfc(z) / 2, erfc(-z) / 2)
+    return Split(special.erfc(z) / 2, special.erfc(-z) / 2)
 
 
 def impulse(params: Params, transfer: Transfer, v: Scalar, x: Scalar, time: Scalar) -> Scalar:

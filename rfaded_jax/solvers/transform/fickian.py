@@ -4,6 +4,7 @@ At a distance x >= 0 from the source the transform is N(W) / W exp(x (v - W) / 2
 W = sqrt(v^2 + 4 D (q(s) + decay)). N says how the tracer enters and what is read.
 """
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -18,7 +19,7 @@ from rfaded_jax.solvers.transform.quadrature import precision, tiny
 
 def node_count(level: int) -> int:
     """Nodes on the Bromwich line."""
-    return 64 << level
+    return 64 * 3**level
 
 
 def outward(experiment: Experiment, params: Params, x: Scalar) -> tuple[Scalar, Scalar]:
@@ -89,11 +90,15 @@ def invert(
     `quantity` is "impulse", "tail" for the integral of that beyond x, or "stored" for the
     response to the inlet level q(s) / (q(s) + decay), which is how a decaying load is flushed.
     """
+    rise = jnp.where(t > params.tau, growth(params, terms), 0.0)
+    if terms.delay:
+        # Up to t = tau the memory has not acted, and leaving it out spares the nodes its first echo.
+        params = eqx.tree_at(lambda p: p.k_gamma, params, jnp.where(t > params.tau, params.k_gamma, 0.0))
     fixed, speed, distance, when = jax.lax.stop_gradient((params, v, x, t))
     s, weights = saddle_line(
         lambda s: -distance * roots(fixed, speed, loss(fixed, terms, s))[1],
         when,
-        growth(fixed, terms),
+        rise,
         node_count(level),
         level,
     )

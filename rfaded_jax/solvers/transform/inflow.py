@@ -60,7 +60,7 @@ def changes_response(
         return rate, weights * fickian.factor(fickian.transfer(experiment, v, pulse=False), v, w)
 
     upstream, downstream = side(-1.0), side(1.0)
-    nodes = s.size * (1 if terms.fickian else modes.node_counts(level)[0] // 2)
+    nodes = s.size * (1 if terms.fickian else 16)
     response = map_points(tail, nodes, x, jnp.maximum(t, 0))
 
     # The filter would round the curve's corners where they arrive undamped: upstream, and at

@@ -16,14 +16,14 @@ from jaxtyping import Array, Complex
 
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.quantities import Scalar
-from rfaded_jax.solvers.transform.bromwich import fastest_growth, loss, memory, plain_line
+from rfaded_jax.solvers.transform.bromwich import band, fastest_growth, loss, memory, plain_line
+from rfaded_jax.solvers.transform.double_sum import MAX_EXTRA_POWER, double_sum, power
 from rfaded_jax.solvers.transform.fourier import peak_velocity, spread
 from rfaded_jax.solvers.transform.quadrature import gauss, panels, tiny
 
 _ORDER = 16  # Gauss nodes in a panel.
 _FADED = 22.0  # A mode damped by exp(-_FADED) is gone.
 _FILTER = 6.6  # The filter falls over +- this many standard deviations.
-_KINK_BITS = 4  # Kinks are taken out at the first 2**_KINK_BITS - 2 multiples of tau.
 
 
 class Modes(NamedTuple):
@@ -60,7 +60,9 @@ def _wavenumbers(
     damped = (_FADED / (params.k_beta * age + tiny())) ** (1 / params.beta)
     if terms.low_order:
         damped = jnp.minimum(damped, (_FADED / (params.k_alpha * age + tiny())) ** (1 / params.alpha))
-    flat = jnp.where(x * travel > 0, jnp.minimum(damped, 1e6 / distance), 0.0)
+    # Modes that turn faster than the Bromwich line can follow leave no wave to be resolved.
+    fastest = band(node_counts(level)[1], level)
+    flat = jnp.where(x * travel > 0, jnp.minimum(damped, fastest / (jnp.abs(travel) + tiny())), 0.0)
     span = 2 * _FILTER**2
     ahead = jnp.abs(x) - jnp.abs(travel)
     clear = ahead * (flat + span / distance) > span
@@ -72,8 +74,8 @@ def _wavenumbers(
     probe = first * (last / first) ** np.linspace(0, 1, 48)
     theta = _jumps(params, terms, probe) - 1j * params.velocity * probe
     lifetime = jnp.minimum(time, _FADED / (theta.real + tiny()))
-    phase = theta.imag * lifetime + probe * x
-    turning = jnp.maximum(jnp.abs(phase), probe * distance) + 9
+    wave = jnp.abs(theta.imag * lifetime + probe * x) * (jnp.abs(theta.imag) * time < 1.2 * fastest)
+    turning = jnp.maximum(wave, probe * distance) + 9
     share = jnp.concatenate([jnp.zeros(1), jnp.cumsum(turning[1:] + turning[:-1])])
     count = node_counts(level)[0] // _ORDER - 1
     k, weights = panels(jnp.interp(share[-1] * np.linspace(0, 1, count + 1), share, probe), _ORDER)
@@ -120,56 +122,13 @@ def growth(params: Params, terms: Terms) -> Scalar:
     return fastest_growth(p, terms, jnp.append(_jumps(p, terms, k) - 1j * p.velocity * k, 0.0))
 
 
-def _kernel(theta: Array, q: Array, power: Scalar | None) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """(q + theta)^-power and (q + theta)^-(power + 1), in real and imaginary parts, which vectorise."""
-
-    def times(a: tuple[Array, Array], b: tuple[Array, Array]) -> tuple[Array, Array]:
-        return a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0]
-
-    real, imag = q.real[:, None] + theta.real[None, :], q.imag[:, None] + theta.imag[None, :]
-    scale = 1 / (real**2 + imag**2)
-    inverse = value = (real * scale, -imag * scale)
-    if power is not None:
-        square = inverse
-        for bit in range(_KINK_BITS):
-            used = ((power - 1) >> bit) & 1 == 1
-            value = times(value, (jnp.where(used, square[0], 1.0), jnp.where(used, square[1], 0.0)))
-            square = times(square, square)
-    return value, times(value, inverse)
-
-
-def _contract(matrix: tuple[Array, Array], vector: Array, axis: int) -> Array:
-    real, imag = (jnp.expand_dims(part, 1 - axis) for part in (vector.real, vector.imag))
-    return jax.lax.complex(
-        jnp.sum(matrix[0] * real - matrix[1] * imag, axis), jnp.sum(matrix[0] * imag + matrix[1] * real, axis)
-    )
-
-
-@jax.custom_jvp
-def _double_sum(modes: Modes, q: Array, weights: Array, power: Scalar | None) -> Scalar:
-    """Re of the sum over k and s of modes.weights * weights / (q + theta)^power."""
-    return jnp.sum(_contract(_kernel(modes.theta, q, power)[0], weights, 0) * modes.weights).real
-
-
-@_double_sum.defjvp
-def _double_sum_jvp(primals: tuple, tangents: tuple) -> tuple[Scalar, Scalar]:
-    # The matrix is summed out before it meets a tangent, so its cost is paid once for all of them.
-    (modes, q, weights, power), (d_modes, d_q, d_weights, _) = primals, tangents
-    value, slope = _kernel(modes.theta, q, power)
-    amplitudes = _contract(value, weights, 0)
-    change = jnp.sum(amplitudes * d_modes.weights) + jnp.sum(_contract(value, modes.weights, 1) * d_weights)
-    shift = jnp.sum(_contract(slope, weights, 0) * modes.weights * d_modes.theta)
-    shift += jnp.sum(_contract(slope, modes.weights, 1) * weights * d_q)
-    return jnp.sum(amplitudes * modes.weights).real, (change - (1 if power is None else power) * shift).real
-
-
-def superpose(modes: Modes, q: Array, weights: Array, unit: Scalar, power: Scalar | None = None) -> Scalar:
+def superpose(modes: Modes, q: Array, weights: Array, unit: Scalar, extra: Scalar | None = None) -> Scalar:
     """The sum of the modes over a whole Bromwich line, of which `q` and `weights` are the upper half.
 
-    The denominators are ((q + theta) `unit`)^power, so that no power overflows.
+    The denominators are ((q + theta) `unit`)^(1 + extra), so that no power overflows.
     """
     q, weights = (jnp.concatenate([half, half.conj()]) for half in (q * unit, weights / 2))
-    return _double_sum(Modes(modes.theta * unit, modes.weights), q, weights, power)
+    return double_sum(modes.theta * unit, modes.weights, q, weights, extra)
 
 
 def relax(params: Params, terms: Terms, modes: Modes, t: Scalar, integrated: Scalar, level: int) -> Scalar:
@@ -190,9 +149,8 @@ def relax(params: Params, terms: Terms, modes: Modes, t: Scalar, integrated: Sca
     if not terms.delay:
         return total
 
-    most = 2**_KINK_BITS - 2
-    near = t < (most + 0.5) * params.tau
-    j = jnp.clip(jnp.round(t / jnp.where(near, params.tau, t)), 1, most).astype(int)
+    near = t < (MAX_EXTRA_POWER + 0.5) * params.tau
+    j = jnp.clip(jnp.round(t / jnp.where(near, params.tau, t)), 1, MAX_EXTRA_POWER).astype(int)
     since = t - j * params.tau
     begun = near & (since > 1e-12 * t)
     own = line(jnp.where(begun, since, t), 0.0)
@@ -201,11 +159,8 @@ def relax(params: Params, terms: Terms, modes: Modes, t: Scalar, integrated: Sca
         strength = -unit * memory(params, terms._replace(delay=False), s)
         # The strength goes into the unit, as neither power need be finite by itself.
         size = jax.lax.stop_gradient(1 / (s[0].real * params.retardation * unit))
-        product, square = jnp.ones_like(s), strength * size
-        for bit in range(_KINK_BITS):
-            product, square = product * jnp.where((j >> bit) & 1 == 1, square, 1.0), square * square
         q = params.retardation * s + params.decay
-        return superpose(modes, q, size * product * weigh(s, weights, time), unit * size, j + 1)
+        return superpose(modes, q, size * power(strength * size, j) * weigh(s, weights, time), unit * size, j)
 
     parts = jax.vmap(term)(
         jnp.stack([s, own.s]),

@@ -43,8 +43,7 @@ class Responses(eqx.Module):
     def nodes(self) -> int:
         """About how many nodes one response holds in memory."""
         if self.terms.memory and not self.closed_in_s:
-            wavenumbers, frequencies = modes.node_counts(self.level)
-            return wavenumbers * frequencies // 2
+            return 16 * sum(modes.node_counts(self.level))
         if self.terms.memory or self.column:
             return 2 * fickian.node_count(self.level)
         profile = 1 if self.terms.fickian else 2 * fourier.node_count(self.level)
