@@ -1,0 +1,64 @@
+"""The verb `load`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from rfaded_jax.api.comparison import Comparison
+from rfaded_jax.api.fit import presentable
+from rfaded_jax.api.fit_result import FitResult
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.problem import Problem
+from rfaded_jax.report.comparison_text import table_from
+from rfaded_jax.report.fit_files import read_fit
+from rfaded_jax.report.folder import RECORD, Directory, Saved, damaged
+from rfaded_jax.report.simulation import read_simulation
+
+
+def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | None = None) -> Any:
+    """Open a folder that `save` or `--out` wrote. Nothing in it is run as code.
+
+    Args:
+        directory: The folder.
+        problem: For a result that was fitted to a `Problem` of your own, that problem again, since its
+            functions cannot be stored. It is checked against the saved values. Without it, such a
+            result prints and plots its fitted values, but cannot predict.
+
+    Returns:
+        A `FitResult`, `Posterior` or `Comparison`, as it was saved. For the folder of
+        `rfaded simulate`, its values as `Observations`.
+
+    Raises:
+        InputError: If the folder holds no result, is damaged, or is in a newer format.
+    """
+    saved = Saved.open(directory)
+    kind = saved.record.get("kind")
+    if not isinstance(kind, str) or kind not in _READERS:
+        raise InputError(f"{saved.folder} holds an unknown kind of result, {kind!r}. Upgrade rfaded-jax.")
+    try:
+        return _READERS[kind](saved, problem)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise damaged(saved.folder, f"it lacks the entry {error}") from error
+    except (TypeError, ValueError, AttributeError, OSError) as error:
+        raise damaged(saved.folder, f"an entry cannot be read ({error})") from error
+
+
+def _fit(saved: Saved, problem: Any) -> FitResult:
+    return presentable(read_fit(saved, saved.record, problem))
+
+
+def _comparison(saved: Saved, problem: Any) -> Comparison:
+    record, table = saved.record, table_from(saved.record["table"])
+    results = {
+        rank.model: load(saved.file(f"{record['folders'][rank.model]}/{RECORD}"), problem=problem)
+        for rank in table
+    }
+    return Comparison(results, table, record["criterion"], tuple(record["warnings"]))
+
+
+_READERS: dict[str, Callable[[Saved, Any], Any]] = {
+    "fit": _fit,
+    "comparison": _comparison,
+    "simulation": lambda saved, _: read_simulation(saved),
+}

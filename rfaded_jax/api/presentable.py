@@ -1,0 +1,53 @@
+"""What every kind of result can do: show itself, and save itself."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any, ClassVar
+
+from rfaded_jax.report.document import Document
+from rfaded_jax.report.folder import Directory, write_record, writing
+
+
+class Presentable(ABC):
+    """Printing, display in a notebook, and saving."""
+
+    _FILES: ClassVar[tuple[str, ...]]
+    """Every file or subfolder that saving may make, so that a clash is found before the long work."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """The result as strict JSON."""
+
+    @abstractmethod
+    def _document(self) -> Document:
+        """The report."""
+
+    @abstractmethod
+    def _write_files(self, folder: Path) -> dict[str, Any]:
+        """Write the tables and figures, and return the contents of result.json."""
+
+    def save(self, directory: Directory, *, overwrite: bool = False) -> Path:
+        """Save the numbers, the data, the report and the figures in a folder that `load` opens.
+
+        The result is written whole or not at all. Other files in the folder are never touched.
+
+        Args:
+            directory: The folder. It is made if it does not exist.
+            overwrite: Replace an earlier result there. Without it, that raises `InputError`.
+
+        Returns:
+            The folder.
+        """
+        with writing(directory, self._FILES, overwrite=overwrite) as folder:
+            self._write(folder)
+        return Path(directory).expanduser()
+
+    def _write(self, folder: Path) -> None:
+        (folder / "report.txt").write_text(f"{self}\n", encoding="utf-8")
+        write_record(folder, self._write_files(folder))
+
+    def __repr__(self) -> str:
+        return self._document().text()
+
+    def _repr_html_(self) -> str:
+        return self._document().html()

@@ -1,0 +1,115 @@
+"""The options that say what is modelled, which the commands share."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from rfaded_jax.cli.flags import Flags, flag_group, named_values
+from rfaded_jax.model.errors import InputError
+
+if TYPE_CHECKING:
+    from rfaded_jax.data.observations import Observations
+    from rfaded_jax.model.grid import Grid
+
+# Spelled out here, because importing their declarations would make --help wait for JAX.
+MODEL_NAMES = "riesz, rfaded, ade, skewed, memory or delay"
+SOURCES = ("pulse", "step", "flush")
+
+Model = Annotated[
+    str, typer.Option("--model", metavar="MODEL", help=f"{MODEL_NAMES}.", rich_help_panel="Parameters")
+]
+
+_FIX: Flags = {
+    "fix": (list[str] | None, "NAME=VALUE", "Hold a parameter at this value. Repeatable."),
+}
+_FREE: Flags = {
+    "free": (list[str] | None, "NAME", "Fit this parameter too, such as x0, t0 or background. Repeatable."),
+    "start": (list[str] | None, "NAME=VALUE", "A starting value; none is needed. Repeatable."),
+    "mass_per_series": (bool, None, "Fit one mass, or c0, for each snapshot or station."),
+}
+_EXPERIMENT: Flags = {
+    "source": (str | None, "SOURCE", "pulse (default), step, flush, or a file with a measured inflow curve."),
+    "domain": (str | None, "DOMAIN", "line (default), column, or A,B for an interval with absorbing ends."),
+    "inlet": (str | None, "KIND", "A column's inlet: flux (default) or concentration."),
+    "concentration": (str | None, "KIND", "What the instrument reads: resident (default) or flux."),
+    "bin_width": (float | None, "W", "The values are averages over bins of this width."),
+    "cumulative": (bool, None, "The values are the mass to the left of x."),
+}
+_NOISE: Flags = {
+    "noise": (str | None, "NOISE", "mixed (default), gaussian, sqrt or log."),
+    "student_t": (float | None, "DF", "Student-t noise, which tolerates outliers; 4 is usual."),
+    "correlated": (bool, None, "Let residuals be correlated along each series."),
+}
+_METHOD: Flags = {
+    "method": (str | None, "METHOD", "auto (default), exact (transforms) or grid (Crank-Nicolson)."),
+    "grid": (str | None, "NX,NT,T_END", "A grid of your own, timed from the release. A stencil may follow."),
+}
+_SEARCH: Flags = {
+    "starts": (int | None, "N", "How many starting points to try."),
+    "steps": (int | None, "N", "The most steps from each."),
+    "profile": (bool | None, None, "Profile-likelihood intervals for all, or none. Default: for loose ones."),
+}
+
+
+def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
+    """The keyword arguments of `fit` for the flags that were given."""
+    keywords = dict(flags)
+    for name in flags.keys() & {"fix", "start"}:
+        keywords[name] = named_values(f"--{name}", flags[name])
+    if "," in flags.get("domain", ""):
+        keywords["domain"] = _interval(flags["domain"])
+    elif flags.get("domain", "line") not in ("line", "column"):
+        raise InputError(f"--domain takes line, column or A,B, such as -50,200, not {flags['domain']!r}.")
+    if "grid" in flags:
+        keywords["grid"] = _grid(flags["grid"])
+    return keywords
+
+
+def _interval(text: str) -> tuple[float, float]:
+    try:
+        a, b = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--domain takes two ends A,B, such as -50,200, not {text!r}.") from None
+    return a, b
+
+
+def _grid(text: str) -> "Grid":
+    from rfaded_jax.model.grid import Grid
+
+    try:
+        nx, nt, t_end, *stencil = text.split(",", 3)
+        sizes = int(nx), int(nt), float(t_end)
+    except ValueError:
+        raise InputError(f"--grid takes NX,NT,T_END, such as 256,128,60, not {text!r}.") from None
+    return Grid(*sizes, *(name.strip() for name in stencil))  # type: ignore[call-arg]
+
+
+with_experiment_options = flag_group(
+    "options", {"Parameters": _FIX, "Experiment": _EXPERIMENT, "Method": _METHOD}, _keywords
+)
+"""The keywords that a forward run takes, in the command's parameter `options`."""
+
+with_model_options = flag_group(
+    "options",
+    {"Parameters": {**_FIX, **_FREE}, "Experiment": _EXPERIMENT, "Noise": _NOISE, "Method": _METHOD},
+    _keywords,
+)
+"""The keywords that `fit`, `sample` and `compare` share, in the command's parameter `options`."""
+
+with_search_options = flag_group("search", {"Method": _SEARCH}, dict)
+"""`starts`, `steps` and `profile`, in the command's parameter `search`."""
+
+
+def read_request(
+    files: list[Path], reading: dict[str, Any], options: dict[str, Any]
+) -> tuple["Observations", dict[str, Any]]:
+    """Read the data, and in the same way an inflow curve if `options` name one."""
+    from rfaded_jax.data.reading import read_inflow, read_observations
+
+    observations = read_observations(files, **reading)
+    source = options.get("source", "pulse")
+    if source not in SOURCES and os.path.exists(source):
+        options = options | {"source": read_inflow(source, observations, **reading)}
+    return observations, options

@@ -1,0 +1,122 @@
+"""The commands that make synthetic data: `simulate` and `example`."""
+
+import csv
+import json
+import math
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from rfaded_jax.cli.options import MODEL_NAMES, with_experiment_options
+from rfaded_jax.cli.output import Output, tell, with_output_options
+from rfaded_jax.model.errors import InputError
+
+_MOST_VALUES = 1_000_000
+
+
+def _values_option(flag: str, what: str) -> Any:
+    text = f"{what}: a value, a list 1,2,5 or a range START:STOP:COUNT. Default: chosen to show the plume."
+    return typer.Option(flag, metavar="VALUES", help=text)
+
+
+_X, _T = _values_option("--x", "Places"), _values_option("--t", "Times")
+_MODEL = typer.Option(
+    "--model",
+    metavar="MODEL",
+    help=f"Warn of this model's parameters that are not set: {MODEL_NAMES}.",
+    rich_help_panel="Parameters",
+)
+
+
+@with_output_options
+@with_experiment_options
+def simulate(
+    x: Annotated[list[str] | None, _X] = None,
+    t: Annotated[list[str] | None, _T] = None,
+    model: Annotated[str | None, _MODEL] = None,
+    *,
+    options: dict[str, Any],
+    output: Output,
+) -> None:
+    """Run the model forward with the values of --fix. Prints x,t,c as CSV, or saves it with a figure."""
+    places, times = parse_values("--x", x or []), parse_values("--t", t or [])
+    with output.working() as show:
+        from rfaded_jax.api.simulation import simulate
+        from rfaded_jax.report.folder import plain, writing
+        from rfaded_jax.report.simulation import SIMULATION_FILES, write_simulation
+
+        output.check(SIMULATION_FILES)
+        show("Compiling and solving")
+        run = simulate(places, times, model, **options)
+        if output.out is not None:
+            show("Drawing the figure and saving")
+            with writing(output.out, SIMULATION_FILES, overwrite=output.overwrite) as folder:
+                write_simulation(run, folder)
+    if output.json:
+        print(json.dumps(run.record() | plain(run.columns()), allow_nan=False))
+    elif output.out is None:
+        rows = zip(*(column.tolist() for column in run.columns().values()), strict=True)
+        csv.writer(sys.stdout, lineterminator="\n").writerows([("x", "t", "c"), *rows])
+    sys.stdout.flush()
+    tell("\n".join([run.summary(), *(f"Warning: {warning}" for warning in run.warnings)]))
+    if output.out is not None:
+        tell(f"Saved in {output.out}: {', '.join(SIMULATION_FILES)}")
+    elif not output.json:
+        tell("Add --out DIR to save the table with a figure.")
+
+
+def parse_values(flag: str, texts: list[str]) -> list[float]:
+    """The numbers in values, lists and ranges START:STOP[:COUNT]. A range includes both of its ends."""
+    values = []
+    for part in (part for text in texts for part in text.split(",")):
+        try:
+            numbers = [float(number) for number in part.split(":")]
+            if len(numbers) > 3 or not all(map(math.isfinite, numbers)):
+                raise ValueError
+        except ValueError:
+            raise InputError(
+                f"{flag} takes a value, a list such as 1,2,5 or a range such as 0:100:51, not {part!r}."
+            ) from None
+        values += numbers if len(numbers) == 1 else _range(flag, part, *numbers)
+    return values
+
+
+def _range(flag: str, text: str, start: float, stop: float, count: float = 201.0) -> list[float]:
+    if not (start < stop and count.is_integer() and 2 <= count <= _MOST_VALUES):
+        raise InputError(
+            f"{flag} {text} is no range. Give START:STOP:COUNT, with START below STOP "
+            f"and 2 to {_MOST_VALUES:,} values, such as 0:100:51."
+        )
+    # Fifteen digits turn 0.30000000000000004 into the 0.3 that was meant.
+    inner = (float(f"{start + (stop - start) * i / (count - 1):.15g}") for i in range(1, int(count) - 1))
+    return [start, *inner, stop]
+
+
+def example(
+    file: Annotated[
+        Path | None, typer.Argument(metavar="FILE", help="The file to write. Default: standard output.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a synthetic plume as CSV, to try the other commands on."""
+    with Output().working() as show:
+        from rfaded_jax.api.example import synthetic_plume
+
+        show("Compiling and solving")
+        plume = synthetic_plume()
+    header = ",".join(f"{name} ({plume.units[name]})" for name in "xtc")
+    rows = (f"{x:g},{t:g},{c:g}" for x, t, c in zip(plume.x, plume.t, plume.c, strict=True))
+    text = "\n".join([header, *rows, ""])
+    if file is None:
+        sys.stdout.write(text)
+        return
+    try:
+        if not file.exists() or overwrite:
+            file.write_text(text, encoding="utf-8")
+        elif file.read_text(encoding="utf-8", errors="replace") != text:
+            raise InputError(f"{file} exists. Choose another name, or replace it with --overwrite.")
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror}. Choose another name.") from error
+    tell(f"Wrote {len(plume)} synthetic samples to {file}. Fit them with: rfaded fit {file}")

@@ -1,0 +1,102 @@
+"""A one-screen report, as plain text and as HTML."""
+
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+WIDTH = 100
+
+
+@dataclass(frozen=True)
+class Document:
+    """What a report says, from top to bottom.
+
+    Attributes:
+        headline: The verdict.
+        before, after: Labelled lines above and below the table.
+        table: The header, then the rows. A column that is empty in every row is left out.
+        align: "<" or ">" for each column.
+        warnings: In plain words.
+    """
+
+    headline: str
+    before: Sequence[tuple[str, str]]
+    table: Sequence[Sequence[str]]
+    align: str
+    after: Sequence[tuple[str, str]]
+    warnings: Sequence[str]
+
+    def text(self) -> str:
+        """For a terminal or a file."""
+        columns = [
+            [f"{cell:{side}{max(map(len, cells))}}" for cell in cells] for side, cells in self._columns()
+        ]
+        margin = max((len(label) for label, _ in (*self.before, *self.after)), default=0) + 2
+        blocks = [
+            [_wrap("", self.headline), *(_wrap(label.ljust(margin), text) for label, text in self.before)],
+            ["  ".join(row).rstrip() for row in zip(*columns, strict=True)],
+            [_wrap(label.ljust(margin), text) for label, text in self.after],
+            ["Warnings", *(_wrap("- ", warning) for warning in self.warnings)] if self.warnings else [],
+        ]
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    def html(self) -> str:
+        """For a notebook."""
+
+        def lines(facts: Sequence[tuple[str, str]]) -> str:
+            return "<br>".join(f"<b>{escape(label)}</b> {escape(text)}" for label, text in facts)
+
+        columns = [
+            [
+                f'<{tag} style="text-align:{"left" if side == "<" else "right"}">{escape(cell)}</{tag}>'
+                for tag, cell in zip(["th", *["td"] * (len(cells) - 1)], cells, strict=True)
+            ]
+            for side, cells in self._columns()
+        ]
+        rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
+        items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        # The two classes keep MathJax from typesetting dollar signs in a user's text.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.headline)}</b></p>'
+            f"<p>{lines(self.before)}</p><table>{rows}</table><p>{lines(self.after)}</p>"
+            f"{f'<b>Warnings</b><ul>{items}</ul>' if items else ''}</div>"
+        )
+
+    def _columns(self) -> list[tuple[str, list[str]]]:
+        columns = zip(self.align, zip(*self.table, strict=True), strict=True)
+        return [(side, [printable(cell) for cell in cells]) for side, cells in columns if any(cells[1:])]
+
+
+def printable(text: str) -> str:
+    """The text on one line, without the control characters that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def _wrap(lead: str, text: str) -> str:
+    return textwrap.fill(
+        printable(text), WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
+    )
+
+
+def number(value: float, error: float | None = None) -> str:
+    """Four significant digits, or as many more as show two digits of `error`."""
+    digits = 4
+    if value and error and math.isfinite(value) and math.isfinite(error):
+        digits = min(max(_decade(value) - _decade(error) + 2, 4), 12)
+    return significant(value, digits, pad=bool(error))
+
+
+def significant(value: float, digits: int, *, pad: bool = True) -> str:
+    """So many significant digits, with an exponent only for very large and very small numbers."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value + 0.0:g}"
+    rounded = float(f"{value:.{digits}g}")
+    if 10 ** (digits - 1) <= abs(rounded) < 1e6:
+        return f"{rounded:.0f}"
+    return f"{value:{'#' if pad else ''}.{digits}g}".rstrip(".")
+
+
+def _decade(value: float) -> int:
+    return math.floor(math.log10(abs(value)))

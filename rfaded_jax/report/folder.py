@@ -1,0 +1,226 @@
+"""The folder that holds a saved result: written whole or not at all, and checked when it is opened."""
+
+import hashlib
+import json
+import math
+import os
+import platform
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rfaded_jax.model.errors import InputError
+
+FORMAT = "rfaded-jax"
+FORMAT_VERSION = 1
+RECORD = "result.json"
+
+Directory = str | os.PathLike[str]
+
+_LIBRARIES = ("rfaded-jax", "jax", "jaxlib", "numpy", "scipy", "optax", "numpyro", "arviz")
+
+
+def plain(value: Any) -> Any:
+    """The value in the types of strict JSON. NaN and the infinities become None."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "__array__"):
+        return plain(np.asarray(value).tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_record(folder: Path, record: Mapping[str, Any]) -> None:
+    """Write result.json, which names its "kind" and lists the folder's other files. Call it last."""
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    header = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": record["kind"]}
+    trailer = {
+        "saved": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": versions,
+        "files": {name: _checksum(folder / name) for name in _contents(folder)},
+    }
+    text = json.dumps(plain({**header, **record, **trailer}), indent=1, allow_nan=False)
+    (folder / RECORD).write_text(text + "\n", encoding="utf-8")
+
+
+def check_destination(directory: Directory, names: Iterable[str], *, overwrite: bool) -> None:
+    """Raise unless a result with these files or subfolders could be saved in `directory`. Changes nothing."""
+    folder = Path(directory).expanduser()
+    with _explaining(folder):
+        nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is a file, and a result is saved in a folder. Choose another name.")
+        tempfile.TemporaryFile(dir=nearest).close()
+        _replaceable(folder, names, overwrite)
+
+
+@contextmanager
+def writing(directory: Directory, names: Iterable[str], *, overwrite: bool) -> Iterator[Path]:
+    """Give an empty folder to fill. Its files move into `directory` only if all goes well."""
+    check_destination(directory, names, overwrite=overwrite)
+    folder = Path(directory).expanduser()
+    missing = [path for path in (folder, *folder.parents) if not path.exists()]
+    with _explaining(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        # Inside the destination, so that every move stays on one file system and is atomic.
+        stage = Path(tempfile.mkdtemp(prefix=".saving-", dir=folder))
+        try:
+            (stage / "new").mkdir()
+            yield stage / "new"
+            _swap_in(stage, folder, overwrite)
+        finally:
+            # If even the way back failed, the stage holds the only copy of the earlier result.
+            if (folder / RECORD).exists() or not (stage / "old" / RECORD).exists():
+                shutil.rmtree(stage, ignore_errors=True)
+            _remove_if_empty(missing)
+
+
+def _swap_in(stage: Path, folder: Path, overwrite: bool) -> None:
+    """The old record leaves first and the new one comes last, so no reader sees a mixture."""
+    new = sorted(_contents(stage / "new"), key=lambda name: name == RECORD)
+    old = _replaceable(folder, new, overwrite)
+    for name in new:
+        with open(stage / "new" / name, "r+b") as file:
+            os.fsync(file.fileno())
+    moves = [(folder / name, stage / "old" / name) for name in old]
+    moves += [(stage / "new" / name, folder / name) for name in new]
+    begun = []
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            begun.append((source, target))
+            os.replace(source, target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                os.replace(target, source)
+        raise
+    finally:
+        subfolders = {parent for name in (*old, *new) for parent in Path(name).parents[:-1]}
+        _remove_if_empty(folder / name for name in sorted(subfolders, reverse=True))
+
+
+def _replaceable(folder: Path, names: Iterable[str], overwrite: bool) -> list[str]:
+    """The files of an earlier result, its record first. Raises if they, or anyone's, are in the way."""
+    earlier = []
+    if os.path.lexists(folder / RECORD):
+        try:
+            listed = [RECORD, *_read_record(folder)["files"]]
+        except InputError:
+            raise InputError(
+                f"{folder / RECORD} is damaged or not from rfaded-jax, so it is left alone. "
+                "Choose another folder, or delete it."
+            ) from None
+        if not overwrite:
+            raise InputError(
+                f"{folder} already holds a result. Choose another folder, "
+                "or replace it with --overwrite (overwrite=True)."
+            )
+        earlier = [name for name in dict.fromkeys(listed) if _lies_in(folder, name)]
+    for name in names:
+        if os.path.lexists(folder / name) and not any(Path(own).is_relative_to(name) for own in earlier):
+            raise InputError(
+                f"{folder / name} is in the way, and is no part of a result. Move it, or save elsewhere."
+            )
+    return earlier
+
+
+@dataclass(frozen=True)
+class Saved:
+    """A saved result that has been opened: its folder, and the contents of its result.json."""
+
+    folder: Path
+    record: dict[str, Any]
+
+    @classmethod
+    def open(cls, directory: Directory) -> "Saved":
+        """Read the record in a folder, which may also be named by its result.json."""
+        folder = Path(directory).expanduser()
+        if folder.name == RECORD and folder.is_file():
+            folder = folder.parent
+        if not os.path.isfile(folder / RECORD):
+            cause = f"has no {RECORD}" if os.path.isdir(folder) else "is no folder"
+            raise InputError(f"{folder} {cause}. Give a folder that was written by save or --out.")
+        record = _read_record(folder)
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} is in format version {record['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade rfaded-jax."
+            )
+        return cls(folder, record)
+
+    def file(self, name: str) -> Path:
+        """The path of one of the result's files, once it is known to be as it was saved."""
+        if name not in self.record["files"] or not _lies_in(self.folder, name):
+            raise damaged(self.folder, f"{name} is missing")
+        if _checksum(self.folder / name) != self.record["files"][name]:
+            raise damaged(self.folder, f"{name} has changed since it was saved")
+        return self.folder / name
+
+
+def damaged(folder: Path, cause: str) -> InputError:
+    """The error for a saved result that cannot be trusted."""
+    return InputError(
+        f"The result in {folder} is damaged: {cause}. Restore it from a copy, or compute it again."
+    )
+
+
+def _read_record(folder: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((folder / RECORD).read_bytes())
+    except (OSError, ValueError) as error:
+        raise damaged(folder, f"{RECORD} cannot be read ({error})") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise InputError(f"{folder / RECORD} is not from rfaded-jax. Give a folder written by save or --out.")
+    version = record.get("format_version")
+    if not isinstance(version, int) or not (
+        version > FORMAT_VERSION or isinstance(record.get("files"), dict)
+    ):
+        raise damaged(folder, f"{RECORD} lacks its format version or its list of files")
+    return {"files": {}} | record
+
+
+def _lies_in(folder: Path, name: str) -> bool:
+    """Whether a name from a record is a file inside the folder. A record may have come from anywhere."""
+    path = folder / name
+    return os.path.isfile(path) and path.parent.resolve().is_relative_to(folder.resolve())
+
+
+def _contents(folder: Path) -> list[str]:
+    return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
+
+
+def _checksum(path: Path) -> str:
+    content = path.read_bytes()
+    # Git and file transfers change the line ends of text, which changes no number.
+    if path.suffix in (".csv", ".json", ".txt"):
+        content = content.replace(b"\r\n", b"\n")
+    return hashlib.sha256(content).hexdigest()
+
+
+def _remove_if_empty(folders: Iterable[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
+
+
+@contextmanager
+def _explaining(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"Cannot save in {folder}: {error.strerror or error}. Choose another folder."
+        ) from error
