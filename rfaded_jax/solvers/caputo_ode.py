@@ -22,7 +22,7 @@ def solve_caputo_ode(
 
     Step j solves sum_k w_k (y_(j-k) - y0) = dt^alpha f(t_j, y_j) by Newton's method, with the weights of
     `fbdf2_weights`, and the first step adds half of f(0, y0) where that is finite. This is the paper's
-    formula when y0 and f(0, y0) are 0; otherwise the printed one is only of first order. The error at a
+    formula when y0 and f(0, y0) are 0; otherwise the printed one is of first order at best. The error at a
     fixed time is of second order for a smooth solution, and for a linear equation with a smooth source.
     `jit`, `vmap` and `grad` work. The cost grows as nt^2.
 

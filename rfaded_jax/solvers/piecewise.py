@@ -44,7 +44,8 @@ def approximate(
     nodes = chebyshev.chebpts2(_DEGREE + 1)
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
     low, high = edges[:-1], edges[1:]
-    starts, series, settled = [], [], 0.0
+    starts: list[np.ndarray] = []
+    series, settled = [], 0.0
     while len(low):
         if len(low) + sum(map(len, starts)) > _MAX_PANELS:
             raise InputError(

@@ -43,7 +43,8 @@ def analytical_solution(
     A sine series solves the problem with `laplacian="spectral"`. That is also the Riesz problem only
     for Fick's law (beta = 2, k_alpha = 0); any other Riesz problem is refused, as are drift and skew.
     Each term is accurate to about 1e-10 of the solution's size, and a warning says when more terms are
-    needed. This is a reference in NumPy and float64, which JAX cannot trace.
+    needed. The data are sampled adaptively, which can miss a pulse shorter than max(t) / 300.
+    This is a reference in NumPy and float64, which JAX cannot trace.
 
     Args:
         problem: What is solved. The source may have an integrable singularity at t = 0.

@@ -24,8 +24,8 @@ class Stability:
     Attributes:
         h: The grid's step in space.
         h_bound: The paper's bound, below which D is diagonally dominant (its theorem 7), scaled for
-            unequal coefficients. It is infinite where every step will do, and None where the theorem
-            does not apply: with drift, skew, another stencil or the spectral Laplacian.
+            unequal coefficients. It is infinite where every step will do, 0 where none will, and None where
+            the theorem does not apply: drift, skew, another stencil or the spectral Laplacian.
         diagonally_dominant: Whether no row's other entries outweigh its diagonal one.
         positive_definite: Whether v' D v > 0 for every v, so that a Crank-Nicolson step shrinks every
             error in the 2-norm, whatever the step sizes.
@@ -43,6 +43,8 @@ class Stability:
             bound = "does not apply to this operator"
         elif self.h_bound == math.inf:
             bound = "none is needed"
+        elif self.h_bound == 0:
+            bound = "no step meets it, which does not affect stability"
         else:
             verdict = "met" if self.h < self.h_bound else "not met, which does not affect stability"
             bound = f"h < {self.h_bound:.4g}; h = {self.h:.4g}: {verdict}"

@@ -49,6 +49,7 @@ def test_where_no_bound_is_needed_or_known():
     fick = stability(UNIT, Params(k_beta=1.0), GRID)
     assert (fick.h_bound, fick.diagonally_dominant, fick.growth_rate) == (math.inf, True, 0)
     assert stability(UNIT, Params(1.0, 0.6, 1.0, 1.5), GRID).h_bound == math.inf
+    assert "no step meets it" in str(stability(UNIT, Params(1.0, 0.9, 1.0, 2.0), GRID))
     drifting = stability(UNIT, Params(1.0, 0.9, 1.0, 1.5, velocity=900.0), GRID)
     assert (drifting.h_bound, drifting.diagonally_dominant) == (None, False)
     assert "does not apply" in str(drifting)
