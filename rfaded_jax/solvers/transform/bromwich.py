@@ -51,12 +51,20 @@ def _filter(n: int, sharpness: float) -> np.ndarray:
 def _budget(level: int) -> tuple[float, float]:
     """Logarithms of how much rounding errors may grow, and of how far the aliases are put down."""
     digits = -math.log(precision())
-    return 0.28 * digits, (0.68 + 0.02 * level) * digits
+    if level == 0:
+        return 0.28 * digits, 0.68 * digits
+    return (0.24 - 0.005 * level) * digits, 0.8 * digits
 
 
-def _line(abscissa: Scalar, period: Scalar, n: int) -> Line:
+def doubled(n: int, level: int) -> int:
+    """Nodes that reach twice as high a frequency at each level; the period is longer above level 0."""
+    return n if level == 0 else 3 * n << (level - 1)
+
+
+def _line(abscissa: Scalar, period: Scalar, n: int, level: int) -> Line:
     abscissa, period = jax.lax.stop_gradient((abscissa, period))
-    return Line(abscissa + 2j * jnp.pi / period * np.arange(n), 2 / period * _filter(n, 30.0))
+    weights = 2 / period * _filter(n, 38.0 if level else 30.0)
+    return Line(abscissa + 2j * jnp.pi / period * np.arange(n), weights)
 
 
 def _bounded(growth: Scalar, t: Scalar) -> Scalar:
@@ -67,7 +75,7 @@ def _bounded(growth: Scalar, t: Scalar) -> Scalar:
 def plain_line(t: Scalar, growth: Scalar, n: int, level: int) -> Line:
     """A line for times up to t, for a function that grows no faster than exp(growth t)."""
     rounding, aliasing = _budget(level)
-    return _line(_bounded(growth, t) + rounding / t, aliasing / rounding * t, n)
+    return _line(_bounded(growth, t) + rounding / t, aliasing / rounding * t, n, level)
 
 
 def band(n: int, level: int) -> float:
@@ -91,7 +99,7 @@ def saddle_line(exponent: Callable[[Array], Array], t: Scalar, growth: Scalar, n
     periods = (bound + aliasing) / jnp.abs(s - abscissa)
     future = jnp.min(jnp.where(s < abscissa, periods, jnp.inf))
     past = jnp.min(jnp.where(s > abscissa, periods, jnp.inf))
-    return _line(abscissa, jnp.minimum(jnp.maximum(future, past), 4 * t), n)
+    return _line(abscissa, jnp.minimum(jnp.maximum(future, past), 5 * t), n, level)
 
 
 def fastest_growth(params: Params, terms: Terms, theta: Complex[Array, " n"]) -> Scalar:

@@ -31,25 +31,22 @@ def power(base: Array, exponent: Scalar) -> Array:
     return jax.lax.complex(*_times_power(one, (base.real, base.imag), exponent))
 
 
-def _sweep(kept: Array, summed: Array, weights: Array, extra: Scalar | None, count: int) -> list[Array]:
-    """For each of `kept`, the sums of weights / (kept + summed)^(n + extra), for n = 1 to `count`."""
-    real, imag = kept.real, kept.imag
+def _matrix(a: Array, b: Array, extra: Scalar | None) -> _Parts:
+    """1 / (a[i] + b[j])^(2 + extra)."""
+    real, imag = a.real[:, None] + b.real[None, :], a.imag[:, None] + b.imag[None, :]
+    scale = 1 / (real**2 + imag**2)
+    inverse = (real * scale, -imag * scale)
+    square = _times(inverse, inverse)
+    return square if extra is None else _times_power(square, inverse, extra)
 
-    def add(totals: list[_Parts], row: tuple[Array, ...]) -> tuple[list[_Parts], None]:
-        a, b = real + row[0], imag + row[1]
-        scale = 1 / (a**2 + b**2)
-        inverse, term = (a * scale, -b * scale), (row[2], row[3])
-        if extra is not None:
-            term = _times_power(term, inverse, extra)
-        sums = []
-        for total in totals:
-            term = _times(term, inverse)
-            sums.append((total[0] + term[0], total[1] + term[1]))
-        return sums, None
 
-    zero = (jnp.zeros_like(real), jnp.zeros_like(real))
-    totals, _ = jax.lax.scan(add, [zero] * count, (summed.real, summed.imag, weights.real, weights.imag))
-    return [jax.lax.complex(*total) for total in totals]
+def _sum_out(matrix: _Parts, axis: int, kept: Array, summed: Array, weights: Array) -> tuple[Array, Array]:
+    """Weighted sums along `axis`: of the matrix times (kept + summed), and of the matrix itself."""
+    moments = weights * summed
+    vectors = jnp.stack([weights.real, weights.imag, moments.real, moments.imag])
+    real, imag = (jnp.tensordot(vectors, part, (1, axis), precision="highest") for part in matrix)
+    plain, moment = jax.lax.complex(real[::2] - imag[1::2], real[1::2] + imag[::2])
+    return kept * plain + moment, plain
 
 
 @jax.custom_jvp
@@ -60,19 +57,17 @@ def double_sum(
     b_weights: Complex[Array, " n"],
     extra: Scalar | None,
 ) -> Scalar:
-    """Re of the sum over i and j of a_weights[i] b_weights[j] / (a[i] + b[j])^(1 + extra).
-
-    No m-by-n array is formed, for the value or for its derivatives.
-    """
-    return jnp.sum(a_weights * _sweep(a, b, b_weights, extra, 1)[0]).real
+    """Re of the sum over i and j of a_weights[i] b_weights[j] / (a[i] + b[j])^(1 + extra)."""
+    return jnp.sum(a_weights * _sum_out(_matrix(a, b, extra), 1, a, b, b_weights)[0]).real
 
 
 @double_sum.defjvp
 def _double_sum_jvp(primals: tuple, tangents: tuple) -> tuple[Scalar, Scalar]:
     # The pairs are summed out before they meet a tangent, so their cost is paid once for all tangents.
     (a, a_weights, b, b_weights, extra), (da, da_weights, db, db_weights, _) = primals, tangents
-    a_value, a_slope = _sweep(a, b, b_weights, extra, 2)
-    b_value, b_slope = _sweep(b, a, a_weights, extra, 2)
+    matrix = _matrix(a, b, extra)
+    a_value, a_slope = _sum_out(matrix, 1, a, b, b_weights)
+    b_value, b_slope = _sum_out(matrix, 0, b, a, a_weights)
     weighed = jnp.sum(a_value * da_weights) + jnp.sum(b_value * db_weights)
     moved = jnp.sum(a_slope * a_weights * da) + jnp.sum(b_slope * b_weights * db)
     return jnp.sum(a_value * a_weights).real, (weighed - (1 if extra is None else 1 + extra) * moved).real

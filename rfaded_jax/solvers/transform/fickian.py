@@ -12,14 +12,14 @@ from jaxtyping import Array
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.quantities import Scalar
-from rfaded_jax.solvers.transform.bromwich import fastest_growth, loss, saddle_line
+from rfaded_jax.solvers.transform.bromwich import doubled, fastest_growth, loss, saddle_line
 from rfaded_jax.solvers.transform.classical import Transfer
 from rfaded_jax.solvers.transform.quadrature import precision, tiny
 
 
 def node_count(level: int) -> int:
     """Nodes on the Bromwich line."""
-    return 64 * 3**level
+    return doubled(64, level) << max(level - 1, 0)
 
 
 def outward(experiment: Experiment, params: Params, x: Scalar) -> tuple[Scalar, Scalar]:

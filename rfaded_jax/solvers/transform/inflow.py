@@ -11,7 +11,7 @@ from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.quantities import Scalar
 from rfaded_jax.solvers.transform import fickian, modes
-from rfaded_jax.solvers.transform.bromwich import loss, plain_line
+from rfaded_jax.solvers.transform.bromwich import doubled, loss, plain_line
 from rfaded_jax.solvers.transform.quadrature import map_points
 
 _BLOCK = 32
@@ -42,7 +42,7 @@ def changes_response(
     times -= times[0]
     end = jax.lax.stop_gradient(jnp.where(t.max() > 0, t.max(), times[-1]))
     growth = (fickian if terms.fickian else modes).growth(params, terms)
-    s, weights = plain_line(end, growth, (512 if terms.fickian else 256) << level, level)
+    s, weights = plain_line(end, growth, doubled(512 if terms.fickian else 192, level), level)
     weights = weights * _slope_transform(times, levels, s) / s
     q = loss(params, terms, s)
 
@@ -60,7 +60,7 @@ def changes_response(
         return rate, weights * fickian.factor(fickian.transfer(experiment, v, pulse=False), v, w)
 
     upstream, downstream = side(-1.0), side(1.0)
-    nodes = s.size * (1 if terms.fickian else 16)
+    nodes = s.size * (1 if terms.fickian else 8 * modes.node_counts(level)[0])
     response = map_points(tail, nodes, x, jnp.maximum(t, 0))
 
     # The filter would round the curve's corners where they arrive undamped: upstream, and at

@@ -16,7 +16,7 @@ from jaxtyping import Array, Complex
 
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.quantities import Scalar
-from rfaded_jax.solvers.transform.bromwich import band, fastest_growth, loss, memory, plain_line
+from rfaded_jax.solvers.transform.bromwich import band, doubled, fastest_growth, loss, memory, plain_line
 from rfaded_jax.solvers.transform.double_sum import MAX_EXTRA_POWER, double_sum, power
 from rfaded_jax.solvers.transform.fourier import peak_velocity, spread
 from rfaded_jax.solvers.transform.quadrature import gauss, panels, tiny
@@ -35,7 +35,7 @@ class Modes(NamedTuple):
 
 def node_counts(level: int) -> tuple[int, int]:
     """Wavenumbers, and nodes on the Bromwich line."""
-    return 14 * _ORDER << level, 64 << level
+    return 14 * _ORDER << level, doubled(64, level)
 
 
 def _jumps(params: Params, terms: Terms, k: Array) -> Array:

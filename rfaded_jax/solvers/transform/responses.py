@@ -1,5 +1,6 @@
 """The response to a pulse or a step at one place and time, by the cheapest method that is exact."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -43,7 +44,7 @@ class Responses(eqx.Module):
     def nodes(self) -> int:
         """About how many nodes one response holds in memory."""
         if self.terms.memory and not self.closed_in_s:
-            return 16 * sum(modes.node_counts(self.level))
+            return 8 * math.prod(modes.node_counts(self.level))
         if self.terms.memory or self.column:
             return 2 * fickian.node_count(self.level)
         profile = 1 if self.terms.fickian else 2 * fourier.node_count(self.level)
