@@ -18,6 +18,9 @@ from rfaded_jax.operators import toeplitz
 from rfaded_jax.operators.spectral import sine_rates, sine_transform
 from rfaded_jax.operators.stencils import drift_stencil, space_stencil
 
+# Up to this many nodes a product with a dense inverse beats the overhead of two transforms.
+_DENSE_LIMIT = 200
+
 
 class Form(NamedTuple):
     """The static choices that decide what is compiled."""
@@ -83,19 +86,27 @@ class StepMatrix(NamedTuple):
             matrix += self._replace(diagonals=None).multiply(jnp.eye(n))
         return matrix
 
+    @property
+    def inverts_densely(self) -> bool:
+        """Whether `resolvent` builds an array. Drift couples the sines, and leaves no choice."""
+        return self.diagonals is not None and (
+            self.rates is not None or self.boundary.shape[1] < _DENSE_LIMIT
+        )
+
     def resolvent(self, shift: Scalar) -> Resolvent:
         """(shift I + D)^-1."""
         n = self.boundary.shape[1]
         if self.diagonals is None:
             factors = 1 / (shift + self.rates)
             return Resolvent(sine_transform, lambda v: factors * v, sine_transform)
-        if self.rates is not None:
-            # Drift couples the sines, and no structure is left.
-            matrix = jnp.linalg.inv(shift * jnp.eye(n) + self.dense())
-            return Resolvent(lambda u: u, lambda v: matrix @ v, lambda v: v)
-        inverse = toeplitz.invert(self.diagonals + shift * (jnp.arange(n + 1)[None] == 0))
-        size = inverse.size
-        return Resolvent(lambda u: jnp.fft.rfft(u, size), inverse, lambda v: jnp.fft.irfft(v, size)[..., :n])
+        diagonals = self.diagonals + shift * (jnp.arange(n + 1)[None] == 0)
+        if not self.inverts_densely:
+            return Resolvent(toeplitz.encode, toeplitz.invert(diagonals), lambda v: toeplitz.decode(v, n))
+        if self.rates is None:
+            matrix = toeplitz.invert_densely(diagonals)
+        else:
+            matrix = jnp.linalg.inv(self._replace(diagonals=diagonals).dense())
+        return Resolvent(lambda u: u, lambda v: matrix @ v, lambda v: v)
 
 
 def step_matrix(form: Form, params: Params, grid: Grid, length: Scalar) -> StepMatrix:

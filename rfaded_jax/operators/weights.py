@@ -1,17 +1,16 @@
 """Weights of the fractional differences, differentiable in the order."""
 
+from collections.abc import Callable
 from numbers import Integral
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.quantities import Scalar, is_traced
-
-# (1 - z/3)^order has shrunk below rounding by this many terms.
-_GEOMETRIC_TERMS = 34
 
 
 def fbdf2_weights(order: Scalar, n: int) -> Float[Array, " n"]:
@@ -22,10 +21,12 @@ def fbdf2_weights(order: Scalar, n: int) -> Float[Array, " n"]:
     uses 0 < order < 1; any order up to 2 is allowed.
     """
     _check(order, n)
-    # The polynomial is (3/2)(1 - z)(1 - z/3).
-    slow = _grunwald(order, max(n, _GEOMETRIC_TERMS))
-    fast = slow[:_GEOMETRIC_TERMS] * 3.0 ** -np.arange(_GEOMETRIC_TERMS)
-    return 1.5**order * jnp.convolve(slow, fast, precision="highest")[:n]
+    # Miller's recurrence for the power of a polynomial.
+    return _recur(
+        1.5**order,
+        lambda k, last, earlier: (4 * (k - 1 - order) * last + (2 + 2 * order - k) * earlier) / (3 * k),
+        n,
+    )
 
 
 def wsgd_weights(order: Scalar, n: int) -> Float[Array, " n"]:
@@ -36,7 +37,7 @@ def wsgd_weights(order: Scalar, n: int) -> Float[Array, " n"]:
     them as vartheta_k and uses 1 < order <= 2.
     """
     _check(order, n)
-    plain = _grunwald(order, n)
+    plain = _recur(1.0, lambda k, last, _: last * ((k - 1 - order) / k), n)
     return order / 2 * plain + (1 - order / 2) * jnp.pad(plain[:-1], (1, 0))
 
 
@@ -45,30 +46,22 @@ def centered_weights(orders: Float[Array, " m"], n: int) -> Float[Array, "m n"]:
 
     With g_-k = g_k they are the Fourier coefficients of |2 sin(z/2)|^order.
     """
-    half = orders[:, None] / 2
-    logs = gammaln(1 + half * np.array([[2.0, 1.0]]))
-    k = np.arange(max(n - 1, 3), dtype=float)[None]
-    return jnp.exp(logs[:, :1] - 2 * logs[:, 1:]) * _products((k - half) / (k + 1 + half))[:, :n]
+    half = orders / 2
+    logs = gammaln(1 + half[None] * np.array([[2.0], [1.0]]))
+    return _recur(
+        jnp.exp(logs[0] - 2 * logs[1]), lambda k, last, _: last * ((k - 1 - half) / (k + half)), n
+    ).T
 
 
-def _grunwald(order: Scalar, n: int) -> Float[Array, " n"]:
-    """Coefficients of (1 - z)^order."""
-    k = jnp.arange(max(n - 1, 3), dtype=float)
-    return _products((k - order) / (k + 1))[:n]
+def _recur(first: Scalar, rule: Callable[[Array, Array, Array], Array], n: int) -> Float[Array, "n *shape"]:
+    """w_0 = `first` and w_k = rule(k, w_(k-1), w_(k-2)). A scan compiles far faster than `cumprod`."""
 
+    def step(state: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, Array, Array], Array]:
+        k, last, _ = state
+        return (k + 1, rule(*state), last), last
 
-def _products(ratios: Float[Array, "*batch n"]) -> Float[Array, "*batch n+1"]:
-    """1 and the running products of `ratios`, which must be positive from the fourth on.
-
-    A sum of logarithms compiles and differentiates far faster than `cumprod`. The first three
-    ratios, which change sign or vanish at whole orders, are multiplied in as they are.
-    """
-    k = jnp.arange(ratios.shape[-1] + 1).reshape((1,) * (ratios.ndim - 1) + (-1,))
-    logs = jnp.pad(jnp.log(ratios[..., 3:]), [(0, 0)] * (ratios.ndim - 1) + [(4, 0)])
-    products = jnp.exp(jnp.cumsum(logs, axis=-1))
-    for i in range(3):
-        products *= jnp.where(k > i, ratios[..., i : i + 1], 1)
-    return products
+    first = jnp.asarray(first, dtype=float)
+    return lax.scan(step, (jnp.ones(()), first, jnp.zeros_like(first)), length=n)[1]
 
 
 def _check(order: Scalar, n: int) -> None:

@@ -24,7 +24,7 @@ def check_arguments(problem: Problem, params: Params, grid: Grid) -> None:
     for given, kind in ((problem, Problem), (params, Params), (grid, Grid)):
         if not isinstance(given, kind):
             raise InputError(
-                f"Got a {type(given).__name__} in place of a {kind.__name__}. Call solve(problem, params, grid)."
+                f"Got a {type(given).__name__} for the {kind.__name__}. Call solve(problem, params, grid)."
             )
     for name in TRANSPORT:
         value = getattr(params, name)

@@ -96,7 +96,8 @@ def _solve(
     if times is None:
         return _whole(form, params, grid, matrix, samples)
     few = times.size * (TIME_NODES + 2 * grid.damping) < grid.nt
-    if few and not form.terms.memory and samples.source is None and samples.ends is None:
+    unforced = not form.terms.memory and samples.source is None and samples.ends is None
+    if few and unforced and not matrix.inverts_densely:
         rows, index, weights = _kept(grid, matrix, samples.initial, times.ravel())
     else:
         rows = _whole(form, params, grid, matrix, samples)
@@ -129,7 +130,7 @@ def _whole(
         rows = initial[None] + sweep_with_memory(matrix, weights, delay, forcing)
     else:
         known = sum((part.rows for part in parts[1:]), parts[0].rows) if parts else None
-        rows = sweep(matrix.resolvent(1.0), initial, known, steps)
+        rows = sweep(matrix, initial, known, steps)
     if not grid.damping:
         # With rough data the excess has already spread out, and the average of `damp` absorbs it.
         rows -= sum(part.excess for part in parts)
@@ -144,9 +145,8 @@ def _kept(
 ) -> tuple[Float[Array, "_ nx+1"], Int[Array, "m k"], Float[Array, "m k"]]:
     """Only the steps that `times` need of an unforced run, with the indices and weights to read them."""
     index, weights = time_weights(times, grid)
-    # A step goes to the slot after those of the needed steps before it, so the next needed one
-    # overwrites it unless it is needed itself.
-    slots = jnp.sum(index.ravel()[None] < jnp.arange(grid.nt + grid.damping + 1)[:, None], axis=1)
+    # The steps that no time needs all go to one spare slot.
+    slots = jnp.full(grid.nt + grid.damping + 1, index.size).at[index.ravel()].set(jnp.arange(index.size))
     kept = sweep_keeping(matrix.resolvent(1.0), initial, slots[1:], index.size + 1)
     rows = jnp.pad(jnp.concatenate([kept, initial[None]]), ((0, 0), (1, 1)))
     return rows, jnp.where(index == 0, index.size + 1, slots[index]), weights

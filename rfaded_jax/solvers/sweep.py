@@ -1,5 +1,7 @@
 """The time loops. With P = (I + D)^-1, a step is u_j = P (2 u_(j-1) + Q_j) - u_(j-1)."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -13,27 +15,31 @@ _BLOCK = 16
 
 
 def sweep(
-    resolvent: Resolvent, initial: Float[Array, " n"], forcing: Float[Array, "steps n"] | None, steps: int
+    matrix: StepMatrix, initial: Float[Array, " n"], forcing: Float[Array, "steps n"] | None, steps: int
 ) -> Float[Array, "steps n"]:
     """u_1, u_2, ... without memory."""
-
-    def step(u: Array, known: Array | None) -> tuple[Array, Array]:
-        u = resolvent.apply(2 * u if known is None else 2 * u + known) - u
-        return u, u
-
-    encoded = None if forcing is None else resolvent.encode(forcing)
-    return resolvent.decode(lax.scan(step, resolvent.encode(initial), encoded, length=steps)[1])
+    if not matrix.inverts_densely:
+        return _march(matrix.resolvent(1.0), initial, forcing, steps)
+    # Differentiating each product with a dense inverse would cost an outer product a step.
+    resolvent = lax.stop_gradient(matrix).resolvent(1.0)
+    known = jnp.zeros((steps, initial.size)) if forcing is None else forcing
+    known -= 2 * matrix.multiply(initial[None])
+    return initial[None] + _all_at_once(
+        lambda y: _crank_nicolson(matrix, y),
+        lambda q: _march(resolvent, jnp.zeros(initial.size), q, steps),
+        known,
+    )
 
 
 def sweep_keeping(
     resolvent: Resolvent, initial: Float[Array, " n"], slots: Int[Array, " steps"], count: int
 ) -> Float[Array, "count n"]:
-    """The same without forcing, storing u_j in row slots[j - 1] of `count`, over what was there."""
+    """The same without forcing, adding u_j to row slots[j - 1] of `count`."""
 
     def step(state: tuple[Array, Array], slot: Array) -> tuple[tuple[Array, Array], None]:
         u, kept = state
         u = resolvent.apply(2 * u) - u
-        return (u, lax.dynamic_update_index_in_dim(kept, u, slot, 0)), None
+        return (u, kept.at[slot].add(u, mode="promise_in_bounds")), None
 
     start = resolvent.encode(initial)
     (_, kept), _ = lax.scan(step, (start, jnp.zeros((count, start.size), start.dtype)), slots)
@@ -43,29 +49,47 @@ def sweep_keeping(
 def sweep_with_memory(
     matrix: StepMatrix, weights: Float[Array, " steps"], delay: Delay, forcing: Float[Array, "steps n"]
 ) -> Float[Array, "steps n"]:
-    """Solve (I + D) y_j - (I - D) y_(j-1) + sum_k W_k y_(j-k) = Q_j from y_0 = 0, with W = delay(weights).
-
-    All steps together are one block-Toeplitz system, so a derivative, forward or reverse, is one
-    more sweep. The transposed system is the same one mirrored in time and in x.
-    """
+    """Solve (I + D) y_j - (I - D) y_(j-1) + sum_k W_k y_(j-k) = Q_j from y_0 = 0, with W = delay(weights)."""
     delayed = delay(weights)
     fixed, blended = lax.stop_gradient((matrix, delay.blend(weights)))
     shift = 1 + jnp.where(delay.lag == 0, blended[0], 0)
     resolvent = fixed.resolvent(shift)
 
-    def multiply(y: Array) -> Array:
-        before = jnp.pad(y[:-1], ((1, 0), (0, 0)))
-        return y - before + matrix.multiply(y + before) + convolve(delayed, y)
+    return _all_at_once(
+        lambda y: _crank_nicolson(matrix, y) + convolve(delayed, y),
+        lambda q: resolvent.decode(_blocks(resolvent, shift, blended, delay, resolvent.encode(q))),
+        forcing,
+    )
 
-    def solve(known: Array) -> Array:
-        return resolvent.decode(_blocks(resolvent, shift, blended, delay, resolvent.encode(known)))
 
+def _all_at_once(multiply: Callable[[Array], Array], solve: Callable[[Array], Array], known: Array) -> Array:
+    """Treat all steps as one block-Toeplitz system, so that a derivative is one more sweep.
+
+    The transposed system, which reverse mode needs, is the same one mirrored in time and in x.
+    """
     return lax.custom_linear_solve(
         multiply,
-        forcing,
-        solve=lambda _, known: solve(known),
-        transpose_solve=lambda _, known: solve(known[::-1, ::-1])[::-1, ::-1],
+        known,
+        solve=lambda _, q: solve(q),
+        transpose_solve=lambda _, q: solve(q[::-1, ::-1])[::-1, ::-1],
     )
+
+
+def _crank_nicolson(matrix: StepMatrix, y: Float[Array, "steps n"]) -> Float[Array, "steps n"]:
+    """(I + D) y_j - (I - D) y_(j-1) for every step, from y_0 = 0."""
+    before = jnp.pad(y[:-1], ((1, 0), (0, 0)))
+    return y - before + matrix.multiply(y + before)
+
+
+def _march(
+    resolvent: Resolvent, initial: Array, forcing: Array | None, steps: int
+) -> Float[Array, "steps n"]:
+    def step(u: Array, known: Array | None) -> tuple[Array, Array]:
+        u = resolvent.apply(2 * u if known is None else 2 * u + known) - u
+        return u, u
+
+    encoded = None if forcing is None else resolvent.encode(forcing)
+    return resolvent.decode(lax.scan(step, resolvent.encode(initial), encoded, length=steps)[1])
 
 
 def _blocks(resolvent: Resolvent, shift: Array, weights: Array, delay: Delay, known: Array) -> Array:
@@ -74,40 +98,49 @@ def _blocks(resolvent: Resolvent, shift: Array, weights: Array, delay: Delay, kn
     A block's memory has three parts: its own steps, the two blocks' worth of steps that end
     `delay.lag` before it does, and everything older, held as a sum of decaying exponentials.
     """
-    steps, b, dtype = len(known), _BLOCK, known.dtype
+    (steps, width), b = known.shape, _BLOCK
     count = -(-steps // b)
-    # The weights are real, so they act on real and imaginary parts as on so many columns.
-    known = jnp.pad(known.view(weights.dtype), ((0, count * b - steps), (0, 0)))
-    width = known.shape[1]
     row = np.arange(b)[:, None]
 
-    def toeplitz(sequence: Array, index: np.ndarray) -> Array:
-        return jnp.where((index > 0) | (index == 0) & (delay.lag > 0), sequence[index.clip(0, steps - 1)], 0)
+    def lower_toeplitz(sequence: Array, index: np.ndarray) -> Array:
+        return jnp.where(index >= 0, sequence[index.clip(0, steps - 1)], 0)
 
-    own = jnp.tril(toeplitz(delay.postpone(weights), row - np.arange(b)), -1)
-    recent = toeplitz(weights, row + b - np.arange(2 * b))
+    own = jnp.tril(lower_toeplitz(delay.postpone(weights), row - np.arange(b)), -1)
     rates, amplitudes = exponential_fit(weights[b:] if steps > b else jnp.zeros(1), b)
-    distant = amplitudes[None] * np.exp(-row * rates)
+    # From the window and the exponentials to the block's memory.
+    recall = jnp.hstack(
+        [lower_toeplitz(weights, row + b - np.arange(2 * b)), amplitudes[None] * np.exp(-row * rates)]
+    )
     fade, absorb = np.exp(-b * rates)[:, None], np.exp(-np.outer(rates, b - np.arange(b)))
 
-    def step(
-        state: tuple[Array, Array], given: tuple[Array, Array, Array]
-    ) -> tuple[tuple[Array, Array], None]:
-        y, block = state
-        i, known, own = given
-        y = resolvent.apply(((1 + shift) * y + known - own @ block).view(dtype)).view(y.dtype) - y
-        return (y, lax.dynamic_update_index_in_dim(block, y, i, 0)), None
+    def step(state: tuple[Array, Array, Array], given: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+        i, y, block = state
+        known, own = given
+        y = resolvent.apply((1 + shift) * y + known - _join(own @ block, y)) - y
+        return (i + 1, y, lax.dynamic_update_index_in_dim(block, _split(y), i, 0)), None
 
-    def advance(state: tuple[Array, ...], given: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
-        y, past, modes = state
-        start, known = given
-        # `past` begins with two blocks of zeros, and is still zero from `start` on.
-        window = lax.dynamic_slice_in_dim(past, jnp.maximum(start + b - delay.lag, 0), 2 * b)
-        known -= recent @ window + distant @ modes
-        (y, block), _ = lax.scan(step, (y, jnp.zeros((b, width))), (jnp.arange(b), known, own))
+    def advance(state: tuple[Array, ...], known: Array) -> tuple[tuple[Array, ...], None]:
+        start, y, past, window, modes = state
+        known -= _join(recall @ jnp.concatenate([window, modes]), y)
+        (_, y, block), _ = lax.scan(step, (0, y, jnp.zeros_like(window[:b])), (known, own))
+        modes = fade * modes + absorb @ window[:b]
+        # `past` begins with two blocks of zeros, and is still zero beyond the last step.
+        # It is read only after it is written, or XLA would copy all of it for each block.
         past = lax.dynamic_update_slice_in_dim(past, block, start + 2 * b, 0)
-        return (y, past, fade * modes + absorb @ window[:b]), None
+        window = lax.dynamic_slice_in_dim(past, jnp.maximum(start + 2 * b - delay.lag, 0), 2 * b)
+        return (start + b, y, past, window, modes), None
 
-    empty = (jnp.zeros(width), jnp.zeros(((count + 2) * b, width)), jnp.zeros((rates.size, width)))
-    (_, past, _), _ = lax.scan(advance, empty, (b * jnp.arange(count), known.reshape(count, b, width)))
-    return past[2 * b : 2 * b + steps].view(dtype)
+    zeros = (jnp.zeros((rows, _split(known[0]).size)) for rows in ((count + 3) * b, 2 * b, rates.size))
+    blocks = jnp.pad(known, ((0, count * b - steps), (0, 0))).reshape(count, b, width)
+    (_, _, past, _, _), _ = lax.scan(advance, (0, jnp.zeros_like(known[0]), *zeros), blocks)
+    return _join(past[2 * b : 2 * b + steps], known)
+
+
+def _split(values: Array) -> Array:
+    """Real and imaginary parts side by side, so that real weights make a real matrix product."""
+    return jnp.concatenate([values.real, values.imag], axis=-1) if jnp.iscomplexobj(values) else values
+
+
+def _join(parts: Array, like: Array) -> Array:
+    """Undo `_split`."""
+    return lax.complex(*jnp.split(parts, 2, axis=-1)) if jnp.iscomplexobj(like) else parts
