@@ -1,15 +1,13 @@
 """The options that say how files are read, and the `inspect` command."""
 
-import functools
 import json
 import sys
-from collections.abc import Callable
-from inspect import Parameter, signature
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from rfaded_jax.cli.flags import Flags, flag_group
 from rfaded_jax.model.errors import InputError
 
 Files = Annotated[
@@ -18,7 +16,7 @@ Files = Annotated[
 ]
 
 # For each keyword of read_observations: its type on the command line, its placeholder and its help.
-_OPTIONS: dict[str, tuple[Any, str | None, str]] = {
+_OPTIONS: Flags = {
     "x": (
         list[float] | None,
         "X",
@@ -44,7 +42,7 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
         "Count t from this date, clock time or number in the file, or from the note with this text.",
     ),
     "window": (str | None, "START,END", "Keep these dates, clock times or values of t. An end may be empty."),
-    "time_unit": (str | None, "UNIT", "Give t in s, min, h, d or yr."),
+    "time_unit": (str | None, "UNIT", "Give t in ms, s, min, h, d, wk or yr."),
     "date_order": (str | None, "ORDER", "dmy, mdy or ymd, where the dates do not show it."),
     "decimal": (str | None, "MARK", "point or comma, where numbers such as 1,234 do not show it."),
     "encoding": (str | None, "NAME", "The text encoding, such as cp1251."),
@@ -54,29 +52,9 @@ _OPTIONS: dict[str, tuple[Any, str | None, str]] = {
 }
 
 
-def with_reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a typer command the reading options in place of its parameter `reading`.
-
-    The command receives in `reading` the keyword arguments for `read_observations`.
-    """
-    own = [parameter for parameter in signature(command).parameters.values() if parameter.name != "reading"]
-    parameters = [*own, *(_parameter(name, *option) for name, option in _OPTIONS.items())]
-
-    @functools.wraps(command)
-    def run(**values: Any) -> Any:
-        flags = {name: values.pop(name) for name in _OPTIONS}
-        return command(**values, reading=reading_keywords(flags))
-
-    vars(run)["__signature__"] = signature(command).replace(parameters=parameters)
-    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return run
-
-
 def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     """The keyword arguments of `read_observations` for the flags that were given."""
-    keywords = {
-        name: value for name, value in flags.items() if value is not False and value not in (None, [], ())
-    }
+    keywords = dict(flags)
     for pair in keywords.pop("column", ()):
         role, _, name = (part.strip() for part in pair.partition("="))
         if not name:
@@ -86,11 +64,7 @@ def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     return keywords
 
 
-def _parameter(name: str, kind: Any, placeholder: str | None, text: str) -> Parameter:
-    flag = "--" + name.replace("_", "-")
-    option = typer.Option(flag, metavar=placeholder, help=text, rich_help_panel="Reading files")
-    default = False if kind is bool else None
-    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
+with_reading_options = flag_group("reading", {"Reading files": _OPTIONS}, reading_keywords)
 
 
 @with_reading_options
@@ -115,6 +89,4 @@ def inspect(
     elif as_json:
         print(json.dumps(inspection_json(data), indent=2))
     else:
-        # A console in a legacy code page cannot show every unit or label.
-        encoding = sys.stdout.encoding or "utf-8"
-        print(inspection_text(data).encode(encoding, "backslashreplace").decode(encoding))
+        print(inspection_text(data))

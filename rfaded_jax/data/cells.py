@@ -18,7 +18,7 @@ _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 STAMP = re.compile(
     rf"""(?=.)(?P<date>\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}
         | \d{{1,4}}[-/.\ ]*{_MONTH}[-/.,\ ]*\d{{1,4}} | {_MONTH}[-/.\ ]*\d\d?[-/,\ ]+\d{{2,4}})?
-    (?:(?(date),?[T_\ ]\ *)(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?(?P<fraction>[.,]\d+)?
+    (?:(?(date),?[T_\ ]\ *)(?P<hours>(?(date)\d\d?|\d{1, 6})):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?(?P<fraction>[.,]\d+)?
         \ ?(?P<half>[ap]\.?m\.?)?\ ?(?P<zone>z|utc|gmt|[a-z]{{1,3}}t)?(?P<offset>[+-]\d\d?(?::?\d\d)?)?)?""",
     re.IGNORECASE | re.VERBOSE,
 )
@@ -29,6 +29,7 @@ NUMBER = re.compile(
     (?:[eEdD](?P<exponent>[-+]?\d+))?(?(open)\)|(?P<minus>-)?)\ *(?P<unit>[^\W\d].*|%)?""",
     re.VERBOSE,
 )
+_PLAIN = re.compile(r"-?\d+[.,]?\d*")
 NON_DETECT = re.compile(
     r"<? ?(n\.? ?d\.?|b\.?d\.?l?\.?|bld|blq|bql|l?lo[dq]|[mr]?dl|rl"
     r"|no[nt][- ]?detect(ed)?|below .*(detect|lod).*)",
@@ -77,7 +78,7 @@ def filled_down(cells: Iterable[Cell]) -> list[Cell]:
 
 def is_value(cell: Cell) -> bool:
     """Whether a cell holds a measurement: a number, perhaps with a unit, a date or a non-detect."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or _PLAIN.fullmatch(cell):
         return True
     if (number := NUMBER.fullmatch(cell)) and (not number["unit"] or unit_role(number["unit"])):
         return True
@@ -86,7 +87,7 @@ def is_value(cell: Cell) -> bool:
 
 def is_text(cell: Cell) -> bool:
     """Whether a cell holds words: neither a measurement nor the lack of one."""
-    return isinstance(cell, str) and not MISSING.fullmatch(cell) and not is_value(cell)
+    return not is_value(cell) and not MISSING.fullmatch(str(cell))
 
 
 def holds_data(row: Row) -> bool:

@@ -120,6 +120,9 @@ def parse_coordinate(text: str) -> Coordinate | None:
     if STAMP.fullmatch(text):
         return Coordinate(text, "", "t")
     text = re.sub(r"(?<=[(\[ ])x ?1(0+[)\]^]|000+\b)", "", text)  # A scale, as in "Conc (x1000)".
+    if re.search(r"(?<!\w)\d[\d.]* ?(-|to) ?\d", text):  # An interval has no one place.
+        return None
+    text = re.sub(r"(^|= ?|at )(\d{1,3}) (?=\d{3}\b)", r"\1\2", text)  # 1 400 m
     bare = _BRACKETS.sub("", text).strip()
     if (number := NUMBER.fullmatch(bare)) and not number["unit"]:
         unit = parse_heading(text).unit

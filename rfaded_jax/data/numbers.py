@@ -67,14 +67,15 @@ def read_numbers(
     """Read a column for a role. `decimal` is the mark that the table as a whole shows, if any."""
     decimal = options.decimal or decimal_mark([cells]) or decimal
     numbers = Numbers(np.full(len(cells), np.nan), np.zeros(len(cells), bool), unit, Counter())
+    marks = str.maketrans(",.", ".,") if decimal == "comma" else None
     words, above = {}, []
     for row, cell in enumerate(cells):
-        if not isinstance(cell, str) or decimal != "comma":
-            try:
-                numbers.values[row] = float(cell)
-                continue
-            except ValueError:
-                cell = str(cell)
+        try:
+            # Nearly every cell is a plain number.
+            numbers.values[row] = float(cell.translate(marks) if marks and isinstance(cell, str) else cell)
+            continue
+        except ValueError:
+            cell = str(cell)
         if MISSING.fullmatch(cell) or cell in options.missing:
             continue
         if role == "c" and NON_DETECT.fullmatch(cell):

@@ -210,7 +210,9 @@ def _naming(name: str, source: Any, count: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{name}: {error}" if count > 1 or _is_file(source) else str(error)) from None
+        raise InputError(
+            f"{name}: {error}" if count > 1 or isinstance(source, str | os.PathLike) else str(error)
+        ) from None
 
 
 def _samples(source: Any, options: Options) -> Samples:

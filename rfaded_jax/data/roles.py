@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.cells import STAMP, Cell, as_text, clean, is_value
-from rfaded_jax.data.headers import FAINT, POSSIBLE, SOLUTE, parse_heading
+from rfaded_jax.data.headers import CERTAIN, FAINT, POSSIBLE, SOLUTE, parse_heading
 from rfaded_jax.data.observations import is_scattered
 from rfaded_jax.data.options import Log, Options, column_option, quoted, some
 from rfaded_jax.data.table import Table
@@ -118,6 +118,8 @@ def assign_roles(table: Table, chosen: dict[str, int], options: Options, log: Lo
             columns["date"] = _one(table, "t", dates, log)
     for role in ("x", "c", "sigma", "limit", "censored", "unit"):
         among = free("number", "text") if role in ("censored", "unit") else free("number")
+        if role == "c":  # A column that is named so is read, to show what is wrong in it.
+            among += [i for i in free("text") if parse_heading(table.names[i])[2:] == ("c", CERTAIN)]
         if role not in columns and (found := candidates(table, role, among)):
             if role in ("x", "c"):
                 columns[role] = _one(table, role, found, log)
@@ -137,7 +139,9 @@ def assign_roles(table: Table, chosen: dict[str, int], options: Options, log: Lo
 def _no_column(table: Table, role: str, options: Options) -> InputError:
     """The refusal of a table in which no column has this role."""
     remedies = {
-        "x": "" if options.x else "--x if all rows are from one station (--t if from one time), or ",
+        "x": ""
+        if options.x or options.t
+        else "--x if all rows are from one station (--t if from one time), or ",
         "t": "" if options.t else "--t if all rows are from one time, or ",
         "c": "--layout snapshots or --layout stations if each column is a curve, or "
         * (len(table.names) > 2),

@@ -208,10 +208,9 @@ def _stamps(table: Table, columns: dict[str, int], groups: NDArray, options: Opt
     stamps = read_stamps(table.columns[columns["t"]], table.lines, heading, options)
     if "date" in columns and column_kind(table, columns["date"]) == "number":
         numbers = np.floor(rough_numbers(table, columns["date"]))
-        stamps.seconds += DAY * (numbers - np.nanmin(numbers))
-        log.warnings.append(
-            f"Clock times count from the start of day {np.nanmin(numbers):g}, the first in the file."
-        )
+        first = np.fmin.reduce(numbers)
+        stamps.seconds += DAY * (numbers - first)
+        log.warnings.append(f"Clock times count from the start of day {first:g}, the first in the file.")
     elif "date" in columns:
         cells = filled_down(table.columns[columns["date"]])
         days = read_stamps(cells, table.lines, table.names[columns["date"]], options)
@@ -242,7 +241,8 @@ def _doubt_elapsed(table: Table, t: NDArray, x: NDArray, units: dict[str, str], 
     days = np.array([as_text(cell).split(" ")[0] for cell in table.columns[dates[0]]])
     restarts = (days[1:] != days[:-1]) & (np.diff(t) < 0) & (np.diff(x) == 0)
     military = "t" not in units and ((known % 100 < 60) & (known >= 100) & (known <= 2400)).all()
-    if restarts.any() or (military and (known % 100).any()):
+    hours = units.get("t") == "h" and known.max() <= 24 and (days != days[0]).any()
+    if restarts.any() or hours or (military and (known % 100).any()):
         log.warnings.append(
             f"t is read as elapsed time, but may be the time of day for column {table.title(dates[0])}. "
             "If it is, write it as 14:05, or add (hhmm) to the heading of times like 1405."

@@ -70,7 +70,8 @@ def stated_values(
     if len(given) != len(groups):
         listed = f" ({some(map(quoted, groups), 12)})" if labels is not None else ""
         raise InputError(
-            f"There are {len(groups)} series{listed} and {len(given)} values of {role}. Give --{role} once "
+            f"The table holds {len(groups)} series{listed}, and {role} is given as {some(given)}. "
+            f"Give --{role} once "
             "for each series, in that order" + (", or pick one with --series." if listed else ".")
         )
     values = np.empty(table.lines.size)

@@ -9,14 +9,15 @@ from itertools import islice, zip_longest
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.cells import MISSING, Cell, Row, as_text, holds_data, is_text, is_value
+from rfaded_jax.data.cells import MISSING, STAMP, Cell, Row, as_text, holds_data, is_text, is_value
 from rfaded_jax.data.headers import parse_heading
 from rfaded_jax.data.options import Log, quoted, some
-from rfaded_jax.data.units import unit_role
+from rfaded_jax.data.units import unit_key, unit_role
 from rfaded_jax.model.errors import InputError
 
 _SEARCHED = 500
 _COMMENT = re.compile(r"(#+|%+|!+|//) *")
+_USGS_FORMAT = re.compile(r"\d+[sdn]")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?"
     r"|st\.?d\.? ?(dev)?|count):?",
@@ -78,6 +79,11 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
         raise InputError(
             "There are no rows of numbers. A table needs a time or a place, and a concentration."
         )
+    leads = [parse_heading(as_text(row[0])).role for row in data.values()]
+    if len(set(leads)) == len(leads) > 1 and set(leads) <= {"x", "t", "c", "sigma"}:
+        log.notes.append("The table lies on its side: each line is read as a column.")
+        turned = enumerate(zip_longest(*data.values(), fillvalue=""), 1)
+        return find_table({number: row for number, row in turned if row.count("") < len(row)}, log)
     filled = Counter(i for row in data.values() for i, cell in enumerate(row) if cell != "")
     values = Counter(i for row in data.values() for i, cell in enumerate(row) if is_value(cell))
     numeric = sorted(i for i in values if values[i] >= filled[i] / 2 and values[i] >= len(data) / 20)
@@ -89,7 +95,7 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
     for line, row in rows.items():
         if line in used:
             continue
-        lead = next(cell for cell in row if cell != "")
+        lead = row[0] or next(cell for cell in row if cell != "")
         if isinstance(lead, str) and not lead[0].isdigit() and line > first and _SUMMARY.fullmatch(lead):
             totals.append(line)
         elif (
@@ -116,10 +122,16 @@ def _is_comment(row: Row) -> bool:
 
 def _is_remark(row: Row, numeric: list[int], names: list[str], header: Row | None) -> bool:
     """Whether a row among the data is a note or a repeat of the header."""
-    if row == header and names:
+    if (row == header and names) or all(map(_USGS_FORMAT.fullmatch, map(str, row))):
         return True
+    if (
+        row.count("") == len(row) - 1
+        and re.search(r"\d [^\W\d]\S*$", str(row[0]))
+        and not STAMP.fullmatch(str(row[0]))
+    ):
+        return True  # A note such as "30 mg/L".
     return not any(is_value(row[i]) for i in numeric if i < len(row)) or (
-        is_text(row[0]) and 0 in numeric and not holds_data(row) and not re.search(r"\d", str(row[0]))
+        0 in numeric and is_text(row[0]) and not holds_data(row) and not re.search(r"\d", str(row[0]))
     )
 
 
@@ -185,7 +197,7 @@ def _header(above: dict[int, Row], numeric: list[int]) -> tuple[list[str], list[
         heading = parse_heading(lead)
         # A row such as "Distance (m), 10, 20" places the columns of the table.
         rival = {heading.role, parse_heading(names[min(numeric[0], len(names) - 1)]).role} == {"x", "t"}
-        if rival and len(cells) == len(names) - numeric[0] - 1 >= 2 and all(map(is_value, cells)):
+        if rival and len(cells) >= 2 and numeric[-1] < len(names) and all(map(is_value, cells)):
             used.append(line)
             for i, value in zip(numeric[1:], cells, strict=False):
                 names[i] = f"{heading.role}={value} {heading.unit}, {names[i]}"
@@ -204,16 +216,26 @@ def _check_one_table(
     ours = [parse_heading(name) for name in names]
     for line in remarks:
         row = rows[line]
-        if first < line < last and not _is_comment(row) and not _is_units(row) and _roles(row, numeric):
-            theirs = {i: parse_heading(as_text(row[i])) for i in numeric if i < len(row) and row[i] != ""}
-            if len(theirs) >= 2 and not all(
-                i < len(ours) and heading.name == ours[i].name and heading.unit in ("", ours[i].unit)
+        cells = {i: as_text(row[i]) for i in numeric if i < min(len(row), len(names)) and row[i] != ""}
+        if not first < line < last or len(cells) < 2 or _is_comment(row):
+            continue
+        if _is_units(row):
+            same = all(
+                unit_key(cell.strip("()[]")) == unit_key(ours[i].unit)
+                for i, cell in cells.items()
+                if ours[i].unit
+            )
+        else:
+            theirs = {i: parse_heading(cell) for i, cell in cells.items()}
+            same = not _roles(row, numeric) or all(
+                heading.name == ours[i].name and heading.unit in ("", ours[i].unit)
                 for i, heading in theirs.items()
-            ):
-                raise InputError(
-                    f"Line {line} starts a second table with other columns: {quoted(remarks[line])}. "
-                    "Put each table in a file or sheet of its own."
-                )
+            )
+        if not same:
+            raise InputError(
+                f"Line {line} starts a second table with other columns or units: {quoted(remarks[line])}. "
+                "Put each table in a file or sheet of its own."
+            )
 
 
 def _with_row_names(names: list[str], body: dict[int, Row]) -> list[str]:

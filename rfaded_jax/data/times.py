@@ -152,6 +152,6 @@ def _day(date: str, order: str) -> int | None:
     try:
         month = MONTHS.index(field["m"][:3]) + 1 if field["m"].isalpha() else int(field["m"])
         year = datetime.datetime.strptime(field["y"], "%Y" if len(field["y"]) == 4 else "%y").year
-        return (datetime.datetime(year, month, int(field["d"])) - EPOCH).days
+        return (datetime.datetime(year, month, int(field["d"])) - EPOCH).days if 1800 < year < 2300 else None
     except (KeyError, ValueError):
         return None

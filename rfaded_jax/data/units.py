@@ -27,7 +27,7 @@ _CONCENTRATION = re.compile(
     rf"({_AMOUNT})[a-z-]*(/([mud]?l|[cd]?m\^?3|k?g)|[._]?l\^?-1|_l)|pp[mbt]|[mud]?s[/_]c?m|rfu|[mun]m(ol)?ar"
 )
 _OTHER = re.compile(
-    r"°[cf]|deg ?[cf]|%|-|m?v|volts?|k?pa|psi|ntu|ts|rn|[hms:]{4,8}|[a-z°^\d]{1,5}/[a-z^\d]{1,4}"
+    r"°[cf]|deg ?[cf]|%|-|m?v|volts?|k?pa|psi|ntu|ts|rn|[hms:]{4,8}|[a-z°1][a-z^\d]{0,4}/[a-z][a-z^\d]{0,3}"
 )
 
 
