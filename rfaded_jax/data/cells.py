@@ -4,7 +4,6 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Iterable
-from itertools import accumulate
 from numbers import Real
 from typing import Any
 
@@ -18,7 +17,8 @@ _MONTH = rf"(?:{'|'.join(MONTHS)})[a-z]*"
 STAMP = re.compile(
     rf"""(?=.)(?P<date>\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}
         | \d{{1,4}}[-/.\ ]*{_MONTH}[-/.,\ ]*\d{{1,4}} | {_MONTH}[-/.\ ]*\d\d?[-/,\ ]+\d{{2,4}})?
-    (?:(?(date),?[T_\ ]\ *)(?P<hours>(?(date)\d\d?|\d{1, 6})):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?(?P<fraction>[.,]\d+)?
+    (?:(?(date),?[T_\ ]\ *)(?P<hours>(?(date)\d\d?|\d{{1,6}})):
+        (?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?(?P<fraction>[.,]\d+)?
         \ ?(?P<half>[ap]\.?m\.?)?\ ?(?P<zone>z|utc|gmt|[a-z]{{1,3}}t)?(?P<offset>[+-]\d\d?(?::?\d\d)?)?)?""",
     re.IGNORECASE | re.VERBOSE,
 )
@@ -73,7 +73,8 @@ def as_text(cell: Cell) -> str:
 
 def filled_down(cells: Iterable[Cell]) -> list[Cell]:
     """The cells with each blank taking the value above it."""
-    return list(accumulate(cells, lambda above, cell: above if cell == "" else cell))
+    above: Cell = ""
+    return [above := above if cell == "" else cell for cell in cells]
 
 
 def is_value(cell: Cell) -> bool:
