@@ -151,6 +151,7 @@ def test_too_few_modes_are_reported():
         (spectral(source=lambda x, t: 1 / t), Params(), 1.0, 1.0, "not integrable"),
         (spectral(initial=lambda x: jnp.log(x - 1)), Params(), 1.0, 1.0, "not finite"),
         (spectral(initial=jnp.sin), Params(k_gamma=9.0, tau=1.0), 1.0, 1e4, "overflows"),
+        (spectral(initial=jnp.sin), Params(k_gamma=0.99, gamma=0.999, tau=1.0), 1.0, 500.0, "500 delays"),
     ],
 )
 def test_what_it_does_not_cover_is_refused(problem, params, x, t, message):
