@@ -99,8 +99,8 @@ def _rows(sheet: Any) -> dict[int, Row]:
         for row in cells[top + 1 : bottom + 1]:
             if left < len(row):
                 row[left] = cells[top][left]
-    rows = {number: tuple(map(to_cell, row)) for number, row in enumerate(cells, 1)}
-    return {number: row for number, row in rows.items() if row.count("") < len(row)}
+    rows = enumerate((tuple(map(to_cell, row)) for row in cells), 1)
+    return {number: row for number, row in rows if row.count("") < len(row)}
 
 
 def _only_table(sheets: dict[str, dict[int, Row]], log: Log) -> Table:

@@ -83,6 +83,7 @@ def parse_heading(text: str) -> Heading:
     name = " ".join(re.findall(r"[^\W_]+(?:/c[0o])?|±", name.lower()))
     name = " ".join(_FILLER.sub("", name).split()) or name
     role, strength = next(((role, s) for rule, role, s in _RULES if rule.fullmatch(name)), ("", 0))
+    unit = "m" if unit == "M" and role in ("x", "series") else unit
     measures = unit_role(unit)
     if role == "t" and not unit and (period := re.search(rf"\b({_PERIOD})\b", name)):
         unit = "" if "time of day" in name else canonical_unit(period[0])
@@ -123,6 +124,7 @@ def parse_coordinate(text: str) -> Coordinate | None:
     if re.search(r"(?<!\w)\d[\d.]* ?(-|to) ?\d", text):  # An interval has no one place.
         return None
     text = re.sub(r"(^|= ?|at )(\d{1,3}) (?=\d{3}\b)", r"\1\2", text)  # 1 400 m
+    text = re.sub(r"(?<=\d)( ?)M\b", r"\1m", text)  # In a header in capitals.
     bare = _BRACKETS.sub("", text).strip()
     if (number := NUMBER.fullmatch(bare)) and not number["unit"]:
         unit = parse_heading(text).unit

@@ -102,7 +102,7 @@ def read_numbers(
             f"Values above the range of the instrument count as missing (line {some(above)})."
         )
     if decimal is None:
-        _doubt_thousands(cells, log)
+        _doubt_thousands(cells, lines, log)
     numbers.values[_is_code(numbers.values, role, options.missing)] = np.nan
     gaps = np.flatnonzero(np.isnan(numbers.values) & ~numbers.censored)
     numbers.gaps.update(as_text(cells[row]) for row in gaps.tolist())
@@ -133,23 +133,34 @@ def _value(number: re.Match[str], decimal: str | None, line: int) -> float:
     digits = number["digits"]
     mark = _own_mark(number) or decimal
     if mark is None and "," in digits:
-        raise InputError(
-            f"Line {line}: {quoted(digits)} is {digits.replace(',', '.')} or {digits.replace(',', '')}. "
-            "Give --decimal comma for the first, or --decimal point for the second."
-        )
+        raise _either(digits, line)
     digits = re.sub("[. ']" if mark == "comma" else "[, ']", "", digits).replace(",", ".")
     negative = number["sign"] == "-" or number["open"] or number["minus"]
     return float(f"{'-' if negative else ''}{digits}e{number['exponent'] or 0}")
 
 
-def _doubt_thousands(cells: Sequence[Cell], log: Log) -> None:
-    """Warn of a column like 950, 1.200 that nothing else explains."""
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    dotted = next((cell for cell in texts if _EITHER.fullmatch(cell)), None)
-    if dotted and any(cell.isdecimal() and len(cell) == 3 for cell in texts):
+def _doubt_thousands(cells: Sequence[Cell], lines: NDArray, log: Log) -> None:
+    """Judge numbers such as 1.200 in a table where nothing else shows the decimal mark."""
+    texts = {row: cell for row, cell in enumerate(cells) if isinstance(cell, str)}
+    dotted = {row: cell for row, cell in texts.items() if _EITHER.fullmatch(cell.lstrip("-"))}
+    whole = any(cell.isdecimal() for cell in texts.values())
+    # Whoever writes 1.200 for 1.2 writes 950.000 for 950.
+    if whole and (padded := [row for row, cell in dotted.items() if cell.endswith("0")]):
+        raise _either(dotted[padded[0]], lines[padded[0]])
+    if dotted:
+        first = next(iter(dotted.values()))
         log.warnings.append(
-            f"{dotted} is read as a decimal. If the point marks thousands, give --decimal comma."
+            f"{first} is read as a decimal. If the point marks thousands, give --decimal comma."
         )
+
+
+def _either(digits: str, line: int) -> InputError:
+    small, large = float(digits.replace(",", ".")), re.sub("[.,]", "", digits)
+    first, second = ("comma", "point") if "," in digits else ("point", "comma")
+    return InputError(
+        f"Line {line}: {quoted(digits)} is {small:g} or {large}. "
+        f"Give --decimal {first} for the first, or --decimal {second} for the second."
+    )
 
 
 def _is_code(values: NDArray, role: str, missing: tuple[str, ...]) -> NDArray[np.bool_]:

@@ -69,6 +69,11 @@ def test_a_frame_reads_back(data):
     assert again.units == data.units
 
 
+def test_a_saved_table_reads_back(data, tmp_path):
+    data.to_frame().astype({"censored": int}).to_csv(tmp_path / "observations.csv", index=False)
+    assert read_observations(tmp_path / "observations.csv").to_frame().equals(data.to_frame())
+
+
 def test_the_arrays_are_read_only_copies():
     c = np.ones(2)
     data = Observations(1, [1, 2], c)
