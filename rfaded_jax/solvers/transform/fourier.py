@@ -83,7 +83,7 @@ def _spine(powers: list[Power], log_radius: Array) -> Array:
 
 
 def _exponent(powers: list[Power], log_p: Array) -> Array:
-    return sum(c * jnp.exp(order * log_p) for c, order in powers)
+    return jnp.asarray(sum(c * jnp.exp(order * log_p) for c, order in powers))
 
 
 def _path(powers: list[Power]) -> tuple[Array, Array, Array, Array]:

@@ -50,7 +50,9 @@ def changes_response(
         if not terms.fickian:
             unit = jax.lax.stop_gradient(end / params.retardation)
             expansion = modes.expand(params, terms, 0.0, x, jnp.where(t > 0, t, end), level, "tail")
-            return modes.superpose(expansion, q, unit * q * weights * jnp.exp(s * t), unit)
+            return expansion.read(
+                modes.amplitudes(expansion.theta, q, unit * q * weights * jnp.exp(s * t), unit)
+            )
         rate, factor = (jnp.where(x < 0, *pair) for pair in zip(upstream, downstream, strict=True))
         return jnp.sum((factor * jnp.exp(s * t - fickian.outward(experiment, params, x)[1] * rate)).real)
 

@@ -12,14 +12,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erfc
-from jaxtyping import Array, Complex
+from jaxtyping import Array, Complex, Float
 
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.quantities import Scalar
 from rfaded_jax.solvers.transform.bromwich import band, doubled, fastest_growth, loss, memory, plain_line
-from rfaded_jax.solvers.transform.double_sum import MAX_EXTRA_POWER, double_sum, power
 from rfaded_jax.solvers.transform.fourier import peak_velocity, spread
-from rfaded_jax.solvers.transform.quadrature import gauss, panels, tiny
+from rfaded_jax.solvers.transform.pole_sum import MAX_EXTRA_POWER, pole_sum, power
+from rfaded_jax.solvers.transform.quadrature import gauss, panels, precision, tiny
 
 _ORDER = 16  # Gauss nodes in a panel.
 _FADED = 22.0  # A mode damped by exp(-_FADED) is gone.
@@ -32,10 +32,15 @@ class Modes(NamedTuple):
     theta: Complex[Array, " k"]
     weights: Complex[Array, " k"]
 
+    def read(self, amplitudes: Complex[Array, " k"]) -> Scalar:
+        """Real dot products, which `vmap` over places and tangents turns into matrix products."""
+        dot = partial(jnp.dot, precision="highest")
+        return dot(self.weights.real, amplitudes.real) - dot(self.weights.imag, amplitudes.imag)
 
-def node_counts(level: int) -> tuple[int, int]:
-    """Wavenumbers, and nodes on the Bromwich line."""
-    return 14 * _ORDER << level, doubled(64, level)
+
+def node_counts(level: int, *, shared: bool = False) -> tuple[int, int]:
+    """Wavenumbers, for one place or `shared` among many; and nodes on the Bromwich line."""
+    return (48 if shared else 14) * _ORDER << level, doubled(64, level)
 
 
 def _jumps(params: Params, terms: Terms, k: Array) -> Array:
@@ -46,13 +51,12 @@ def _jumps(params: Params, terms: Terms, k: Array) -> Array:
     return rate + params.k_alpha * jnp.exp(params.alpha * log_k) if terms.low_order else rate
 
 
-def _wavenumbers(
-    params: Params, terms: Terms, width: Scalar, x: Scalar, time: Scalar, level: int
-) -> tuple[Array, Array, Array]:
-    """Nodes and filtered weights for k > 0, and whether x is far outside the plume."""
+def _cutoff(
+    params: Params, terms: Terms, width: Scalar, x: Array, time: Scalar, level: int
+) -> tuple[Array, Array, Array, Scalar]:
+    """Up to which k the filter is flat, over what range it falls, the distance |x|, and the plume's reach."""
     core = spread(params, terms, width, time)
     travel = peak_velocity(params, core) * time
-    reach = core + jnp.abs(travel)
     distance = jnp.maximum(jnp.abs(x), core * 10.0 ** (-6 - level))
 
     # What the drift has brought to x has spread for at least the time that it took.
@@ -61,38 +65,62 @@ def _wavenumbers(
     if terms.low_order:
         damped = jnp.minimum(damped, (_FADED / (params.k_alpha * age + tiny())) ** (1 / params.alpha))
     # Modes that turn faster than the Bromwich line can follow leave no wave to be resolved.
-    fastest = band(node_counts(level)[1], level)
-    flat = jnp.where(x * travel > 0, jnp.minimum(damped, fastest / (jnp.abs(travel) + tiny())), 0.0)
-    span = 2 * _FILTER**2
-    ahead = jnp.abs(x) - jnp.abs(travel)
+    followed = band(node_counts(level)[1], level) / (jnp.abs(travel) + tiny())
+    flat = jnp.where(x * travel > 0, jnp.minimum(damped, followed), 0.0)
+    span, ahead = 2 * _FILTER**2, jnp.abs(x) - jnp.abs(travel)
     clear = ahead * (flat + span / distance) > span
-    flat, fall = jnp.where(clear, 0.0, flat), span / jnp.where(clear, ahead, distance)
+    fall = span / jnp.where(clear, ahead, distance)
+    return jnp.where(clear, 0.0, flat), fall, distance, core + jnp.abs(travel)
+
+
+def _wavenumbers(
+    params: Params, terms: Terms, width: Scalar, places: Float[Array, " n"], time: Scalar, level: int
+) -> tuple[Array, Array]:
+    """Nodes and weights for k > 0 that serve all the `places`."""
+    flat, fall, distance, reach = _cutoff(params, terms, width, places, time, level)
     last = jnp.minimum(flat + fall, 7.5 / (width + tiny()))
+    first = jnp.minimum(0.5 / (reach + distance), last / 100).min()
 
     # Panels get equal shares of the phase that the integrand turns through, and of log k.
-    first = jnp.minimum(0.5 / (reach + distance), last / 100)
-    probe = first * (last / first) ** np.linspace(0, 1, 48)
+    probe = first * (last.max() / first) ** np.linspace(0, 1, 64)
     theta = _jumps(params, terms, probe) - 1j * params.velocity * probe
-    lifetime = jnp.minimum(time, _FADED / (theta.real + tiny()))
-    wave = jnp.abs(theta.imag * lifetime + probe * x) * (jnp.abs(theta.imag) * time < 1.2 * fastest)
-    turning = jnp.maximum(wave, probe * distance) + 9
-    share = jnp.concatenate([jnp.zeros(1), jnp.cumsum(turning[1:] + turning[:-1])])
-    count = node_counts(level)[0] // _ORDER - 1
-    k, weights = panels(jnp.interp(share[-1] * np.linspace(0, 1, count + 1), share, probe), _ORDER)
+    carried = theta.imag * jnp.minimum(time, _FADED / (theta.real + tiny()))
+    followed = jnp.abs(theta.imag) * time < 1.2 * band(node_counts(level)[1], level)
+    wave = jnp.abs(carried[None, :] + jnp.outer(places, probe)) * followed[None, :]
+    needed = probe[None, :] < 1.01 * last[:, None]
+    turning = jnp.max(jnp.maximum(wave, jnp.outer(distance, probe)) * needed, axis=0) + 9
+    share = jnp.cumsum(turning) - (turning + turning[0]) / 2
+    count = node_counts(level, shared=places.size > 1)[0] // _ORDER - 1
+    # Interpolation in `share`, as one sum.
+    passed = (share[-1] * np.linspace(0, 1, count + 1)[:, None] - share[None, :-1]) / jnp.diff(share)[None, :]
+    edges = first + jnp.sum(jnp.clip(passed, 0, 1) * jnp.diff(probe)[None, :], axis=1)
+    k, weights = panels(edges, _ORDER)
 
     u, inner = gauss(_ORDER)  # k ~ u^3 smooths the branch point at 0.
-    k = jnp.concatenate([first * u**3, k])
-    weights = jnp.concatenate([3 * first * u**2 * inner, weights])
-    taper = erfc((2 * (k - flat) / fall - 1) * _FILTER / np.sqrt(2)) / 2
-    return k, weights * taper, jnp.abs(x) > 2 * reach
+    return jnp.concatenate([first * u**3, k]), jnp.concatenate([3 * first * u**2 * inner, weights])
 
 
 def expand(
-    params: Params, terms: Terms, width: Scalar, x: Scalar, t: Scalar, level: int, reading: str
+    params: Params,
+    terms: Terms,
+    width: Scalar,
+    x: Scalar,
+    t: Scalar,
+    level: int,
+    reading: str,
+    places: Float[Array, " n"] | None = None,
 ) -> Modes:
-    """The "resident" or "flux" concentration at x, or the "tail" mass outward of x, for times up to t."""
-    fixed, core, at, when = jax.lax.stop_gradient((params, width, x, t / params.retardation))
-    k, weights, far = _wavenumbers(fixed, terms, core, at, when, level)
+    """The "resident" or "flux" concentration at x, or the "tail" mass outward of x, for times up to t.
+
+    With `places`, of which x is one, theta does not depend on x. Under `vmap` over x the modes
+    then relax only once for all.
+    """
+    places = jnp.reshape(x, 1) if places is None else places
+    fixed, core, at, places, time = jax.lax.stop_gradient((params, width, x, places, t / params.retardation))
+    k, weights = _wavenumbers(fixed, terms, core, places, time, level)
+    flat, fall, distance, reach = _cutoff(fixed, terms, core, at, time, level)
+    weights *= erfc((2 * (k - flat) / fall - 1) * _FILTER / np.sqrt(2)) / 2
+    far = distance > 2 * reach
     jumps = _jumps(params, terms, k)
     weights = weights / jnp.pi * jnp.exp(-1j * k * x - (k * width) ** 2 / 2)
     side = jnp.where(x < 0, -1.0, 1.0)
@@ -105,10 +133,10 @@ def expand(
         released, uniform = jnp.exp(-(z**2)) / (np.sqrt(2 * np.pi) * length), 0.0
     # Far out the tail is a small remainder. Making the rule exact for the profile that was
     # released takes the error of the large part out of it.
-    uniform = jnp.where(far, released - jnp.sum(weights.real), uniform)
+    zero_mode = jnp.where(far, released - jnp.sum(weights.real), uniform)
     if reading == "flux":
         weights = weights * (1 - jumps / (1j * k * params.velocity))
-    return Modes(jnp.append(jumps - 1j * params.velocity * k, 0.0), jnp.append(weights, uniform))
+    return Modes(jnp.append(jumps - 1j * params.velocity * k, 0.0), jnp.append(weights, zero_mode))
 
 
 def growth(params: Params, terms: Terms) -> Scalar:
@@ -122,49 +150,45 @@ def growth(params: Params, terms: Terms) -> Scalar:
     return fastest_growth(p, terms, jnp.append(_jumps(p, terms, k) - 1j * p.velocity * k, 0.0))
 
 
-def superpose(modes: Modes, q: Array, weights: Array, unit: Scalar, extra: Scalar | None = None) -> Scalar:
-    """The sum of the modes over a whole Bromwich line, of which `q` and `weights` are the upper half.
+def amplitudes(theta: Array, q: Array, weights: Array, unit: Scalar, extra: Scalar | None = None) -> Array:
+    """The sum of weights / ((q + theta) unit)^(1 + extra) over a whole Bromwich line, for each theta.
 
-    The denominators are ((q + theta) `unit`)^(1 + extra), so that no power overflows.
+    `q` and `weights` are the line's upper half. `unit` is a time that keeps the powers finite.
     """
     q, weights = (jnp.concatenate([half, half.conj()]) for half in (q * unit, weights / 2))
-    return double_sum(modes.theta * unit, modes.weights, q, weights, extra)
+    return pole_sum(theta * unit, q, weights, extra)
 
 
-def relax(params: Params, terms: Terms, modes: Modes, t: Scalar, integrated: Scalar, level: int) -> Scalar:
-    """The reading at t > 0 after a unit impulse, or its time integral where `integrated`.
+def relax(params: Params, terms: Terms, theta: Array, t: Scalar, integrated: Scalar, level: int) -> Array:
+    """The amplitude of each mode at t > 0 after a unit impulse, or its time integral where `integrated`.
 
     With a delay the transform is the sum over j of (-memory)^j / (R s + decay + theta)^(j + 1),
     whose term j sets in with a kink at t = j tau. The filter would blur the nearest kink, so
     that one term is taken out, and inverted on a line of its own for the time t - j tau.
     """
-    line = partial(plain_line, n=node_counts(level)[1], level=level)
-    unit = jax.lax.stop_gradient(t / params.retardation)
 
-    def weigh(s: Array, weights: Array, time: Scalar) -> Array:
-        return unit * weights * jnp.exp(s * time) * jnp.where(integrated, 1 / s, 1.0)
+    def invert(span: Scalar, rise: Scalar, time: Scalar, j: Scalar | None) -> Array:
+        """On a line made for `span`: the whole transform where j is None or 0, or else its term j."""
+        s, weights = plain_line(span, rise, node_counts(level)[1], level)
+        unit = jax.lax.stop_gradient(span / params.retardation)
+        weights = unit * weights * jnp.exp(s * time) * jnp.where(integrated, 1 / s, 1.0)
+        if j is None:
+            return amplitudes(theta, loss(params, terms, s), weights, unit)
+        strength = memory(params, terms._replace(delay=False), s)
+        q = params.retardation * s + params.decay + jnp.where(j == 0, strength * jnp.exp(-s * params.tau), 0)
+        return amplitudes(theta, q, weights * power(-unit * strength, j), unit, j)
 
-    s, weights = line(t, growth(params, terms))
-    total = superpose(modes, loss(params, terms, s), weigh(s, weights, t), unit)
     if not terms.delay:
-        return total
-
+        return invert(t, 0.0, t, None)
     near = t < (MAX_EXTRA_POWER + 0.5) * params.tau
     j = jnp.clip(jnp.round(t / jnp.where(near, params.tau, t)), 1, MAX_EXTRA_POWER).astype(int)
-    since = t - j * params.tau
-    begun = near & (since > 1e-12 * t)
-    own = line(jnp.where(begun, since, t), 0.0)
-
-    def term(s: Array, weights: Array, time: Scalar) -> Scalar:
-        strength = -unit * memory(params, terms._replace(delay=False), s)
-        # The strength goes into the unit, as neither power need be finite by itself.
-        size = jax.lax.stop_gradient(1 / (s[0].real * params.retardation * unit))
-        q = params.retardation * s + params.decay
-        return superpose(modes, q, size * power(strength * size, j) * weigh(s, weights, time), unit * size, j)
-
-    parts = jax.vmap(term)(
-        jnp.stack([s, own.s]),
-        jnp.stack([jnp.where(near, -weights, 0.0), jnp.where(begun, own.weights, 0.0)]),
-        jnp.stack([jnp.where(near, since, 0.0), jnp.where(begun, since, 0.0)]),
+    since = jnp.where(near, t - j * params.tau, 0.0)
+    begun = since > 1e4 * precision() * t
+    own = jnp.where(begun, since, t)
+    whole, blurred, sharp = jax.vmap(invert)(
+        jnp.stack([t, t, own]),
+        growth(params, terms) * np.array([1, 1, 0]),
+        jnp.stack([t, since, own]),
+        j * np.array([0, 1, 1]),
     )
-    return total + parts.sum()
+    return whole - near * blurred + begun * sharp

@@ -74,16 +74,19 @@ def mean_decay(z: Array) -> Array:
     return jnp.where(small, series, (1 - jnp.exp(-far)) / far)
 
 
-def map_points(
-    function: Callable[..., Scalar], nodes: int, *columns: Float[Array, " n"]
-) -> Float[Array, " n"]:
-    """Apply a scalar function that uses about `nodes` nodes to each row, in bounded memory.
+def map_chunks(function: Callable[..., Array], nodes: int, *columns: Array) -> Float[Array, " n"]:
+    """Apply a function of vectors, which uses about `nodes` nodes for each row, in bounded memory.
 
     Reverse mode recomputes each chunk, so that its memory is bounded too.
     """
     size = columns[0].size
     chunks = math.ceil(size / max(1, _NODES_PER_CHUNK // nodes))
     if chunks <= 1:
-        return jax.vmap(function)(*columns)
+        return function(*columns)
     rows = [jnp.pad(column, (0, -size % chunks), mode="edge").reshape(chunks, -1) for column in columns]
-    return jax.lax.map(jax.checkpoint(lambda row: jax.vmap(function)(*row)), rows).ravel()[:size]
+    return jax.lax.map(jax.checkpoint(lambda row: function(*row)), rows).ravel()[:size]
+
+
+def map_points(function: Callable[..., Scalar], nodes: int, *columns: Array) -> Float[Array, " n"]:
+    """`map_chunks` for a function of scalars."""
+    return map_chunks(jax.vmap(function), nodes, *columns)

@@ -7,22 +7,26 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jaxtyping import Array, Float
 
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.quantities import Scalar, is_exactly
 from rfaded_jax.solvers.transform import classical, fickian, fourier, history, modes
-from rfaded_jax.solvers.transform.modes import Modes
 from rfaded_jax.solvers.transform.quadrature import Split
 
 
 class Responses(eqx.Module):
-    """Responses to a source of unit strength at the origin, for scalar x and t > 0."""
+    """Responses to a source of unit strength at the origin, for scalar x and t > 0.
+
+    `places` lists every x that will be asked for, where those should share their Fourier modes.
+    """
 
     experiment: Experiment
     params: Params
     terms: Terms = eqx.field(static=True)
     level: int = eqx.field(static=True)
+    places: Float[Array, " n"] | None = None
 
     @property
     def column(self) -> bool:
@@ -38,12 +42,17 @@ class Responses(eqx.Module):
         return self.terms.fickian and is_exactly(self.width, 0.0)
 
     @property
+    def by_modes(self) -> bool:
+        """Whether both transforms must be inverted numerically."""
+        return self.terms.memory and not self.closed_in_s
+
+    @property
     def instantaneous(self) -> bool:
         return is_exactly(self.experiment.duration, 0.0)
 
     def nodes(self) -> int:
         """About how many nodes one response holds in memory."""
-        if self.terms.memory and not self.closed_in_s:
+        if self.by_modes:
             return 8 * math.prod(modes.node_counts(self.level))
         if self.terms.memory or self.column:
             return 2 * fickian.node_count(self.level)
@@ -157,8 +166,7 @@ class Responses(eqx.Module):
 
     def _uniform(self, t: Scalar, integrated: Scalar) -> Scalar:
         """The mode k = 0: the whole mobile mass after a unit pulse."""
-        uniform = Modes(jnp.zeros(1, complex), jnp.ones(1, complex))
-        return modes.relax(self.params, self.terms, uniform, t, integrated, self.level)
+        return modes.relax(self.params, self.terms, jnp.zeros(1, complex), t, integrated, self.level)[0].real
 
     def _invert(self, kind: str, x: Scalar, t: Scalar, integrated: Scalar) -> Scalar:
         """Invert a transform: of a "pulse", of its outward "tail", or of a "step" or "flush" outward of 0.
@@ -172,13 +180,12 @@ class Responses(eqx.Module):
             quantity = {"tail": "tail", "flush": "stored"}.get(kind, "impulse")
             return fickian.invert(p, terms, transfer, quantity, v, distance, t, integrated, self.level)
         reading = self.experiment.concentration if kind == "pulse" else "tail"
-        theta, weights = modes.expand(p, terms, self.width, x, t, self.level, reading)
+        expansion = modes.expand(p, terms, self.width, x, t, self.level, reading, self.places)
+        amplitudes = modes.relax(p, terms, expansion.theta, t, integrated, self.level)
         if kind in ("pulse", "tail"):
-            return modes.relax(p, terms, Modes(theta, weights), t, integrated, self.level)
+            return expansion.read(amplitudes)
         # q / (q + decay + theta) = 1 - (decay + theta) / (q + decay + theta).
-        rates = theta + p.decay if kind == "flush" else theta
-        change = modes.relax(p, terms, Modes(theta, weights * rates), t, integrated, self.level)
-        return jnp.sum(weights.real) - change
+        return expansion.read(1 - (expansion.theta + (p.decay if kind == "flush" else 0)) * amplitudes)
 
 
 def _alone(value: Scalar) -> Split:

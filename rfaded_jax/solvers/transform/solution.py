@@ -1,9 +1,13 @@
 """The exact method: readings of an experiment at scattered places and times."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
@@ -11,11 +15,17 @@ from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.quantities import Scalar, is_exactly, is_traced
 from rfaded_jax.solvers.transform.history import started
 from rfaded_jax.solvers.transform.inflow import changes_response
-from rfaded_jax.solvers.transform.quadrature import Split, gauss, map_points
+from rfaded_jax.solvers.transform.modes import node_counts
+from rfaded_jax.solvers.transform.quadrature import Split, gauss, map_chunks, map_points
 from rfaded_jax.solvers.transform.responses import Responses
 
 MAX_LEVEL = 4
 """The highest level that is worth its cost."""
+
+_MOST_SNAPSHOTS = 12
+
+_Reader = Callable[[Responses, Scalar, Scalar], Scalar]
+_Points = tuple[Array, Array, Array]  # The places, the times, and which time each place is read at.
 
 
 def check_supported(experiment: Experiment, terms: Terms, *, binned: bool, cumulative: bool) -> None:
@@ -90,10 +100,14 @@ def _pulse(responses: Responses, x: Scalar, t: Scalar, bin_width: Scalar | None,
     )
 
 
+def _lasting_step(responses: Responses, x: Scalar, t: Scalar) -> Scalar:
+    return started(lambda t: responses.step(x, t).value, t)
+
+
 def _step(responses: Responses, x: Scalar, t: Scalar) -> Scalar:
     """A unit step, which ends after the duration if that is above 0."""
     if responses.instantaneous:
-        return started(lambda t: responses.step(x, t).value, t)
+        return _lasting_step(responses, x, t)
     duration = responses.experiment.duration
     times = jnp.stack([t, jnp.where(duration > 0, t - duration, 0.0)])
     steps = jax.vmap(lambda t: started(lambda t: responses.step(x, t), t))(times)
@@ -104,31 +118,45 @@ def _flush(responses: Responses, x: Scalar, t: Scalar) -> Scalar:
     return started(lambda t: responses.flush(x, t), t) + ((t <= 0) & (x >= 0))
 
 
-def _signal(
-    responses: Responses,
-    x: Float[Array, " n"],
-    t: Float[Array, " n"],
-    bin_width: Scalar | None,
-    cumulative: bool,
-) -> Float[Array, " n"]:
+def _at_points(
+    read: _Reader, responses: Responses, points: _Points, bin_width: Scalar | None = None
+) -> Array:
+    """`read` at each point. Snapshots at a few times share the costly relaxation of their modes."""
+    x, times, which = points
+    if not (responses.by_modes and times.size <= min(_MOST_SNAPSHOTS, x.size / 6)):
+        return map_points(partial(read, responses), responses.nodes(), x, times[which])
+
+    def snapshots(x: Array, which: Array) -> Array:
+        places = x if bin_width is None else jnp.concatenate([x - bin_width / 2, x + bin_width / 2])
+        shared = partial(read, replace(responses, places=places))
+        table = jax.vmap(lambda t: jax.vmap(lambda x: shared(x, t))(x))(times)
+        return table[which, jnp.arange(x.size)]
+
+    nodes = times.size * node_counts(responses.level, shared=True)[0] // 4
+    return map_chunks(snapshots, nodes, x, which)
+
+
+def _signal(responses: Responses, points: _Points, bin_width: Scalar | None, cumulative: bool) -> Array:
     """The signal of a source of unit amplitude at x = t = 0."""
-    experiment, nodes = responses.experiment, responses.nodes()
+    experiment, (x, times, which) = responses.experiment, points
     if experiment.source == "pulse" and not (cumulative and bin_width is not None):
-        signal = map_points(lambda x, t: _pulse(responses, x, t, bin_width, cumulative), nodes, x, t)
+        read = partial(_pulse, bin_width=bin_width, cumulative=cumulative)
+        signal = _at_points(read, responses, points, bin_width)
     elif bin_width is not None:
         offsets, weights = gauss(12 << responses.level)
         places = x[:, None] + bin_width * (offsets[None, :] - 0.5)
-        inside = _signal(responses, places.ravel(), jnp.repeat(t, offsets.size), None, cumulative)
+        inside = _signal(
+            responses, (places.ravel(), times, jnp.repeat(which, offsets.size)), None, cumulative
+        )
         return inside.reshape(places.shape) @ weights
     elif experiment.inflow is not None:
-        times, levels = experiment.inflow
-        t = t - times[0]
-        first = map_points(lambda x, t: started(lambda t: responses.step(x, t).value, t), nodes, x, t)
+        clock, levels = experiment.inflow
+        times -= clock[0]
+        first, t = _at_points(_lasting_step, responses, (x, times, which)), times[which]
         changes = changes_response(experiment, responses.params, responses.terms, x, t, responses.level)
         signal = (levels[0] - experiment.background) * first + jnp.where(t > 0, changes, 0.0)
     else:
-        front = _step if experiment.source == "step" else _flush
-        signal = map_points(lambda x, t: front(responses, x, t), nodes, x, t)
+        signal = _at_points(_step if experiment.source == "step" else _flush, responses, points)
     return jnp.where(x < 0, 0.0, signal) if responses.column and bin_width is None else signal
 
 
@@ -136,12 +164,13 @@ def transform_solution(
     experiment: Experiment,
     params: Params,
     x: Float[ArrayLike, " n"],
-    t: Float[ArrayLike, " n"],
+    t: Float[ArrayLike, " m"],
     *,
     terms: Terms,
     bin_width: Scalar | None = None,
     cumulative: bool = False,
     level: int = 0,
+    which: Int[ArrayLike, " n"] | None = None,
 ) -> Float[Array, " n"]:
     """The reading at each place `x` and time `t`, amplitude and background included.
 
@@ -157,6 +186,7 @@ def transform_solution(
         cumulative: Give the integral of the signal up to x, plus the background level.
         level: From 0 to `MAX_LEVEL`; raises the resolution of every quadrature. The change to
             the next level estimates the error.
+        which: If given, point i is read at t[which[i]]. That speeds up snapshots of the whole equation.
 
     Raises:
         InputError: For readings that the method cannot give; see `check_supported`.
@@ -166,5 +196,6 @@ def transform_solution(
     x, t = jnp.asarray(x, float) - experiment.x0, jnp.asarray(t, float) - experiment.t0
     if x.size == 0:
         return x
-    signal = _signal(Responses(experiment, params, terms, level), x, t, bin_width, cumulative)
+    points = (x, t, jnp.arange(x.size) if which is None else jnp.asarray(which))
+    signal = _signal(Responses(experiment, params, terms, level), points, bin_width, cumulative)
     return experiment.background + getattr(experiment, experiment.amplitude) * signal
