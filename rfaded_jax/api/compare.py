@@ -3,20 +3,35 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import fields
+from itertools import chain
 from typing import Any
 
 from rfaded_jax.api.comparison import Comparison
 from rfaded_jax.api.fit import presentable
 from rfaded_jax.api.request import prepare
+from rfaded_jax.api.sample import showable, stated
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.compare import options_by_model, rank_by_aicc
 from rfaded_jax.inference.fit import Effort, calibrate
+from rfaded_jax.inference.options import Options
+from rfaded_jax.inference.posterior.loo import rank_by_loo, require_pointwise
+from rfaded_jax.inference.posterior.priors import own_priors
+from rfaded_jax.inference.posterior.result import Sample
+from rfaded_jax.inference.posterior.sampling import Sampling, draw_posterior
 from rfaded_jax.inference.result import Fit
+from rfaded_jax.inference.roles import assign_roles
+from rfaded_jax.inference.search import Progress
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.report.progress import showing_progress
 
 
 def compare(
-    data: Any, models: Sequence[str] | None = None, *, progress: bool = True, **options: Any
+    data: Any,
+    models: Sequence[str] | None = None,
+    *,
+    loo: bool = False,
+    progress: bool = True,
+    **options: Any,
 ) -> Comparison:
     """Rank several models on the same data.
 
@@ -24,28 +39,65 @@ def compare(
         data: Observations, as for `fit`. Or results that you already have, in a list or by name:
             fits are ranked by AICc, and posteriors by leave-one-out cross-validation.
         models: The models to fit; by default "ade", "skewed", "memory" and "delay".
+        loo: Sample each model's posterior, and rank by leave-one-out in place of AICc.
         progress: Show on standard error what is being done.
-        **options: Those of `fit`. A parameter that only some of the models have is fixed or
-            started in those alone.
+        **options: Those of `fit`, and with `loo` those of `sample`. A parameter that only some of the
+            models have is fixed, started or given its prior in those alone.
     """
     results = _named_results(data)
     if results is None:
-        effort = Effort(**{field.name: options.pop(field.name, None) for field in fields(Effort)})
-        if "model" in options or isinstance(models, str):
-            raise InputError('Give the models as a list: compare(data, ["ade", "skewed"]).')
-        observations, shared = prepare(data, **options)
-        results = {}
         with showing_progress(progress) as show:
-            for model, own in options_by_model(
-                shared, models or ("ade", "skewed", "memory", "delay")
-            ).items():
-                fitted = calibrate(
-                    observations, own, effort, lambda step, model=model: show(f"{model}: {step}")
-                )
-                results[model] = presentable(fitted)
+            results = _run(data, models, loo, options, show)
     elif models or options:
         raise InputError("Results that are already fitted take no models or options. Leave them out.")
+    if isinstance(next(iter(results.values())), Sample):
+        with showing_progress(progress) as show:
+            show("Leaving out one sample at a time")
+            return Comparison(**vars(rank_by_loo(results)))
+    if loo:
+        raise InputError("Leave-one-out needs posteriors. Sample each fit first, or give the observations.")
     return Comparison(**vars(rank_by_aicc(results)))
+
+
+def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show: Progress) -> dict[str, Any]:
+    """Each model's fit, or with `loo` its posterior."""
+    effort = Effort(**{field.name: options.pop(field.name, None) for field in fields(Effort)})
+    names = ("prior", *(field.name for field in fields(Sampling)))
+    asked = {name: options.pop(name) for name in names if name in options}
+    if asked and not loo:
+        raise InputError(f"{next(iter(asked))} is for sampling. Add loo=True (--loo), or leave it out.")
+    if "model" in options or isinstance(models, str):
+        raise InputError('Give the models as a list: compare(data, ["ade", "skewed"]).')
+    prior, sampling = asked.pop("prior", None), Sampling(**asked)
+    observations, shared = prepare(data, **options)
+    requests = options_by_model(shared, models or ("ade", "skewed", "memory", "delay"))
+    plans = _with_priors(observations, requests, prior) if loo else {}
+    results: dict[str, Any] = {}
+    for model, own in requests.items():
+
+        def tell(step: str, model: str = model) -> None:
+            show(f"{model}: {step}")
+
+        results[model] = presentable(calibrate(observations, own, effort, tell))
+        if loo:
+            results[model] = showable(draw_posterior(results[model], *plans[model], sampling, tell))
+            if results[model].interrupted:
+                if len(results) < 2:
+                    raise KeyboardInterrupt
+                break
+    return results
+
+
+def _with_priors(observations: Observations, requests: Mapping[str, Options], prior: Any) -> dict[str, tuple]:
+    """Each model's setup and priors. A prior applies in the models that leave its parameter free."""
+    free = {model: assign_roles(observations, own).free for model, own in requests.items()}
+    given = own_priors(tuple(dict.fromkeys(chain(*free.values()))), {}, prior)
+    for own in requests.values():
+        require_pointwise(own)
+    return {
+        model: stated(observations, own, {name: given[name] for name in free[model] if name in given})
+        for model, own in requests.items()
+    }
 
 
 def _named_results(data: Any) -> dict[str, Any] | None:
@@ -53,9 +105,9 @@ def _named_results(data: Any) -> dict[str, Any] | None:
     members = (
         data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else [data]
     )
-    if not any(isinstance(member, Fit) for member in members):
+    if not any(isinstance(member, Fit | Sample) for member in members):
         return None
-    if not all(isinstance(member, Fit) for member in members):
+    if not any(all(isinstance(member, kind) for member in members) for kind in (Fit, Sample)):
         raise InputError("Give fits alone, or posteriors alone: they are ranked by different criteria.")
     if isinstance(data, Mapping):
         return {str(name): result for name, result in data.items()}

@@ -6,11 +6,14 @@ from typing import Any
 from rfaded_jax.api.comparison import Comparison
 from rfaded_jax.api.fit import presentable
 from rfaded_jax.api.fit_result import FitResult
+from rfaded_jax.api.posterior import Posterior
+from rfaded_jax.api.sample import showable
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.report.comparison_text import table_from
 from rfaded_jax.report.fit_files import read_fit
 from rfaded_jax.report.folder import RECORD, Directory, Saved, damaged
+from rfaded_jax.report.posterior_files import read_posterior
 from rfaded_jax.report.simulation import read_simulation
 
 
@@ -48,6 +51,14 @@ def _fit(saved: Saved, problem: Any) -> FitResult:
     return presentable(read_fit(saved, saved.record, problem))
 
 
+def _posterior(saved: Saved, problem: Any) -> Posterior:
+    numbers, log_likelihood = read_posterior(saved, problem)
+    posterior = showable(numbers)
+    # As stored, so that it needs no solver, nor a Problem that was not given again.
+    vars(posterior)["log_likelihood"] = log_likelihood
+    return posterior
+
+
 def _comparison(saved: Saved, problem: Any) -> Comparison:
     record, table = saved.record, table_from(saved.record["table"])
     results = {
@@ -59,6 +70,7 @@ def _comparison(saved: Saved, problem: Any) -> Comparison:
 
 _READERS: dict[str, Callable[[Saved, Any], Any]] = {
     "fit": _fit,
+    "posterior": _posterior,
     "comparison": _comparison,
     "simulation": lambda saved, _: read_simulation(saved),
 }

@@ -13,6 +13,7 @@ from rfaded_jax.cli.cache import use_compilation_cache
 from rfaded_jax.cli.fit import compare, fit
 from rfaded_jax.cli.output import tell
 from rfaded_jax.cli.reading import inspect
+from rfaded_jax.cli.sample import sample
 from rfaded_jax.cli.simulate import example, simulate
 from rfaded_jax.model.errors import InputError
 
@@ -26,7 +27,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="To try it: rfaded example plume.csv && rfaded fit plume.csv --out plume",
 )
-for command in (fit, compare, simulate, inspect, example):
+for command in (fit, sample, compare, simulate, inspect, example):
     app.command()(command)
 
 

@@ -1,6 +1,6 @@
 """Ranking models that were fitted to the same data."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -126,11 +126,16 @@ def rank_by_aicc(fits: Mapping[str, Fit]) -> Ranking:
     warnings = [
         f"{name} did not converge, so it may rank too low." for name in names if not fits[name].converged
     ]
-    if residual_correlation(fits[names[0]]):
-        warnings.append(
+    warnings += residual_warnings([fits[name] for name in names], "AICc")
+    return Ranking({name: fits[name] for name in names}, table, "aicc", tuple(warnings))
+
+
+def residual_warnings(fits: Sequence[Fit], criterion: str) -> Iterator[str]:
+    """What the noise of the fits, the best first, means for their ranking."""
+    if residual_correlation(fits[0]):
+        yield (
             "Even the best model leaves correlated residuals, so the weights are too sure of themselves. "
             "Compare with the correlated likelihood (--correlated) too."
         )
-    if len({fit.options.noise for fit in fits.values()}) > 1:
-        warnings.append("The noise models differ: the AICc can be compared, but the sse cannot.")
-    return Ranking({name: fits[name] for name in names}, table, "aicc", tuple(warnings))
+    if len({fit.options.noise for fit in fits}) > 1:
+        yield f"The noise models differ: the {criterion} can be compared, but the sse cannot."

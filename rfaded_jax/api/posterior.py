@@ -1,0 +1,70 @@
+"""The result of `sample`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rfaded_jax.api.presentable import Presentable
+from rfaded_jax.inference.posterior.groups import to_arviz
+from rfaded_jax.inference.posterior.result import Sample
+from rfaded_jax.report.document import Document
+from rfaded_jax.report.drawing import save_figure
+from rfaded_jax.report.fit_files import SAMPLE_FILES
+from rfaded_jax.report.posterior_figures import pair_figure, predictive_figure, trace_figure
+from rfaded_jax.report.posterior_files import DRAW_FILES, posterior_record, write_posterior
+from rfaded_jax.report.posterior_text import posterior_document
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Posterior(Sample, Presentable):
+    """Posterior draws with their verdict. Print it for the report."""
+
+    _FILES = ("report.txt", "predictive.png", "pairs.png", "trace.png", *DRAW_FILES, *SAMPLE_FILES)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary as strict JSON, as `--json` prints it."""
+        return posterior_record(self)
+
+    def to_arviz(self) -> Any:
+        """The draws, the sampler's record, the data and the pointwise log-likelihood, for ArviZ.
+
+        It is an `InferenceData` with ArviZ 0.23, and an `xarray.DataTree` with 1.x.
+        """
+        return to_arviz(self)
+
+    def plot(self, target: Any = None) -> "Figure":
+        """Draw the data with the posterior median and its 95% band, and the residuals of the fit.
+
+        Args:
+            target: A matplotlib figure to fill, or one to four axes, as for `FitResult.plot`.
+        """
+        return predictive_figure(self, target)
+
+    def plot_pairs(self, target: Any = None, *, names: Sequence[str] | None = None) -> "Figure":
+        """Draw each pair of parameters, and each one's histogram. Divergences are marked.
+
+        Args:
+            target: A matplotlib figure to fill. By default a new one.
+            names: The parameters to show. By default up to eight, those of the model first.
+        """
+        return pair_figure(self, target, names)
+
+    def plot_trace(self, target: Any = None, *, names: Sequence[str] | None = None) -> "Figure":
+        """Draw each chain's path. Chains that agree look like one band of noise.
+
+        Args:
+            target: A matplotlib figure to fill. By default a new one.
+            names: The parameters to show. By default up to twelve, those that mix worst among them.
+        """
+        return trace_figure(self, target, names)
+
+    def _document(self) -> Document:
+        return posterior_document(self)
+
+    def _write_files(self, folder: Path) -> dict[str, Any]:
+        record = write_posterior(self, folder)
+        for name, draw in (("predictive", self.plot), ("pairs", self.plot_pairs), ("trace", self.plot_trace)):
+            save_figure(draw, folder / f"{name}.png")
+        return record

@@ -1,0 +1,111 @@
+"""The verbs `sample` and `numpyro_model`."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import jax
+
+from rfaded_jax.api.fit import presentable
+from rfaded_jax.api.posterior import Posterior
+from rfaded_jax.api.request import prepare
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.inference.fit import Effort, calibrate
+from rfaded_jax.inference.options import Options
+from rfaded_jax.inference.posterior.model import NumpyroModel
+from rfaded_jax.inference.posterior.priors import Priors, state_priors
+from rfaded_jax.inference.posterior.result import Sample
+from rfaded_jax.inference.posterior.sampling import Sampling, draw_posterior
+from rfaded_jax.inference.result import Fit
+from rfaded_jax.inference.search import Progress
+from rfaded_jax.inference.setup import Setup, set_up
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.report.progress import showing_progress
+
+
+def sample(
+    data: Any,
+    model: str | None = None,
+    *,
+    chains: int = Sampling.chains,
+    draws: int | None = None,
+    warmup: int = Sampling.warmup,
+    seed: int = Sampling.seed,
+    prior: Mapping[str, Any] | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Posterior:
+    """Sample the posterior with numpyro's NUTS, in float64. It needs no tuning.
+
+    The model is fitted first. The chains start there, and run in parallel. If the run is
+    interrupted after warm-up, the draws made so far are returned.
+
+    Args:
+        data: Observations, as for `fit`. Or a `FitResult`, whose model and options are then used.
+        model: As for `fit`; by default "riesz".
+        chains: How many chains.
+        draws: The draws of each. By default 500, and up to 2,000 while R-hat or an effective sample
+            size falls short.
+        warmup: The steps of each chain, in each mode, in which the sampler tunes itself.
+        seed: The same seed gives the same draws.
+        prior: For any free parameter, a numpyro distribution or text such as "Normal(1.5, 0.2)", in
+            the units of the data. It is cut to the parameter's range.
+        progress: Show on standard error what is being done.
+        **options: Those of `fit`.
+
+    Raises:
+        InputError: For bad input. A sampler that does not converge returns, and says so.
+    """
+    sampling = Sampling(chains, draws, warmup, seed)
+    with showing_progress(progress) as show:
+        return showable(draw_posterior(*_begin(data, model, prior, options, show), sampling, show))
+
+
+def numpyro_model(
+    data: Any, model: str | None = None, *, prior: Mapping[str, Any] | None = None, **options: Any
+) -> NumpyroModel:
+    """The posterior that `sample` draws from, as a numpyro model for SVI or a hierarchy of your own.
+
+    The arguments are those of `sample`. Unless `data` is a `FitResult` the model is fitted first,
+    which settles the solver's resolution. Run the model in float64.
+
+    Returns:
+        A function with a sample site for each free parameter, under its name. It needs no
+        arguments; a keyword replaces a prior by a distribution, or a site by a value. Its
+        attribute `start` holds values for `numpyro.infer.init_to_value`.
+    """
+    with showing_progress(options.pop("progress", True)) as show:
+        fit, setup, priors = _begin(data, model, prior, options, show)
+    with jax.enable_x64():
+        start = priors.fold(fit.values)[1]
+    return NumpyroModel(setup.calibration(fit.resolution), priors, setup.roles.quantities, start)
+
+
+def showable(numbers: Sample) -> Posterior:
+    """The same numbers, able to show and save themselves."""
+    own = {field.name: getattr(numbers, field.name) for field in fields(Sample)}
+    return Posterior(**own | {"fit": presentable(numbers.fit)})
+
+
+def stated(observations: Observations, options: Options, prior: Any) -> tuple[Setup, Priors]:
+    """Check a request and its priors, before any long work."""
+    with jax.enable_x64():
+        setup = set_up(observations, options)
+        return setup, state_priors(setup, prior)
+
+
+def _begin(
+    data: Any, model: str | None, prior: Any, options: dict[str, Any], show: Progress
+) -> tuple[Fit, Setup, Priors]:
+    show("Stating the priors")
+    if isinstance(data, Fit):
+        if options or model not in (None, data.options.model):
+            raise InputError(
+                "A fit brings its own model and options. Leave them out, or give its observations."
+            )
+        return data, *stated(data.observations, data.options, prior)
+    options = {"profile": False} | options
+    effort = Effort(**{field.name: options.pop(field.name, None) for field in fields(Effort)})
+    request = prepare(data, model="riesz" if model is None else model, **options)
+    setup, priors = stated(*request, prior)
+    return calibrate(*request, effort, show), setup, priors

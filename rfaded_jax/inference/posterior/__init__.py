@@ -1,0 +1,1 @@
+"""Posteriors: priors, the sampler, its verdict, and what follows from the draws."""
