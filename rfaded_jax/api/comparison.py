@@ -43,7 +43,7 @@ class Comparison(Ranking, Presentable):
         folders = {}
         for place, (name, result) in enumerate(self.results.items(), 1):
             # A user's name for a model may hold anything; the place keeps the folders apart.
-            folders[name] = f"models/{place}-{re.sub(r'[^A-Za-z0-9]+', '-', name)[:40]}".rstrip("-")
+            folders[name] = "-".join([f"models/{place}", *re.findall("[A-Za-z0-9]+", name[:40])])
             (folder / folders[name]).mkdir(parents=True)
             result._write(folder / folders[name])
         write_table(folder / "comparison.csv", table_columns(self))

@@ -1,10 +1,11 @@
 """What every kind of result can do: show itself, and save itself."""
 
+import shutil
 from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
 
-from rfaded_jax.report.document import Document
+from rfaded_jax.report.document import WIDTH, Document
 from rfaded_jax.report.folder import Directory, write_record, writing
 
 
@@ -43,11 +44,11 @@ class Presentable(ABC):
         return Path(directory).expanduser()
 
     def _write(self, folder: Path) -> None:
-        (folder / "report.txt").write_text(f"{self}\n", encoding="utf-8")
+        (folder / "report.txt").write_text(self._document().text() + "\n", encoding="utf-8")
         write_record(folder, self._write_files(folder))
 
     def __repr__(self) -> str:
-        return self._document().text()
+        return self._document().text(min(shutil.get_terminal_size((WIDTH, 24)).columns, WIDTH))
 
     def _repr_html_(self) -> str:
         return self._document().html()

@@ -20,7 +20,7 @@ from rfaded_jax.report.simulation import Simulation
 
 MOST_POINTS = 2_000_000
 
-_POINTS = 301
+_POINTS = 501
 
 
 def simulate(x: Sequence[float], t: Sequence[float], model: str | None = None, **keywords: Any) -> Simulation:
@@ -99,8 +99,7 @@ def _times(experiment: Experiment, params: Params, x: np.ndarray, options: Optio
         ages = np.geomspace(1e-15, 1e20, 3500)
         drift, spread = _travel(experiment, params, ages)
         arrives, passed = (
-            ages[min(np.count_nonzero(np.abs(drift) + reach * spread < distance), ages.size - 1)]
-            for reach in (1, -6)
+            ages[np.count_nonzero((np.abs(drift) + reach * spread < distance)[:-1])] for reach in (1, -6)
         )
         end = feeding + (4 * arrives if params.k_gamma else min(passed, 4 * arrives))
     if options.grid is not None:

@@ -83,7 +83,7 @@ def _grid(text: str) -> "Grid":
         sizes = int(nx), int(nt), float(t_end)
     except ValueError:
         raise InputError(f"--grid takes NX,NT,T_END, such as 256,128,60, not {text!r}.") from None
-    return Grid(*sizes, *(name.strip() for name in stencil))  # type: ignore[call-arg]
+    return Grid(*sizes, stencil[0].strip()) if stencil else Grid(*sizes)
 
 
 with_experiment_options = flag_group(

@@ -1,6 +1,6 @@
 """Several models over the same data, with their residuals and their ranking."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from rfaded_jax.report.drawing import (
     GREY,
     PALETTE,
     SMALL_FONT,
+    add_axes,
     canvas,
+    evenly,
     finish,
     given_axes,
     legend,
@@ -24,7 +26,7 @@ from rfaded_jax.report.drawing import (
 )
 from rfaded_jax.report.fit_figure import model_of
 from rfaded_jax.report.panels import Panels
-from rfaded_jax.report.traces import Curve, Trace, curves_of, traces_of
+from rfaded_jax.report.traces import Trace, curves_of, traces_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,17 +49,15 @@ def comparison_figure(ranking: Ranking, target: Any) -> "Figure":
     data, traces = best.observations, traces_of(best.observations)
     lined = [trace for trace in traces if trace.axis]
     everything = Trace("", "", None, 0.0, np.arange(len(data)))
-    picks = np.unique(np.linspace(0, len(lined) - 1, min(len(lined), _MOST_SERIES)).round().astype(int))
+    picks = evenly(len(lined), _MOST_SERIES)
     shown = [lined[i] for i in picks] or [everything]
-    # Cumulative mass, steps and flushes level off, and a log axis would hide how they do.
-    tails = not best.options.cumulative and best.options.source not in ("step", "flush")
-    views = [(0, False), (0, True)] if len(shown) == 1 else [(i, tails) for i in range(len(shown))]
+    panels = Panels(data, best.options, best.values["background"])
+    views = [(0, False), (0, True)] if len(shown) == 1 else [(i, panels.has_tails) for i in range(len(shown))]
     axes, figure = given_axes(target, len(views) + 2), None
     if axes is None:
         figure, axes = _layout(target, len(views))
 
-    panels = Panels(data, best.options, best.values["background"])
-    styles = {
+    styles: dict[str, dict[str, Any]] = {
         name: {"color": PALETTE[i % len(PALETTE)], "linestyle": _DASHES[i % 4], "zorder": 4 - i / len(fits)}
         for i, name in enumerate(fits)
     }
@@ -65,8 +65,14 @@ def comparison_figure(ranking: Ranking, target: Any) -> "Figure":
     curves = {name: curves_of(data, lined, fit.fitted, model_of(fit)) for name, fit in fits.items()}
     for ax, (i, log) in zip(axes, views, strict=False):
         if lined:
-            _draw_curves(panels, ax, shown[i], {name: curves[name][picks[i]] for name in fits}, styles, log)
-            finish(ax, ax.get_xlabel(), ax.get_ylabel(), shown[i].label)
+            own = {name: curves[name][picks[i]] for name in fits}
+            panels.samples(ax, shown[i], GREY, log=log)
+            for name, curve in own.items():
+                panels.line(ax, curve, styles[name]["color"], log=log, band=False, **styles[name])
+            if len(shown) > 1:
+                panels.frame_apart(ax, shown[i], list(own.values()))
+            else:
+                panels.frame(ax, shown, list(own.values()), log=log)
         else:
             for name, fit in fits.items():
                 panels.against_model(ax, everything, fit.fitted, styles[name]["color"], log=log)
@@ -76,11 +82,7 @@ def comparison_figure(ranking: Ranking, target: Any) -> "Figure":
     for ax in axes[len(views) + 1 :]:
         _draw_criterion(ax, ranking, styles)
 
-    handles = {"data": Line2D([], [], **panels.mark(GREY) | {"markersize": 4, "alpha": 1})} if lined else {}
-    if data.censored.any():
-        handles["non-detect, at its limit"] = Line2D(
-            [], [], **panels.mark(GREY, censored=True) | {"markersize": 5}
-        )
+    handles = panels.key({shown[0].label if len(shown) == 1 else "data": GREY} if lined else {})
     for rank in ranking.table:
         label = literal(rank.model) + ("" if rank.converged else ", NOT CONVERGED")
         handles[label] = Line2D([], [], linewidth=1.2, **styles[rank.model])
@@ -95,23 +97,9 @@ def _layout(target: Any, count: int) -> tuple[Any, "list[Axes]"]:
     rows = -(-count // columns)
     height = 2.7 if count == 2 else 2.1
     figure = canvas(target, height * rows + 2.3)
-    upper, lower = figure.add_gridspec(2, 1, height_ratios=(height * rows, 1.6))
-    cells, pair = upper.subgridspec(rows, columns), lower.subgridspec(1, 2)
-    return figure, [figure.add_subplot(cell) for cell in (*(cells[i] for i in range(count)), *pair)]
-
-
-def _draw_curves(
-    panels: Panels,
-    ax: "Axes",
-    trace: Trace,
-    curves: Mapping[str, Curve],
-    styles: Mapping[str, dict],
-    log: bool,
-) -> None:
-    panels.samples(ax, trace, GREY, log=log)
-    for name, curve in curves.items():
-        panels.line(ax, curve, styles[name]["color"], log=log, band=False, **styles[name])
-    panels.frame(ax, [trace], list(curves.values()), log=log)
+    parts = figure.add_gridspec(2, 1, height_ratios=(height * rows, 1.6))
+    upper = add_axes(figure, parts[0].subgridspec(rows, columns), count)
+    return figure, upper + add_axes(figure, parts[1].subgridspec(1, 2), 2)
 
 
 def _draw_residuals(
@@ -128,7 +116,7 @@ def _draw_residuals(
 
 
 def _draw_criterion(ax: "Axes", ranking: Ranking, styles: Mapping[str, dict]) -> None:
-    table: Sequence = ranking.table
+    table = ranking.table
     errors = [rank.delta_stderr or 0.0 for rank in table]
     bars = ax.barh(
         range(len(table)),

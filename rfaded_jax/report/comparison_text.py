@@ -89,9 +89,14 @@ def table_from(rows: Sequence[Mapping[str, Any]]) -> tuple[Rank, ...]:
     """The table that `comparison_record` described."""
     return tuple(
         Rank(
-            **{column: row[column] for column in _COLUMNS}
-            | {column: number_from(row[column]) for column in ("sse", "score", "delta")}
-            | {"weight": number_from(row["weight"], math.nan)}
+            model=row["model"],
+            n_parameters=int(row["n_parameters"]),
+            sse=number_from(row["sse"]),
+            score=number_from(row["score"]),
+            delta=number_from(row["delta"]),
+            weight=number_from(row["weight"], math.nan),
+            converged=bool(row["converged"]),
+            delta_stderr=row["delta_stderr"],
         )
         for row in rows
     )

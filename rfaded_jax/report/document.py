@@ -28,17 +28,22 @@ class Document:
     after: Sequence[tuple[str, str]]
     warnings: Sequence[str]
 
-    def text(self) -> str:
-        """For a terminal or a file."""
+    def text(self, width: int = WIDTH) -> str:
+        """For a terminal or a file. All but the table is wrapped to `width`."""
+
+        def wrap(lead: str, text: str) -> str:
+            lines = textwrap.wrap(printable(text), max(width - len(lead), 40), break_on_hyphens=False)
+            return printable(lead) + f"\n{' ' * len(lead)}".join(lines)
+
         columns = [
             [f"{cell:{side}{max(map(len, cells))}}" for cell in cells] for side, cells in self._columns()
         ]
         margin = max((len(label) for label, _ in (*self.before, *self.after)), default=0) + 2
         blocks = [
-            [_wrap("", self.headline), *(_wrap(label.ljust(margin), text) for label, text in self.before)],
+            [wrap("", self.headline), *(wrap(label.ljust(margin), text) for label, text in self.before)],
             ["  ".join(row).rstrip() for row in zip(*columns, strict=True)],
-            [_wrap(label.ljust(margin), text) for label, text in self.after],
-            ["Warnings", *(_wrap("- ", warning) for warning in self.warnings)] if self.warnings else [],
+            [wrap(label.ljust(margin), text) for label, text in self.after],
+            ["Warnings", *(wrap("- ", warning) for warning in self.warnings)] if self.warnings else [],
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -72,12 +77,6 @@ class Document:
 def printable(text: str) -> str:
     """The text on one line, without the control characters that a terminal would obey."""
     return "".join(character if character.isprintable() else " " for character in text)
-
-
-def _wrap(lead: str, text: str) -> str:
-    return textwrap.fill(
-        printable(text), WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_on_hyphens=False
-    )
 
 
 def number(value: float, error: float | None = None) -> str:

@@ -1,6 +1,5 @@
 """What all figures share: the canvas, colours, labels, axes, and writing to a file."""
 
-import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -27,6 +26,8 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 
 _DECADES = 9
 _LONGEST_LABEL = 36
+_LEGEND_WIDTH = 125
+"""Characters across a page, where the mark before each label counts as eight."""
 
 
 def canvas(target: Any, height: float) -> "FigureBase":
@@ -44,6 +45,11 @@ def canvas(target: Any, height: float) -> "FigureBase":
     if target.get_gid() == __name__:
         whole(target).set_size_inches(PAGE_WIDTH, height)
     return target
+
+
+def add_axes(figure: "FigureBase", grid: Any, count: int) -> "list[Axes]":
+    """Axes in the first `count` cells of a matplotlib GridSpec."""
+    return [figure.add_subplot(grid[i]) for i in range(count)]
 
 
 def whole(part: "Axes | FigureBase") -> "Figure":
@@ -139,12 +145,14 @@ def legend(holder: "Axes | FigureBase", handles: Mapping[str, Any]) -> None:
 
     place: dict[str, Any] = {"loc": "best"}
     if not isinstance(holder, Axes):
-        width = max(len(label.replace("$", "")) for label in handles) + 8
-        rows = math.ceil(len(handles) / max(130 // width, 1))
+        widths = [len(label.replace("$", "")) + 8 for label in handles]
+        columns = len(widths)
+        while columns > 1 and sum(part.max() for part in np.array_split(widths, columns)) > _LEGEND_WIDTH:
+            columns -= 1
         outside = "outside " if whole(holder).get_constrained_layout() else ""
         place = {
             "loc": f"{outside}lower center",
-            "ncols": math.ceil(len(handles) / rows),
+            "ncols": columns,
             "columnspacing": 1.4,
         }
     # A label that begins with an underscore would be left out.
@@ -169,6 +177,11 @@ def colours(levels: Sequence[float], ax: "Axes", label: str) -> list[Any]:
     return list(shades.to_rgba(np.array(levels)))
 
 
+def evenly(count: int, most: int) -> list[int]:
+    """The indices of all of `count` things, or of `most` that are evenly spread among them."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int).tolist()
+
+
 def is_crowded(positions: np.ndarray) -> bool:
     """Whether positive values crowd at the start of a linear axis, as when they are spaced in log t."""
     low, high = positions.min(), positions.max()
@@ -181,4 +194,7 @@ def log_limits(values: np.ndarray, highest: float = 0.0) -> tuple[float, float]:
     if not positive.size:
         return 0.1, 10.0
     top = max(positive.max(), min(highest, 100 * positive.max()))
-    return min(max(positive.min(), top * 10.0**-_DECADES) / 2.5, top / 10), top * 2
+    # Negative readings show the size of the noise, and decades far below that hold nothing else.
+    negative = values[values < 0]
+    noise = -0.1 * float(np.median(negative)) if negative.size > 2 else 0.0
+    return min(max(positive.min(), noise, top * 10.0**-_DECADES) / 2.5, top / 10), top * 2

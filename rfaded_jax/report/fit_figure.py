@@ -9,9 +9,11 @@ from rfaded_jax.inference.result import Fit
 from rfaded_jax.report.drawing import (
     GREY,
     PALETTE,
+    add_axes,
     axis_label,
     canvas,
     colours,
+    evenly,
     finish,
     given_axes,
     legend,
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_BANDS = 4
+_MOST_APART = 9
 _RESIDUAL = r"(Data $-$ model) / $\sigma$"
 
 
@@ -37,54 +41,58 @@ def model_of(fit: Fit) -> Model | None:
 
 
 def fit_figure(fit: Fit, target: Any, model: Model | None, band: str = "95% confidence band") -> "Figure":
-    """Draw four panels for the snapshots, four for the stations and four for scattered samples, as there are.
+    """Draw four panels of all the data. Series that these cannot keep apart get a small panel each.
 
     Args:
         fit: It gives the data, the fitted values and the residuals.
-        target: A figure; or up to four axes, for the panels in that order; or None.
+        target: A figure; or up to four axes, for the first panels; or None.
         model: It gives the lines and bands. With None, lines join the fitted values.
         band: The name of the band.
     """
-    data, axes = fit.observations, given_axes(target, 4)
+    data, axes, figure = fit.observations, given_axes(target, 4), None
     traces = traces_of(data)
-    if axes and len({trace.axis for trace in traces}) > 1:
-        traces = scattered(data)
-    blocks = [block for axis in ("x", "t", None) if (block := [t for t in traces if t.axis == axis])]
-    lined = [trace for block in blocks for trace in block if trace.axis]
-    curves = iter(curves_of(data, lined, fit.fitted, model))
+    lined = [trace for trace in traces if trace.axis]
+    curves = curves_of(data, lined, fit.fitted, model)
+    mixed = len({trace.axis for trace in traces}) > 1
+    apart = evenly(len(lined), _MOST_APART) if axes is None and (mixed or len(lined) > _MOST_BANDS) else []
+    if axes is None:
+        figure, axes = _layout(target, len(apart))
     panels = Panels(data, fit.options, fit.values["background"])
-    figure = None if axes else canvas(target, 0.5 + 4.3 * len(blocks))
-    if figure is not None:
-        axes = list(figure.subplots(2 * len(blocks), 2, height_ratios=[2.1, 1] * len(blocks)).flat)
-    assert axes is not None
-    handles: dict[str, Any] = {}
-    for number, block in enumerate(blocks):
-        own = [next(curves) for trace in block if trace.axis]
-        named = _draw_block(fit, panels, block, own, axes[4 * number : 4 * number + 4])
-        if len(blocks) == 1:
-            handles = named
-        elif named:
-            legend(axes[4 * number], named)
-    banded = model is not None and any(block[0].axis and len(block) <= len(PALETTE) for block in blocks)
-    handles |= _key(fit, panels, traces, band if banded else None)
-    legend(figure or axes[0], handles)
+    overlaid = scattered(data) if mixed else traces
+    shades = _draw_overview(fit, panels, overlaid, curves, axes[:4])
+    for ax, i in zip(axes[4:], apart, strict=True):
+        panels.samples(ax, lined[i], GREY, log=panels.has_tails)
+        panels.line(ax, curves[i], PALETTE[0] if mixed else shades[i], log=panels.has_tails, band=True)
+        panels.frame_apart(ax, lined[i], [curves[i]])
+    banded = model is not None and (bool(apart) or (not mixed and 0 < len(lined) <= _MOST_BANDS))
+    legend(figure or axes[0], _key(fit, panels, overlaid, shades, band if banded else None))
     if figure is not None:
         letter(axes)
     return whole(axes[0])
 
 
-def _draw_block(
-    fit: Fit, panels: Panels, traces: Sequence[Trace], curves: Sequence[Curve], axes: "Sequence[Axes]"
-) -> dict[str, Any]:
-    """Draw traces of one kind in as many of the four panels as there are axes. Returns their legend."""
-    from matplotlib.lines import Line2D
+def _layout(target: Any, small: int) -> tuple[Any, "list[Axes]"]:
+    columns = small if small in (2, 4) else 3
+    rows = -(-small // columns)
+    heights = [4.3, 1.55 * rows] if small else [4.3]
+    figure = canvas(target, sum(heights) + 0.5)
+    parts = figure.add_gridspec(len(heights), 1, height_ratios=heights)
+    axes = add_axes(figure, parts[0].subgridspec(2, 2, height_ratios=[2.1, 1]), 4)
+    if small:
+        axes += add_axes(figure, parts[1].subgridspec(rows, columns), small)
+    return figure, axes
 
+
+def _draw_overview(
+    fit: Fit, panels: Panels, traces: Sequence[Trace], curves: Sequence[Curve], axes: "Sequence[Axes]"
+) -> list[Any]:
+    """Draw traces of one kind in as many of the four panels as there are axes. Returns their colours."""
     data, axis, few = fit.observations, traces[0].axis, len(traces) <= len(PALETTE)
     shades: list[Any] = [PALETTE[0]] * len(traces)
     if axis or few:
         bar = axis_label(other_axis(axis or "t"), data.units)
         shades = colours([trace.level for trace in traces], axes[:2][-1], bar)
-    marks = [GREY] if len(traces) == 1 and axis else shades
+    marks = _marks(traces, shades)
     for ax, log in zip(axes, (False, True), strict=False):
         if axis is None:
             for trace, colour in zip(traces, marks, strict=True):
@@ -93,17 +101,20 @@ def _draw_block(
             continue
         for trace, curve, mark, shade in zip(traces, curves, marks, shades, strict=True):
             panels.samples(ax, trace, mark, log=log)
-            has_band = few and not np.array_equal(curve.lower, curve.upper)
-            panels.line(ax, curve, shade, log=log, band=has_band, linewidth=1.2 if few else 0.7)
+            panels.line(
+                ax, curve, shade, log=log, band=len(traces) <= _MOST_BANDS, linewidth=1.2 if few else 0.7
+            )
         panels.frame(ax, traces, curves, log=log)
     for ax, across in zip(axes[2:], (axis, None) if axis else ("x", "t"), strict=False):
         _draw_residuals(fit, panels, ax, across, traces, marks)
-    if not few:
-        return {}
-    return {
-        trace.label: Line2D([], [], color=colour, marker="o", markersize=4, mew=0, linestyle="none")
-        for trace, colour in zip(traces, marks, strict=True)
-    }
+    if axis and len(axes) > 2:
+        axes[2].set_xlim(axes[0].get_xlim())
+    return shades
+
+
+def _marks(traces: Sequence[Trace], shades: list[Any]) -> list[Any]:
+    """The samples' colours. A lone curve stands out better against grey ones."""
+    return [GREY] if len(traces) == 1 and traces[0].axis else shades
 
 
 def _draw_residuals(
@@ -129,20 +140,18 @@ def _draw_residuals(
         )
 
 
-def _key(fit: Fit, panels: Panels, traces: Sequence[Trace], band: str | None) -> dict[str, Any]:
-    """The legend's entries for the kinds of mark."""
+def _key(
+    fit: Fit, panels: Panels, traces: Sequence[Trace], shades: list[Any], band: str | None
+) -> dict[str, Any]:
+    """The legend's entries."""
     from matplotlib.lines import Line2D
     from matplotlib.patches import Patch
 
+    marks = dict(zip((trace.label for trace in traces), _marks(traces, shades), strict=True))
+    key = panels.key(marks if len(traces) <= len(PALETTE) else {})
     colour = PALETTE[0] if len(traces) == 1 and traces[0].axis else GREY
-    key: dict[str, Any] = {}
-    if fit.observations.censored.any():
-        key["non-detect, at its limit"] = Line2D(
-            [], [], **panels.mark(GREY, censored=True) | {"markersize": 5, "alpha": 1}
-        )
-    key[f"{fit.options.model} model{'' if fit.converged else ', NOT CONVERGED'}"] = Line2D(
-        [], [], color=colour, linewidth=1.2
-    )
+    verdict = "" if fit.converged else ", NOT CONVERGED"
+    key[f"{fit.options.model} model{verdict}"] = Line2D([], [], color=colour, linewidth=1.2)
     if band:
         key[band] = Patch(color=colour, alpha=0.2, linewidth=0)
     return key

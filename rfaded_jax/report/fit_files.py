@@ -1,6 +1,7 @@
 """The tables of a saved fit, and reading it back."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,7 +12,7 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.result import Fit
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.report.fit_record import Record, fit_from, options_from
-from rfaded_jax.report.folder import Saved
+from rfaded_jax.report.folder import Saved, damaged
 from rfaded_jax.report.tables import numbers, read_table, write_table
 from rfaded_jax.report.units import parameter_units
 
@@ -58,24 +59,26 @@ def write_estimates(fit: Fit, folder: Path) -> None:
 
 
 def read_fit(saved: Saved, record: Record, problem: Any) -> Fit:
-    """The fit whose `fit_record` is `record`. `problem` is used if the fit had one of its own."""
-    table, about = read_table(saved.file("observations.csv")), record["observations"]
-    observations = Observations(
-        *(numbers(table[name]) for name in "xtc"),
-        sigma=numbers(table["sigma"]) if "sigma" in table else None,
-        censored=numbers(table["censored"]),
-        series=table["series"],
-        **{name: about[name] for name in ("units", "notes", "warnings", "release")},
-    )
-    inflow = None
+    """The fit whose `fit_record` is `record`. `problem` is the user's own, given again, or None."""
+    table, model = read_table(saved.file("observations.csv")), read_table(saved.file("fitted.csv"))
+    inflow, own = None, record["options"]["problem"]
     if record["options"]["source"] == "inflow":
         curve = read_table(saved.file("inflow.csv"))
         inflow = numbers(curve["t"]), numbers(curve["c"])
-    own = record["options"]["problem"]
-    options = options_from(record["options"], inflow, (problem or absent_problem) if own else None)
-    model = read_table(saved.file("fitted.csv"))
-    fit = fit_from(record, observations, options, numbers(model["fitted"]), numbers(model["residual"]))
+    try:
+        observations = Observations(
+            *(numbers(table[name]) for name in "xtc"),
+            sigma=numbers(table["sigma"]) if "sigma" in table else None,
+            censored=numbers(table["censored"]),
+            series=table["series"],
+            **{name: record["observations"][name] for name in ("units", "notes", "warnings", "release")},
+        )
+        options = options_from(record["options"], inflow, absent_problem if own else None)
+        fit = fit_from(record, observations, options, numbers(model["fitted"]), numbers(model["residual"]))
+    except InputError as error:
+        raise damaged(saved.folder, f"an entry is not valid ({error})") from error
     if own and problem is not None:
+        fit = replace(fit, options=replace(options, problem=problem))
         _check_problem(fit)
     return fit
 

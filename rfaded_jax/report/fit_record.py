@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.observations import Observations, group_rows
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.profiles import Profile
 from rfaded_jax.inference.resolution import Exact, Mesh, Resolution
@@ -66,7 +66,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
                 for name, p in fit.profiles.items()
             },
             "rivals": [{"values": r.values, "sse": r.sse, "deviance": r.deviance} for r in fit.rivals],
-            "resolution": _resolution_record(fit.resolution),
+            "resolution": resolution_record(fit.resolution),
             "shift": fit.shift,
             "options": options_record(fit.options),
             "observations": {
@@ -108,7 +108,8 @@ def _grid_record(grid: Grid) -> dict[str, Any]:
     return {name: getattr(grid, name) for name in _GRID}
 
 
-def _resolution_record(resolution: Resolution) -> dict[str, Any]:
+def resolution_record(resolution: Resolution) -> dict[str, Any]:
+    """How finely the method computed."""
     if isinstance(resolution, Exact):
         return {"level": resolution.level}
     return _grid_record(resolution.grid) | {"window": resolution.window}
@@ -139,16 +140,15 @@ def fit_from(
             None if entry["interval"] is None else _interval(entry["interval"]),
             entry["limit"],
         )
-        for name, entry in record["parameters"].items()
+        for name, entry in _in_series_order(record["parameters"], observations)
     }
-    # JSON objects have no order that other tools must keep, so the covariance names its own.
     stored = record["covariance"]["parameters"]
     order = [stored.index(name) for name, estimate in parameters.items() if estimate.free]
     covariance = np.array(record["covariance"]["matrix"], float).reshape(len(stored), len(stored))
     return Fit(
         observations=observations,
         options=options,
-        resolution=_resolution_from(record["method"], record["resolution"], options),
+        resolution=resolution_from(record["method"], record["resolution"], options),
         converged=bool(record["converged"]),
         parameters=parameters,
         covariance=covariance[np.ix_(order, order)],
@@ -171,6 +171,15 @@ def fit_from(
     )
 
 
+def _in_series_order(parameters: Record, observations: Observations) -> list[tuple[str, Record]]:
+    """The model matches masses to series by position, and a tool that rewrites JSON may sort its keys."""
+    place = {f"{label}]": i for i, label in enumerate(group_rows(observations.series))}
+    masses = {name: place[label] for name in parameters if (label := name.partition("[")[2]) in place}
+    ordered = iter(sorted(masses, key=masses.__getitem__))
+    names = [next(ordered) if name in masses else name for name in parameters]
+    return [(name, parameters[name]) for name in names]
+
+
 def number_from(value: float | None, otherwise: float = math.inf) -> float:
     """A stored number, in which null stands for `otherwise`."""
     return otherwise if value is None else float(value)
@@ -185,7 +194,8 @@ def _grid_from(record: Record) -> Grid:
     return Grid(**{name: record[name] for name in _GRID})
 
 
-def _resolution_from(method: str, record: Record, options: Options) -> Resolution:
+def resolution_from(method: str, record: Record, options: Options) -> Resolution:
+    """The resolution that `resolution_record` described."""
     if method == "exact":
         return Exact(int(record["level"]))
     window = None if record["window"] is None else _interval(record["window"])

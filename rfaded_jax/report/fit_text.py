@@ -66,10 +66,21 @@ def _row(fit: Fit, name: str, unit: str) -> list[str]:
     else:
         interval = " to ".join(number(end, estimate.stderr) for end in estimate.interval)
         notes += ["profile"] if name in fit.profiles else []
-    if len(name) > _LONGEST_NAME:
-        name = f"{name[: _LONGEST_NAME // 2]}...{name[3 - _LONGEST_NAME // 2 :]}"
     stderr = "-" if estimate.stderr is None else significant(estimate.stderr, 2)
-    return [name, number(estimate.value, estimate.stderr), stderr, interval, unit, ", ".join(notes)]
+    return [
+        shortened(name),
+        number(estimate.value, estimate.stderr),
+        stderr,
+        interval,
+        unit,
+        ", ".join(notes),
+    ]
+
+
+def shortened(name: str) -> str:
+    """A parameter's name, without the middle of a long series label."""
+    half = _LONGEST_NAME // 2
+    return name if len(name) <= _LONGEST_NAME else f"{name[:half]}...{name[3 - half :]}"
 
 
 def _fracfit(fit: Fit, unit: str) -> list[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """The panels that show data against a model. Figures of fits and of comparisons are made of them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -42,6 +42,11 @@ class Panels:
     options: Options
     background: float
 
+    @property
+    def has_tails(self) -> bool:
+        """Whether a log axis shows the most. Steps, flushes and cumulative mass level off instead."""
+        return not self.options.cumulative and self.options.source not in ("step", "flush")
+
     def mark(self, colour: Any, *, censored: bool = False) -> dict[str, Any]:
         """The style of a sample. A non-detect is an open triangle that points down from its limit."""
         many = len(self.data) > _MANY
@@ -50,6 +55,16 @@ class Panels:
         if censored:
             return style | {"marker": "v", "markersize": size + 0.8, "markerfacecolor": "none", "mew": 0.7}
         return style | {"marker": "o", "markersize": size, "mew": 0}
+
+    def key(self, colours: Mapping[str, Any]) -> dict[str, Any]:
+        """A legend's entries for samples of these names and colours, and for non-detects if there are any."""
+        from matplotlib.lines import Line2D
+
+        styles = {label: self.mark(colour) for label, colour in colours.items()}
+        if self.data.censored.any():
+            styles["non-detect, at its limit"] = self.mark(GREY, censored=True)
+        plainly: dict[str, Any] = {"markersize": 4.5, "alpha": 1}
+        return {label: Line2D([], [], **style | plainly) for label, style in styles.items()}
 
     def points(self, ax: "Axes", trace: Trace, across: np.ndarray, up: np.ndarray, colour: Any) -> None:
         """Mark a trace's samples. `across` and `up` have an entry for every sample of the data."""
@@ -72,14 +87,14 @@ class Panels:
 
     def line(self, ax: "Axes", curve: Curve, colour: Any, *, log: bool, band: bool, **style: Any) -> None:
         """The model, and its band."""
-        if band:
+        if band and not np.array_equal(curve.lower, curve.upper):
             lower, upper = (end - self.background * log for end in (curve.lower, curve.upper))
             ax.fill_between(curve.position, lower, upper, color=colour, alpha=0.2, linewidth=0)
         style = {"color": colour, "linewidth": 1.2, "zorder": 3} | style
         ax.plot(curve.position, self._shown(curve.middle, log), **style)
 
     def frame(self, ax: "Axes", traces: Sequence[Trace], curves: Sequence[Curve], *, log: bool) -> None:
-        """Scale and label a panel of curves. The data and the model set its limits; a wide band does not."""
+        """Scale and label a panel of curves. A wide band runs off it, and does not squash the data."""
         rows, axis = np.concatenate([trace.rows for trace in traces]), traces[0].axis or "t"
         c, model = self.data.c[rows], np.concatenate([curve.middle for curve in curves])
         if log:
@@ -93,11 +108,29 @@ class Panels:
             reach = np.ptp(c) or abs(c[0]) or 1.0
             low = max(min(c.min(), np.nanmin(model)), c.min() - reach)
             high = min(max(c.max(), np.nanmax(model)), c.max() + reach)
-            ax.set_ylim(low - 0.04 * reach, high + 0.08 * reach)
+            high = np.clip(max(np.nanmax(curve.upper) for curve in curves), high, high + 0.2 * reach)
+            ax.set_ylim(low - 0.04 * reach, high + 0.05 * reach)
         self._spread(ax, axis, rows)
         less = log and self.background != 0
         label = reading_label(self.data.units, cumulative=self.options.cumulative, less_background=less)
         finish(ax, axis_label(axis, self.data.units), label)
+
+    def frame_apart(self, ax: "Axes", trace: Trace, curves: Sequence[Curve]) -> None:
+        """Scale and label the small panel of one trace. Log axes are the same for all traces."""
+        self.frame(ax, [trace], curves, log=self.has_tails)
+        if self.has_tails:
+            excess = self.data.c - self.background
+            ax.set_ylim(log_limits(excess))
+            hidden = np.sum(excess[trace.rows] < ax.get_ylim()[0])
+            ax.set_title(f"{hidden} below" if hidden else "", loc="right", size=SMALL_FONT, color=GREY)
+        name = (
+            "Excess" if self.has_tails and self.background else "Mass" if self.options.cumulative else "$c$"
+        )
+        cell = ax.get_subplotspec()
+        label = with_unit(name, self.data.units.get("c")) if cell is None or cell.is_first_col() else ""
+        finish(ax, ax.get_xlabel(), label, trace.label)
+        if ax.get_xscale() == "linear":
+            ax.locator_params(axis="x", nbins=4)
 
     def frame_against_model(self, ax: "Axes", fitted: Float[np.ndarray, " m"], *, log: bool) -> None:
         """Scale and label a panel of measured against modelled values, with the line on which they agree."""

@@ -68,8 +68,8 @@ def assignments(values: Mapping[str, float]) -> str:
 def correlation_lines(names: Sequence[str], correlation: np.ndarray) -> list[tuple[str, str]]:
     """The strongest correlations among the model's parameters, with the masses of all series as one."""
     pairs: dict[str, float] = {}
-    rows, columns = np.nonzero(np.triu(np.abs(correlation) >= STRONG, 1))
-    for i, j in sorted(zip(rows, columns, strict=True), key=lambda pair: -abs(correlation[pair])):
+    strong = np.argwhere(np.triu(np.abs(correlation) >= STRONG, 1)).tolist()
+    for i, j in sorted(strong, key=lambda pair: -abs(correlation[*pair])):
         if not (is_noise(names[i]) or is_noise(names[j])):
             kinds = kind_of(names[i]), kind_of(names[j])
             label = f"{kinds[0]} across series" if kinds[0] == kinds[1] else " and ".join(kinds)

@@ -10,6 +10,7 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.report.drawing import (
     GREY,
     PALETTE,
+    add_axes,
     canvas,
     finish,
     given_axes,
@@ -36,8 +37,7 @@ def profile_figure(fit: Fit, target: Any) -> "Figure":
     if axes is None:
         rows = math.ceil(len(names) / (3 if len(names) <= 9 else 4))
         figure = canvas(target, 0.9 + 1.8 * rows)
-        grid = figure.add_gridspec(rows, math.ceil(len(names) / rows))
-        axes = [figure.add_subplot(grid[i]) for i in range(len(names))]
+        axes = add_axes(figure, figure.add_gridspec(rows, math.ceil(len(names) / rows)), len(names))
     units = parameter_units(fit.values, fit.observations, fit.options)
     handles: dict[str, Any] = {}
     for ax, name in zip(axes, names, strict=False):

@@ -14,6 +14,7 @@ from rfaded_jax.report.drawing import (
     axis_label,
     canvas,
     colours,
+    evenly,
     finish,
     legend,
     letter,
@@ -63,15 +64,18 @@ class Simulation:
 
     def columns(self) -> dict[str, np.ndarray]:
         """x, t and c, one curve after another."""
-        order = "C" if self.axis == "x" else "F"
         grids = (*np.meshgrid(self.x, self.t), self.c)
-        return {name: grid.ravel(order) for name, grid in zip("xtc", grids, strict=True)}  # type: ignore[call-overload]
+        return {
+            name: (grid if self.axis == "x" else grid.T).ravel()
+            for name, grid in zip("xtc", grids, strict=True)
+        }
 
     def summary(self) -> str:
-        """What was run, defaults included."""
+        """What was run, with the defaults that matter."""
+        amplitude = {name: value for name, value in self.values.items() if name in ("mass", "c0")}
         return (
             f"Simulated a {experiment_phrase(self.options)}, by the {self.method} method\n"
-            f"with {assignments(self.options.fix)}\n"
+            f"with {assignments({**self.options.fix, **amplitude})}\n"
             f"at {counted(self.x.size, 'place')} (x = {span(self.x)}) "
             f"and {counted(self.t.size, 'time')} (t = {span(self.t)})."
         )
@@ -106,7 +110,7 @@ def simulation_figure(run: Simulation, target: "Figure") -> None:
     """The curves on a linear and on a log axis."""
     figure, axis, background = canvas(target, 3.2), run.axis, run.values["background"]
     along, levels, curves = (run.x, run.t, run.c) if axis == "x" else (run.t, run.x, run.c.T)
-    kept = np.unique(np.linspace(0, levels.size - 1, _MOST_LINES).round().astype(int))
+    kept = evenly(levels.size, _MOST_LINES)
     linear, tails = figure.subplots(1, 2)
     shades = colours(levels[kept].tolist(), tails, axis_label(other_axis(axis), {}))
     handles = {}
@@ -126,5 +130,5 @@ def simulation_figure(run: Simulation, target: "Figure") -> None:
             reading_label({}, cumulative=run.options.cumulative, less_background=less),
         )
     letter([linear, tails])
-    if kept.size <= len(PALETTE):
+    if len(kept) <= len(PALETTE):
         legend(figure, handles)

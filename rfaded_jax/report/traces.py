@@ -82,7 +82,9 @@ def _split(data: Observations, series: str, rows: np.ndarray, alone: bool) -> li
     for level, members in parts[axis].items():
         label = level_label(other_axis(axis), level, data.units)
         if series not in ("all", f"{other_axis(axis)}={level:.10g}"):
-            label = literal(series) if len(parts[axis]) == 1 else f"{literal(series)}, {label}"
+            says_enough = len(parts[axis]) == 1 and (len(series) > 12 or "=" in series)
+            # Without mathematics, where matplotlib would try no other font for a user's letters.
+            label = literal(series) if says_enough else f"{literal(series)}, {label.replace('$', '', 2)}"
         order = np.argsort(getattr(data, axis)[rows[members]], kind="stable")
         traces.append(Trace(label, series, axis, level, rows[members][order]))
     return traces
@@ -106,7 +108,8 @@ def curves_of(
 
 
 def _positions(along: np.ndarray, fitted: np.ndarray, count: int) -> np.ndarray:
-    """Places for a smooth line: spread over the axis, the samples, and the model's rise and fall."""
-    steps = [np.diff(along), np.diff(along) > 0, np.abs(np.diff(fitted)) * (np.diff(along) > 0)]
-    length = np.cumsum([0.0, *sum(step / (step.sum() or 1) for step in steps)])
+    """Places for a smooth line: spread over the axis, the samples, and the model's flanks and peak."""
+    gaps, height = np.diff(along), (fitted - fitted.min()) / (np.ptp(fitted) or 1)
+    steps = [gaps, gaps > 0, np.abs(np.diff(height)) * (gaps > 0), gaps * (height[1:] + height[:-1]) ** 3]
+    length = np.cumsum(np.append(0.0, sum(step / (step.sum() or 1) for step in steps)))
     return np.interp(np.linspace(0, length[-1], count), length, along)
