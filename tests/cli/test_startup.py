@@ -1,0 +1,69 @@
+import os
+import subprocess
+import sys
+from importlib import metadata
+
+import pytest
+
+from rfaded_jax.cli import cache
+
+
+def python(*arguments, **environment):
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    return subprocess.run(
+        [sys.executable, *arguments], env=inherited | environment, capture_output=True, text=True, timeout=600
+    )
+
+
+@pytest.fixture
+def home(tmp_path, monkeypatch):
+    """A cache folder of the test's own, and an environment without JAX's settings."""
+    monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(cache.platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "cache")
+    return tmp_path / "cache"
+
+
+def test_help_and_version_import_nothing_heavy(tmp_path):
+    script = """
+import sys
+from rfaded_jax.cli.main import main
+assert main(["--version"]) == main([]) == main(["fit", "--help"]) == 0
+assert not {"jax", "numpy", "pandas", "matplotlib", "scipy"} & set(sys.modules)
+"""
+    done = python("-c", script, XDG_CACHE_HOME=str(tmp_path))
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.startswith(f"rfaded {metadata.version('rfaded-jax')}\n")
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache on Linux alone")
+def test_a_second_run_compiles_nothing_and_says_nothing_more(tmp_path):
+    def simulate():
+        done = python("-m", "rfaded_jax", "simulate", "--no-progress", XDG_CACHE_HOME=str(tmp_path))
+        return done.returncode, done.stdout, done.stderr, sorted((tmp_path / "rfaded-jax/jax").iterdir())
+
+    first = simulate()
+    assert first[0] == 0
+    assert first[3]
+    assert simulate() == first
+
+
+def test_a_cache_that_cannot_be_written_is_no_error(home):
+    home.write_text("A file is in the way.")
+    cache.use_compilation_cache()
+    assert "JAX_COMPILATION_CACHE_DIR" not in os.environ
+
+
+def test_the_users_own_cache_wins(home):
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = "mine"
+    cache.use_compilation_cache()
+    assert (os.environ["JAX_COMPILATION_CACHE_DIR"], home.exists()) == ("mine", False)
+
+
+def test_the_oldest_entries_go_when_the_cache_is_full(home, monkeypatch):
+    (home / "jax").mkdir(parents=True)
+    for age in range(4):
+        (path := home / f"jax/{age}-cache").write_bytes(bytes(10))
+        os.utime(path, (1000 - age, 1000 - age))
+    monkeypatch.setattr(cache, "MOST_BYTES", 25)
+    cache.use_compilation_cache()
+    assert sorted(os.listdir(home / "jax")) == ["0-cache", "1-cache"]
