@@ -15,11 +15,11 @@ from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.quantities import Scalar, is_exactly, is_traced
 from rfaded_jax.operators import toeplitz
-from rfaded_jax.operators.spectral import sine_rates, sine_transform
+from rfaded_jax.operators.spectral import sine_matrix, sine_rates, sine_transform
 from rfaded_jax.operators.stencils import drift_stencil, space_stencil
 
 # Up to this many nodes a product with a dense inverse beats the overhead of two transforms.
-_DENSE_LIMIT = 200
+_DENSE_LIMIT = 160
 
 
 class Form(NamedTuple):
@@ -83,7 +83,8 @@ class StepMatrix(NamedTuple):
         if self.diagonals is not None:
             matrix += jax.scipy.linalg.toeplitz(*self.diagonals[:, :n])
         if self.rates is not None:
-            matrix += self._replace(diagonals=None).multiply(jnp.eye(n))
+            sines = sine_matrix(n)
+            matrix += sines @ (self.rates[:, None] * sines)
         return matrix
 
     @property

@@ -78,11 +78,11 @@ def sampling_deficit(power: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return n**q * tail - (1 + 2**q + 3**q + 4**q + 5**q)
 
 
-def convolve(weights: Float[Array, " steps"], rows: Float[Array, "steps n"]) -> Float[Array, "steps n"]:
-    """Row j of the result is sum_k weights_k rows_(j-k)."""
-    steps = len(rows)
-    size = fast_length(2 * steps - 1)
-    return jnp.fft.irfft(jnp.fft.rfft(weights, size)[None] * jnp.fft.rfft(rows.T, size), size)[:, :steps].T
+def convolve(weights: Float[Array, " steps"], series: Float[Array, "n steps"]) -> Float[Array, "n steps"]:
+    """Entry j of each series becomes sum_k weights_k series_(j-k)."""
+    size = fast_length(2 * weights.size - 1)
+    spectrum = jnp.fft.rfft(weights, size)[None] * jnp.fft.rfft(series, size)
+    return jnp.fft.irfft(spectrum, size)[:, : weights.size]
 
 
 def exponential_fit(tail: Float[Array, " n"], start: int) -> tuple[np.ndarray, Float[Array, " m"]]:

@@ -60,7 +60,7 @@ def memory_forcing(
     rows = jnp.zeros((steps, first.size))
     if samples.history is not None:
         last, first = samples.history[0], samples.history[3]
-        rows = -convolve(weights, _delayed_history(samples.history, delay) - first[None])
+        rows = -convolve(weights, (_delayed_history(samples.history, delay) - first[None]).T).T
     if caputo:
         first -= jnp.where(params.tau > 0, first, samples.initial)
 

@@ -76,11 +76,12 @@ def check_precision(problem: Problem, params: Params, grid: Grid) -> None:
         return
     numbers = (*problem.domain, grid.t_end, params.k_beta, params.beta, params.retardation)
     if any(map(is_traced, numbers)):
-        stiffness = float(grid.nx) ** 2 / 4
+        stiffness = float(grid.nx) ** 2 / 4  # That of a plume which spreads over the whole domain.
     else:
         a, b, t_end, k_beta, beta, retardation = map(float, numbers)
         stiffness = min(t_end * k_beta / retardation * (2 * grid.nx / (b - a)) ** beta, grid.nx**beta)
-    if (stiffness + grid.nt) * np.finfo(np.float32).eps > 1e-3:
+    # Against float64 runs, the error stayed under a fifth of the stiffness times the rounding unit.
+    if (stiffness / 5 + grid.nt) * np.finfo(np.float32).eps > 1e-3:
         # The same text from the same line, so that Python shows it once.
         warnings.warn(
             "float32 cannot carry this grid: rounding may exceed 0.1% of the solution. "

@@ -94,7 +94,9 @@ def _solve(
     a, b = domain
     matrix = step_matrix(form, params, grid, b - a)
     if times is None:
-        return _whole(form, params, grid, matrix, samples)
+        u = _whole(form, params, grid, matrix, samples)
+        # Or XLA hands the column-major layout of a caller's QR or SVD back to an FFT, which fails on it.
+        return jax.lax.optimization_barrier(u.ravel()).reshape(u.shape)
     few = times.size * (TIME_NODES + 2 * grid.damping) < grid.nt
     unforced = not form.terms.memory and samples.source is None and samples.ends is None
     if few and unforced and not matrix.inverts_densely:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -12,6 +13,8 @@ from rfaded_jax.operators.memory import Delay, convolve, exponential_fit
 
 # Steps between updates of the distant memory, which are matrix products.
 _BLOCK = 16
+# Numbers whose transforms stay in a processor's cache.
+_CHUNK = 2**16
 
 
 def sweep(
@@ -56,7 +59,7 @@ def sweep_with_memory(
     resolvent = fixed.resolvent(shift)
 
     return _all_at_once(
-        lambda y: _crank_nicolson(matrix, y) + convolve(delayed, y),
+        lambda y: _crank_nicolson(matrix, y) + _in_chunks(lambda part: convolve(delayed, part), y.T).T,
         lambda q: resolvent.decode(_blocks(resolvent, shift, blended, delay, resolvent.encode(q))),
         forcing,
     )
@@ -78,7 +81,17 @@ def _all_at_once(multiply: Callable[[Array], Array], solve: Callable[[Array], Ar
 def _crank_nicolson(matrix: StepMatrix, y: Float[Array, "steps n"]) -> Float[Array, "steps n"]:
     """(I + D) y_j - (I - D) y_(j-1) for every step, from y_0 = 0."""
     before = jnp.pad(y[:-1], ((1, 0), (0, 0)))
-    return y - before + matrix.multiply(y + before)
+    return y - before + _in_chunks(matrix.multiply, y + before)
+
+
+def _in_chunks(transform: Callable[[Array], Array], rows: Float[Array, "m n"]) -> Float[Array, "m n"]:
+    """Transform each row, a few at a time, so that a gradient keeps no padded spectrum of them all."""
+    m, n = rows.shape
+    count = min(m, rows.size // _CHUNK)
+    if count < 2:
+        return transform(rows)
+    chunks = jnp.pad(rows, ((0, -m % count), (0, 0))).reshape(count, -1, n)
+    return lax.map(jax.checkpoint(transform, prevent_cse=False), chunks).reshape(-1, n)[:m]
 
 
 def _march(

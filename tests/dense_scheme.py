@@ -1,0 +1,47 @@
+"""The Crank-Nicolson scheme done plainly, as the judge of the fast one.
+
+Dense LU, a sum over the whole past at every step, and JAX's own derivatives. It shares the fast
+solver's matrix, weights and forcing, which other tests hold to outside values.
+"""
+
+import jax.numpy as jnp
+from jax import lax
+from jax.scipy.linalg import lu_factor, lu_solve, toeplitz
+
+from rfaded_jax.model.params import Terms
+from rfaded_jax.operators.matrix import as_floats, matrix_d
+from rfaded_jax.operators.memory import Delay, step_weights
+from rfaded_jax.solvers.forcing import memory_forcing
+from rfaded_jax.solvers.samples import sample
+
+
+def dense_solve(problem, params, grid):
+    """u at the inner nodes after each step, for a problem without source or boundary values."""
+    memory = Terms.of(params).memory
+    params, grid = as_floats((params, grid))
+    d = matrix_d(problem, params, grid)
+    samples = sample(problem, grid, params.tau)[2]
+    start, identity = samples.initial, jnp.eye(len(d))
+
+    if not memory:
+        factors = lu_factor(identity + d)
+
+        def plain(u, j):
+            u = lu_solve(factors, jnp.where(j < grid.damping, lu_solve(factors, u), u - d @ u))
+            return u, u
+
+        return lax.scan(plain, start, jnp.arange(grid.nt))[1]
+
+    weights = params.k_gamma / params.retardation * grid.dt ** (1 - params.gamma)
+    weights *= step_weights(params.gamma, grid.nt)
+    delay = Delay.of(params.tau / grid.dt, grid.nt)
+    known = memory_forcing(samples, params, grid, weights, delay, problem.time_derivative == "caputo")
+    past = toeplitz(delay(weights), jnp.zeros(grid.nt))
+    factors = lu_factor((1 + past[0, 0]) * identity + d)
+
+    def step(state, j):
+        u, changes = state
+        u = lu_solve(factors, u - d @ u + known.rows[j] - past[j] @ changes + past[0, 0] * start)
+        return (u, changes.at[j].set(u - start)), u
+
+    return lax.scan(step, (start, jnp.zeros_like(known.rows)), jnp.arange(grid.nt))[1] - known.excess
