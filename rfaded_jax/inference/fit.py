@@ -24,7 +24,6 @@ from rfaded_jax.inference.thinning import thin
 from rfaded_jax.inference.uncertainty import analyse, estimates, is_noise
 from rfaded_jax.model.errors import InputError
 
-_SEARCHED_SAMPLES = 600
 _MOST_RIVALS = 3
 
 
@@ -77,7 +76,7 @@ def _find(setup: Setup, effort: Effort, progress: Progress) -> tuple[Calibration
     starts = effort.starts or (usual_starts(setup) if effort.optimizer is None else 3)
     scouted = setup.options.problem is None and setup.options.domain == "line" and starts > 1
     resolution = Exact() if setup.method == "exact" or scouted else _mesh(setup, first_guess(setup))
-    sample = thin(setup.observations, _SEARCHED_SAMPLES)
+    sample = thin(setup.observations, 100 if setup.costly else 600)
     calibration = setup.calibration(resolution, sample)
     optima = search(
         setup, calibration, starts=starts, steps=effort.limit, optimizer=effort.optimizer, progress=progress
@@ -140,8 +139,11 @@ def _profiles(
 ) -> tuple[dict[str, Profile], dict[str, float] | None]:
     """Profile what was asked for; by default, where it is cheap, the parameters that are loose."""
     resolution, quantities = calibration.forward.resolution, setup.roles.quantities
-    cheap = len(setup.observations) <= 2000
-    cheap &= not isinstance(resolution, Mesh) or resolution.grid.nx * resolution.grid.nt <= 2**15
+    if isinstance(resolution, Mesh):
+        # A profile leaves the values that a window on the open line was checked for.
+        cheap = resolution.window is None and resolution.grid.nx * resolution.grid.nt <= 2**15
+    else:
+        cheap = len(setup.observations) <= 2000 and not setup.costly
     if effort.profile is False or not best.converged or not (effort.profile or cheap):
         return {}, None
     errors = analyse(calibration, best.local, quantities)

@@ -40,6 +40,7 @@ class Setup:
         coordinates: The free parameters, made dimensionless by the data's scales.
         plume: A classical plume that resembles the data.
         method: "exact" or "grid".
+        costly: Whether each reading of the transform solution is a double integral.
     """
 
     observations: Observations
@@ -49,6 +50,7 @@ class Setup:
     coordinates: Coordinates
     plume: Plume
     method: str
+    costly: bool
 
     def calibration(self, resolution: Resolution, observations: Observations | None = None) -> Calibration:
         """The calibration at `resolution`, on all the observations or on some of them."""
@@ -85,10 +87,10 @@ def set_up(observations: Observations, options: Options) -> Setup:
         plume = scan(observations, forward, known, background)
     scales = _scales(observations, options, plume, background, setting)
     limits, knees = _noise_limits(observations, options, scales)
-    limits |= _limits(observations, options, scales, plume)
-    return Setup(
-        observations, options, roles, forward, Coordinates.of(roles, scales, limits, knees), plume, method
-    )
+    limits |= _limits(observations, options, scales, plume) | dict.fromkeys(forward.amplitudes, (1e-12, 1e40))
+    coordinates = Coordinates.of(roles, scales, limits, knees)
+    costly = terms.memory and (not terms.fickian or roles.fixed.get("width", 0.0) != 0 or "width" in roles.free)
+    return Setup(observations, options, roles, forward, coordinates, plume, method, costly)
 
 
 def _ordinary(roles: Roles, observations: Observations, options: Options) -> dict[str, float]:
