@@ -76,8 +76,8 @@ def pair_figure(sample: Sample, target: Any, names: Sequence[str] | None) -> "Fi
 
 def _frame_pair(ax: "Axes", xlabel: str, ylabel: str) -> None:
     finish(ax)
-    ax.set_xlabel(xlabel, fontsize=SMALL_FONT)
-    ax.set_ylabel(ylabel, fontsize=SMALL_FONT)
+    ax.set_xlabel(xlabel.replace("$ ", "$\n"), fontsize=SMALL_FONT - 1)
+    ax.set_ylabel(ylabel.replace("$ ", "$\n"), fontsize=SMALL_FONT - 1)
     ax.locator_params(nbins=3)
     ax.ticklabel_format(useOffset=False)
     ax.tick_params(

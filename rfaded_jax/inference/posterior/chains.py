@@ -34,6 +34,7 @@ class Chains:
         recent: For each mode, the states of the last two rounds of warm-up.
         step_sizes: For each mode, the length of a leapfrog step.
         draws: For each chain, its states since warm-up.
+        abandoned: Those from before the last `start_over`, for an interrupt to fall back on.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class Chains:
         self.recent: list[list[State]] = [[] for _ in modes]
         self.step_sizes = [_FIRST_STEP] * len(modes)
         self.draws: list[list[State]] = [[] for _ in range(chains)]
+        self.abandoned = [list[State]() for _ in range(chains)]
 
     def warm_up(self, steps: int, show: Callable[[int], None], acceptance: float = ACCEPTANCE) -> None:
         """One round in each mode, which tunes the step size. `show` is told how many steps are done."""
@@ -81,6 +83,16 @@ class Chains:
                     self.step_sizes[mode] * max(self.step_sizes[mode], _FIRST_STEP)
                 )
         self.carry_over(self.calibration)
+
+    def start_over(self) -> None:
+        """Take the draws for warm-up: learn from them, and go on from where they end."""
+        self.abandoned, self.draws = self.draws, [[] for _ in self.draws]
+        for chain, record in enumerate(self.abandoned):
+            for state in record:
+                self._last[state.mode].append(state)
+                self._states[state.mode][chain] = state
+        self.recent = [earlier + last for earlier, last in zip(self.recent, self._last, strict=True)]
+        self.learn()
 
     def carry_over(self, calibration: Calibration) -> None:
         """Go on from the same points, under the present maps and with this model."""

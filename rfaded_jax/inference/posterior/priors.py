@@ -7,6 +7,7 @@ value, or its logarithm, bent only near the ends of the prior.
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import equinox as eqx
@@ -141,13 +142,14 @@ def state_priors(setup: Setup, given: Mapping[str, Any] | None) -> Priors:
     """The default priors, but for those that are `given` by name. Call it with float64 on."""
     box, own = setup.coordinates, own_priors(setup.roles.free, setup.roles.fixed, given)
     # The limits of the search, dimensionless. Some follow from the data or the domain.
-    lowers, uppers = (np.asarray(box.dimensionless(ends)) for ends in (box.lower, box.upper))
+    bare = replace(box, scales=replace(box.scales, origins={}, units=dict.fromkeys(box.names, 1.0)))
+    lowers, uppers = bare.values(box.lower), bare.values(box.upper)
     each = []
-    for name, lower, upper in zip(box.names, lowers, uppers, strict=True):
-        quantity = setup.roles.quantities[name]
+    for name in box.names:
+        quantity, lower, upper = setup.roles.quantities[name], float(lowers[name]), float(uppers[name])
         logarithmic = quantity.transform != "linear"
         if name not in own:
-            each.append(_default(quantity.prior, float(lower), float(upper), logarithmic))
+            each.append(_default(quantity.prior, lower, upper, logarithmic))
             continue
         ends = [quantity.lower, quantity.upper]
         if name == "velocity" and math.isfinite(lower):

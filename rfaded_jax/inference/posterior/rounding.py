@@ -19,6 +19,7 @@ _KNOTS = np.array([-1.5, -0.5, 0.5, 1.5])
 _SHARPNESS = 3.0
 _EVIDENCE = 14.0  # Twice the log-likelihood that a term must add. Neighbouring draws are not independent.
 _FEATURES = 4
+_MANY, _MOST_ORDERS = 1500, 8
 
 
 class Rounding(NamedTuple):
@@ -82,13 +83,20 @@ def learn_rounding(draws: Float[np.ndarray, "n p"], leading: Bool[np.ndarray, " 
     """Fit the map to draws of `u`; None if they are too few.
 
     The `leading` parameters, which set the others' spread, come first. Then the loosest do: it is
-    along them that a ridge has room to bend.
+    along them that a ridge has room to bend. With many draws, others are tried at the very front.
     """
     n, p = draws.shape
     if len(np.unique(draws, axis=0)) < 6 * p + 20:
         return None
-    mean, deviation = draws.mean(axis=0), draws.std(axis=0)
-    order = np.lexsort((-deviation, ~leading))
+    order = np.lexsort((-draws.std(axis=0), ~leading))
+    firsts = order[: _MOST_ORDERS if n >= _MANY else 1]
+    tried = [_fit_in_order(draws, np.append(first, order[order != first])) for first in firsts]
+    return min(tried, key=lambda pair: pair[1])[0]
+
+
+def _fit_in_order(draws: np.ndarray, order: np.ndarray) -> tuple[Rounding, float]:
+    """The map, and its mean log volume: the less room it needs for the draws, the better it fits."""
+    (n, p), mean, deviation = draws.shape, draws.mean(axis=0), draws.std(axis=0)
     features, scores = _features(draws, mean, deviation, np)
     middle, log_spread = np.zeros((p, p, _FEATURES)), np.zeros((p, p))
     shape = np.zeros((p, _KNOTS.size + 2))
@@ -104,7 +112,9 @@ def learn_rounding(draws: Float[np.ndarray, "n p"], leading: Bool[np.ndarray, " 
         weights = _regress(columns, target, linear, spread)
         middle[i, before] = weights.reshape(place, _FEATURES)
         shape[i] = _fit_shape((target - columns @ weights) / spread)
-    return Rounding(order, mean, deviation, middle, log_spread, shape)
+    slopes = np.diff(_ramps(_normal_scores(200), np) @ shape.T, axis=0)
+    volume = np.log(slopes).mean(axis=0).sum() + np.sum(log_spread @ scores.mean(axis=0))
+    return Rounding(order, mean, deviation, middle, log_spread, shape), float(volume)
 
 
 def _features(u: Any, mean: Any, deviation: Any, xp: Any) -> tuple[Any, Any]:
@@ -142,15 +152,20 @@ def _regress(columns: np.ndarray, target: np.ndarray, kept: np.ndarray, spread: 
     return weights
 
 
+def _normal_scores(n: int) -> np.ndarray:
+    from scipy.special import ndtri
+
+    return ndtri((np.arange(n) + 0.5) / n)
+
+
 def _fit_shape(residuals: np.ndarray) -> np.ndarray:
     """Match the residuals' quantiles to the normal ones, with the slopes drawn toward a common one."""
     from scipy.optimize import lsq_linear
-    from scipy.special import ndtri
 
     n, size, pieces = residuals.size, residuals.std(), _KNOTS.size + 1
     # From a constant and the slope of each piece to the weights of the ramps.
     to_ramps = np.eye(pieces + 1) - np.diag([0.0] + [1.0] * (pieces - 1), -1)
-    design = _ramps(ndtri((np.arange(n) + 0.5) / n), np) @ to_ramps
+    design = _ramps(_normal_scores(n), np) @ to_ramps
     pull = 1.5 * np.eye(pieces + 1)[1:]
     found = lsq_linear(
         np.vstack([design, pull]),

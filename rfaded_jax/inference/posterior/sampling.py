@@ -20,11 +20,13 @@ from rfaded_jax.inference.search import Progress
 from rfaded_jax.inference.setup import Setup
 from rfaded_jax.model.errors import InputError
 
-_BLOCK, _MOST_BLOCKS = 500, 4
+_LENGTHS = (500, 1000, 2000)
 _ROUNDS = (0.15, 0.3, 0.35, 0.2)  # Shares of the warm-up. The maps are fitted anew between them.
 _LEAST_MASS = 1e-3
 _CHECKED_DRAWS = 16
-_CAUTIOUS = 0.98  # The acceptance rate that is aimed at once trajectories have diverged.
+_FEW_DIVERGENT = 0.002
+_EFFICIENT = 0.15  # Effective draws for each draw.
+_CAUTIOUS = 0.96  # The acceptance rate that is aimed at once the posterior has proved awkward.
 
 
 @dataclass(frozen=True)
@@ -59,11 +61,11 @@ def draw_posterior(fit: Fit, setup: Setup, priors: Priors, sampling: Sampling, p
         try:
             _draw(chains, sampling, progress)
         except KeyboardInterrupt:
-            if min(map(len, chains.draws)) < FEWEST_DRAWS:
+            if max(_length(chains.draws), _length(chains.abandoned)) < FEWEST_DRAWS:
                 raise
             interrupted = True
         progress("Checking the draws")
-        table = _table(chains)
+        table = _table(max(chains.draws, chains.abandoned, key=_length))
         draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
         sample = Sample(
             fit=fit,
@@ -116,26 +118,34 @@ def _spread_out(recent: Sequence[Sequence[State]], priors: Priors) -> list[dict[
 
 
 def _draw(chains: Chains, sampling: Sampling, progress: Progress) -> None:
-    """The draws that were asked for; or else block after block, until they are enough."""
-    size = sampling.draws or _BLOCK
-    for block in range(1, 1 + (1 if sampling.draws else _MOST_BLOCKS)):
-        if block > 1:
-            table = _table(chains)
+    """The draws that were asked for; or else more and more, until they are enough.
+
+    Where they show that the warm-up missed part of the posterior, they become warm-up themselves.
+    """
+    for length in (sampling.draws,) if sampling.draws else _LENGTHS:
+        if chains.draws[0]:
+            table = _table(chains.draws)
             r_hat, *sizes = np.array([diagnose(draws) for draws in np.moveaxis(table["values"], -1, 0)]).T
-            if r_hat.max() < 1.01 and np.min(sizes) > ENOUGH:
+            diverged = table["diverging"].mean() > _FEW_DIVERGENT
+            if r_hat.max() < 1.01 and np.min(sizes) > ENOUGH and not diverged:
                 return
-            if table["diverging"][:, -size:].any():
-                chains.warm_up(sampling.warmup // 3, lambda _: progress("Shortening the steps"), _CAUTIOUS)
-        chains.sample(size, counting(progress, "Drawing", block * size * sampling.chains))
+            if diverged or np.min(sizes) < _EFFICIENT * table["lp"].size:
+                chains.start_over()
+                chains.warm_up(sampling.warmup // 3, lambda _: progress("Tuning again"), _CAUTIOUS)
+        chains.sample(length - len(chains.draws[0]), counting(progress, "Drawing", length * sampling.chains))
 
 
-def _table(chains: Chains) -> dict[str, np.ndarray]:
+def _table(records: Sequence[Sequence[State]]) -> dict[str, np.ndarray]:
     """Each field of the states, by chain and draw. After an interrupt the shortest chain sets the length."""
-    length = min(map(len, chains.draws))
+    length = _length(records)
     return {
-        name: np.array([[getattr(state, name) for state in record[:length]] for record in chains.draws])
+        name: np.array([[getattr(state, name) for state in record[:length]] for record in records])
         for name in ("values", "mode", "lp", "acceptance_rate", "n_steps", "diverging", "energy", "step_size")
     }
+
+
+def _length(records: Sequence[Sequence[State]]) -> int:
+    return min(map(len, records))
 
 
 def _stats(table: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -11,6 +11,7 @@ from rfaded_jax.inference.posterior.marginals import ENOUGH, stated_draws
 from rfaded_jax.inference.posterior.priors import Priors
 from rfaded_jax.inference.posterior.result import Basin, Sample
 from rfaded_jax.inference.uncertainty import is_noise
+from rfaded_jax.model.params import TRANSPORT
 
 _MOST_DIVERGENT = 0.01
 _MOST_UNVISITED = 0.02
@@ -65,10 +66,14 @@ def _remedy(sample: Sample) -> str:
     long = np.mean(sample.stats["n_steps"] >= 2**DEPTH - 1) > 0.05
     if not long and (size > 0.1 * modes.size or modes.shape[1] < 200):
         return "Ask for more draws."
-    slowest = sorted(sample.parameters, key=lambda name: sample.parameters[name].ess_bulk)[:2]
+    slowest = sorted(sample.parameters, key=lambda name: sample.parameters[name].ess_bulk)
+    slowest = sorted(slowest[: max(2, len(slowest) // 2)], key=lambda name: name not in TRANSPORT)[:2]
+    reach = " and ".join(
+        "{} from {:.3g} to {:.3g}".format(name, *sample.parameters[name].interval) for name in slowest
+    )
     return (
-        f"The data leave a ridge or funnel in {listed(slowest)} that the sampler follows only slowly. "
-        "Fix a parameter, narrow its prior, or choose a simpler model."
+        f"The data determine these only loosely: they leave a long ridge or funnel, with {reach}, that the "
+        "sampler follows slowly. Fix a parameter, narrow its prior, or choose a simpler model."
     )
 
 
