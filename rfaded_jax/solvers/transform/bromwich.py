@@ -9,7 +9,6 @@ features that the nodes do not resolve.
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -41,7 +40,6 @@ def loss(params: Params, terms: Terms, s: Array) -> Array:
     return params.retardation * s + memory(params, terms, s) + params.decay
 
 
-@cache
 def _filter(n: int, sharpness: float) -> np.ndarray:
     """Trapezoid weights that fall to 0 over the last three quarters, as the integral of a Kaiser window."""
     fall = np.cumsum(np.kaiser(3 * n // 4 + 1, sharpness))

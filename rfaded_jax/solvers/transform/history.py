@@ -14,7 +14,7 @@ from rfaded_jax.solvers.transform.quadrature import Split, gauss, panels, tiny
 
 def node_count(level: int) -> int:
     """Ages at which `mean_over_ages` evaluates."""
-    return 2 * int(24 * 1.5**level)
+    return 2 * int(32 * 1.5**level)
 
 
 def started(response: Callable[[Scalar], Any], t: Scalar) -> Any:
@@ -65,7 +65,12 @@ def mean_over_ages(
 
 
 def mean_over_duration(
-    response: Callable[[Scalar, Scalar], Split], params: Params, terms: Terms, t: Scalar, duration: Scalar
+    response: Callable[[Scalar, Scalar], Split],
+    params: Params,
+    terms: Terms,
+    t: Scalar,
+    duration: Scalar,
+    level: int,
 ) -> Scalar:
     """The mean of an impulse response from t - duration to t.
 
@@ -75,7 +80,8 @@ def mean_over_duration(
     fixed, when = jax.lax.stop_gradient((params, t / params.retardation))
     core = spread(fixed, terms, 0.0, when)
     passage = t * core / (core + jnp.abs(peak_velocity(fixed, core)) * when)
-    brief = duration < 2e-3 * passage
+    # A coarse inversion is noisier than the other responses, so its differences cancel sooner.
+    brief = duration < (2e-2 if terms.memory and level == 0 else 2e-3) * passage
     times = t - duration * jnp.where(brief, gauss(2)[0], jnp.arange(2))
     parts = jax.vmap(lambda time: started(lambda time: response(time, ~brief), time))(times)
     parts = parts._replace(rest=jnp.where(times > 0, parts.rest, jnp.inf))

@@ -139,6 +139,18 @@ def expand(
     return Modes(jnp.append(jumps - 1j * params.velocity * k, 0.0), jnp.append(weights, zero_mode))
 
 
+def is_blurred(params: Params, terms: Terms, width: Scalar, x: Array, t: Array) -> Array:
+    """Whether each point is near a peak so sharp that level 0 may miss 1e-3 of its height."""
+    time = jnp.where(t > 0, t, 1.0) / params.retardation
+    travel = peak_velocity(params, spread(params, terms, width, time)) * time
+    # The first mode that the filter of the Bromwich line cuts by much, and how damped it is.
+    frequency = band(node_counts(0)[1], 0) / 2
+    k = frequency / (jnp.abs(travel) + tiny())
+    held = memory(params, terms, 1j * frequency / (time * params.retardation))
+    damping = (_jumps(params, terms, k) + held).real * time + (k * width) ** 2 / 2
+    return (t > 0) & (damping < 7) & (jnp.abs(x - travel) < jnp.abs(travel) / 2)
+
+
 def growth(params: Params, terms: Terms) -> Scalar:
     """How fast the fastest mode grows."""
     if not terms.delay:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import jax
@@ -41,9 +40,11 @@ def tiny() -> float:
     return float(jnp.finfo(jnp.result_type(float)).tiny) ** 0.2
 
 
-@cache
 def gauss(n: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights of the n-point Gauss-Legendre rule on (0, 1)."""
+    """Nodes and weights of the n-point Gauss-Legendre rule on (0, 1).
+
+    Not cached: JAX 0.10 fails on one NumPy array that is used in both precisions.
+    """
     nodes, weights = np.polynomial.legendre.leggauss(n)
     return (nodes + 1) / 2, weights / 2
 
@@ -64,14 +65,6 @@ def bisect(is_past: Callable[[Array], Array], lower: Scalar, upper: Scalar, step
 
     upper = jnp.asarray(upper, float)
     return jax.lax.fori_loop(0, steps, halve, (upper, (upper - lower) / 2))[0]
-
-
-def mean_decay(z: Array) -> Array:
-    """(1 - exp(-z)) / z, with its value and derivatives at z = 0."""
-    small = jnp.abs(z) < 0.02
-    near, far = jnp.where(small, z, 0), jnp.where(small, 1, z)
-    series = sum((-near) ** n / math.factorial(n + 1) for n in range(7))
-    return jnp.where(small, series, (1 - jnp.exp(-far)) / far)
 
 
 def map_chunks(function: Callable[..., Array], nodes: int, *columns: Array) -> Float[Array, " n"]:

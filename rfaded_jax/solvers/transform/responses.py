@@ -145,7 +145,8 @@ class Responses(eqx.Module):
         """An impulse response, averaged over the release."""
         if self.instantaneous:
             return response(t, False).value
-        return history.mean_over_duration(response, self.params, self.terms, t, self.experiment.duration)
+        duration = self.experiment.duration
+        return history.mean_over_duration(response, self.params, self.terms, t, duration, self.level)
 
     def _impulse(self, x: Scalar, t: Scalar, integrated: Scalar) -> Split:
         if self.terms.memory:
