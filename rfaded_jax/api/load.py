@@ -24,7 +24,7 @@ def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | No
         directory: The folder.
         problem: For a result that was fitted to a `Problem` of your own, that problem again, since its
             functions cannot be stored. It is checked against the saved values. Without it, such a
-            result prints and plots its fitted values, but cannot predict.
+            result prints and plots its fitted values, but cannot predict. Other results ignore it.
 
     Returns:
         A `FitResult`, `Posterior` or `Comparison`, as it was saved. For the folder of

@@ -1,5 +1,6 @@
 """What all figures share: the canvas, colours, labels, axes, and writing to a file."""
 
+import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -149,6 +150,7 @@ def legend(holder: "Axes | FigureBase", handles: Mapping[str, Any]) -> None:
         columns = len(widths)
         while columns > 1 and sum(part.max() for part in np.array_split(widths, columns)) > _LEGEND_WIDTH:
             columns -= 1
+        columns = math.ceil(len(widths) / math.ceil(len(widths) / columns))
         outside = "outside " if whole(holder).get_constrained_layout() else ""
         place = {
             "loc": f"{outside}lower center",

@@ -4,6 +4,7 @@ import numpy as np
 
 from rfaded_jax.data.observations import headline
 from rfaded_jax.inference.result import Fit
+from rfaded_jax.inference.uncertainty import Estimate
 from rfaded_jax.report.document import Document, number, significant
 from rfaded_jax.report.fit_record import fracfit_dispersion
 from rfaded_jax.report.phrases import correlation_lines, fixed_lines, setup_line
@@ -40,7 +41,8 @@ def fit_document(fit: Fit) -> Document:
 
 def _method(fit: Fit) -> str:
     shift = "under 0.01" if fit.shift < 0.01 else f"{fit.shift:.2g}"
-    return f"{fit.method}, {fit.resolution}; refining it shifts the values by {shift} stderr"
+    method = f"exact {fit.resolution}" if fit.method == "exact" else fit.resolution
+    return f"{method}; refining shifts the values by {shift} stderr"
 
 
 def _rows(fit: Fit, units: dict[str, str]) -> list[list[str]]:
@@ -64,7 +66,7 @@ def _row(fit: Fit, name: str, unit: str) -> list[str]:
     if estimate.interval is None:
         notes = ["not determined"]
     else:
-        interval = " to ".join(number(end, estimate.stderr) for end in estimate.interval)
+        interval = " to ".join(_end(end, estimate) for end in estimate.interval)
         notes += ["profile"] if name in fit.profiles else []
     stderr = "-" if estimate.stderr is None else significant(estimate.stderr, 2)
     return [
@@ -75,6 +77,11 @@ def _row(fit: Fit, name: str, unit: str) -> list[str]:
         unit,
         ", ".join(notes),
     ]
+
+
+def _end(end: float, estimate: Estimate) -> str:
+    """An end that lies many standard errors away is known to no more digits for that."""
+    return number(end, estimate.stderr and max(estimate.stderr, abs(end - estimate.value) / 3))
 
 
 def shortened(name: str) -> str:

@@ -116,11 +116,13 @@ class Panels:
         finish(ax, axis_label(axis, self.data.units), label)
 
     def frame_apart(self, ax: "Axes", trace: Trace, curves: Sequence[Curve]) -> None:
-        """Scale and label the small panel of one trace. Log axes are the same for all traces."""
+        """Scale and label the small panel of one trace. A log axis spans the data of all traces."""
         self.frame(ax, [trace], curves, log=self.has_tails)
         if self.has_tails:
             excess = self.data.c - self.background
-            ax.set_ylim(log_limits(excess))
+            ax.set_ylim(
+                log_limits(excess, max(np.nanmax(curve.middle) for curve in curves) - self.background)
+            )
             hidden = np.sum(excess[trace.rows] < ax.get_ylim()[0])
             ax.set_title(f"{hidden} below" if hidden else "", loc="right", size=SMALL_FONT, color=GREY)
         name = (

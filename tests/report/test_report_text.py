@@ -109,6 +109,11 @@ def test_a_value_shows_the_digits_that_its_error_needs(value, error, text):
     assert number(value, error) == text
 
 
+def test_a_far_end_of_an_interval_gets_no_more_digits():
+    result = made_up.result(estimates={"mass": Estimate(5.383e12, True, 4.1e13, (1.163e6, 2.4908607e19))})
+    assert row(result, "mass").endswith("1.163e+06 to 2.491e+19")
+
+
 def test_users_text_stays_text():
     label = "<b>well</b>\x1b[2J"
     data = made_up.plume(series=[[label], ["B"]], units={"c": "<i>"})
