@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from rfaded_jax.api.load import load
     from rfaded_jax.api.posterior import Posterior
     from rfaded_jax.api.sample import numpyro_model, sample
+    from rfaded_jax.api.simulate import Simulation, simulate
     from rfaded_jax.data.observations import Observations
     from rfaded_jax.data.reading import read_observations
     from rfaded_jax.inference.predict import predict
@@ -44,6 +45,7 @@ __all__ = [
     "Params",
     "Posterior",
     "Problem",
+    "Simulation",
     "Solution",
     "analytical_solution",
     "compare",
@@ -57,6 +59,7 @@ __all__ = [
     "predict",
     "read_observations",
     "sample",
+    "simulate",
     "solve",
     "solve_caputo_ode",
     "stability",
@@ -86,6 +89,7 @@ _HOMES = {
     "api.comparison": ("Comparison",),
     "api.sample": ("sample", "numpyro_model"),
     "api.posterior": ("Posterior",),
+    "api.simulate": ("simulate", "Simulation"),
     "api.load": ("load",),
     "api.example": ("synthetic_plume",),
 }

@@ -8,6 +8,7 @@ from rfaded_jax.api.fit import presentable
 from rfaded_jax.api.fit_result import FitResult
 from rfaded_jax.api.posterior import Posterior
 from rfaded_jax.api.sample import showable
+from rfaded_jax.api.simulate import Simulation
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.report.comparison_text import table_from
@@ -27,8 +28,7 @@ def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | No
             result prints and plots its fitted values, but cannot predict. Other results ignore it.
 
     Returns:
-        A `FitResult`, `Posterior` or `Comparison`, as it was saved. For the folder of
-        `rfaded simulate`, its values as `Observations`.
+        A `FitResult`, `Posterior`, `Comparison` or `Simulation`, as it was saved.
 
     Raises:
         InputError: If the folder holds no result, is damaged, or is in a newer format.
@@ -72,5 +72,5 @@ _READERS: dict[str, Callable[[Saved, Any], Any]] = {
     "fit": _fit,
     "posterior": _posterior,
     "comparison": _comparison,
-    "simulation": lambda saved, _: read_simulation(saved),
+    "simulation": lambda saved, _: Simulation(**vars(read_simulation(saved))),
 }

@@ -14,10 +14,15 @@ _NAMED_SOURCES = ("pulse", "step", "flush")
 
 
 def prepare(data: Any, **options: Any) -> tuple[Observations, Options]:
-    """Read `data`, and a measured inflow curve if `source` is one, and check the options' names."""
+    """Read `data`, and the options that go with it."""
+    observations = read_observations(data)
+    return observations, read_options(observations, **options)
+
+
+def read_options(observations: Observations | None, **options: Any) -> Options:
+    """Check the options' names, and read `source` on the observations' clock if it is a measured curve."""
     for name in options:
         require_choice("option", name, [field.name for field in fields(Options) if field.name != "inflow"])
-    observations = read_observations(data)
     source = options.get("source", "pulse")
     if isinstance(source, str) and source not in _NAMED_SOURCES and not os.path.exists(source):
         raise InputError(
@@ -30,4 +35,4 @@ def prepare(data: Any, **options: Any) -> tuple[Observations, Options]:
         options |= {"source": "inflow", "inflow": Experiment("inflow", inflow=curve).inflow}
     if not isinstance(options.get("domain", "line"), str):
         options["domain"] = Experiment(domain=options["domain"]).domain
-    return observations, Options(**options)
+    return Options(**options)

@@ -43,26 +43,23 @@ def simulate(
     """Run the model forward with the values of --fix. Prints x,t,c as CSV, or saves it with a figure."""
     places, times = parse_values("--x", x or []), parse_values("--t", t or [])
     with output.working() as show:
-        from rfaded_jax.api.simulation import simulate
-        from rfaded_jax.report.folder import plain, writing
-        from rfaded_jax.report.simulation import SIMULATION_FILES, write_simulation
+        from rfaded_jax.api.simulate import Simulation, simulate
 
-        output.check(SIMULATION_FILES)
+        output.check(Simulation._FILES)
         show("Compiling and solving")
-        run = simulate(places, times, model, **options)
+        run = simulate(model, x=places, t=times, **options)
         if output.out is not None:
             show("Drawing the figure and saving")
-            with writing(output.out, SIMULATION_FILES, overwrite=output.overwrite) as folder:
-                write_simulation(run, folder)
+            run.save(output.out, overwrite=output.overwrite)
     if output.json:
-        print(json.dumps(run.record() | plain(run.columns()), allow_nan=False))
+        print(json.dumps(run.to_dict(), allow_nan=False))
     elif output.out is None:
-        rows = zip(*(column.tolist() for column in run.columns().values()), strict=True)
+        rows = zip(*(column.tolist() for column in run._columns().values()), strict=True)
         csv.writer(sys.stdout, lineterminator="\n").writerows([("x", "t", "c"), *rows])
     sys.stdout.flush()
-    tell("\n".join([run.summary(), *(f"Warning: {warning}" for warning in run.warnings)]))
+    tell(str(run))
     if output.out is not None:
-        tell(f"Saved in {output.out}: {', '.join(SIMULATION_FILES)}")
+        tell(f"Saved in {output.out}: simulation.csv, simulation.png")
     elif not output.json:
         tell("Add --out DIR to save the table with a figure.")
 

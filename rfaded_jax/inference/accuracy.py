@@ -39,7 +39,7 @@ def measure(calibration: Calibration, local: Local, errors: Uncertainty) -> Accu
         if not np.isfinite(finer.loss):
             return Accuracy(np.inf, np.inf, {direction: 1e3})
         step = whole * newton_step(local, finer.gradient - local.gradient, free)
-        shift = modelled * np.abs(errors.jacobian @ step) / np.maximum(errors.stderr, 1e-300)
+        shift = modelled * np.abs(local.jacobian @ step) / np.maximum(errors.stderr, 1e-300)
         loss = whole * abs(finer.loss - local.loss)
         shifts, losses = shifts + shift, losses + loss
         # Data without noise have errors so small that no resolution could meet them.

@@ -35,8 +35,8 @@ def _check_signs(observations: Observations, options: Options) -> None:
     if bad.size and options.noise in ("log", "sqrt"):
         x, t, c = (values[bad[0]] for values in (observations.x, observations.t, observations.c))
         raise InputError(
-            f"{options.noise} noise needs concentrations above zero, but {bad.size} of them are zero or negative "
-            f"(c = {c:g} at x = {x:g}, t = {t:g}). Give a detection limit (--detection-limit), "
+            f"{options.noise} noise needs concentrations above zero, but the data hold {bad.size} zero or "
+            f"negative (c = {c:g} at x = {x:g}, t = {t:g}). Give a detection limit (--detection-limit), "
             "leave them out (--drop-zeros), or use mixed noise."
         )
 
@@ -45,7 +45,7 @@ def _check_signal(observations: Observations, options: Options, background: floa
     above = (observations.c > background) & ~observations.censored
     if not above.any():
         raise InputError(
-            f"No concentration lies above the background of {background:g}. Check its value, and the c column."
+            f"No concentration lies above the background of {background:g}. Check it, and the c column."
         )
     for label, rows in group_rows(observations.series).items():
         if options.mass_per_series and not above[rows].any():

@@ -17,14 +17,27 @@ from rfaded_jax.inference.resolution import Resolution
 
 
 class Local(NamedTuple):
-    """The loss, minus the log-likelihood, near the point `z`; and the signal that it came from."""
+    """What is known at the point `z` of the coordinates.
+
+    Attributes:
+        loss: Minus the log-likelihood; infinite where anything is not finite.
+        gradient, curvature: Its gradient, and Fisher's information.
+        signal, slopes: The signal and its Jacobian.
+        jacobian: The derivatives of the free parameters, a row for each.
+        model: The readings.
+        residuals, standardised: Theirs, as the noise model defines them, and in standard deviations.
+    """
 
     z: Float[np.ndarray, " p"]
+    signal: Float[np.ndarray, " n"]
+    slopes: Float[np.ndarray, "n p"]
     loss: float
     gradient: Float[np.ndarray, " p"]
     curvature: Float[np.ndarray, "p p"]
-    signal: Float[np.ndarray, " n"]
-    slopes: Float[np.ndarray, "n p"]
+    jacobian: Float[np.ndarray, "p p"]
+    model: Float[np.ndarray, " n"]
+    residuals: Float[np.ndarray, " n"]
+    standardised: Float[np.ndarray, " n"]
 
 
 class Calibration(eqx.Module):
@@ -63,15 +76,11 @@ class Calibration(eqx.Module):
 
     def values(self, z: Float[np.ndarray, " p"]) -> dict[str, float]:
         """Every parameter by name, as numbers."""
-        return {name: float(value) for name, value in _values(self.coordinates, z).items()}
-
-    def jacobian(self, z: Float[np.ndarray, " p"]) -> Float[np.ndarray, "p p"]:
-        """The derivatives of the free parameters, a row for each, in the coordinates."""
-        return np.asarray(_jacobian(self.coordinates, z))
+        return {name: float(value) for name, value in self.coordinates.values(z).items()}
 
     def signal(self, z: Float[np.ndarray, " p"]) -> Float[np.ndarray, " n"]:
         """The signal alone, without derivatives."""
-        return np.asarray(_signal(self.forward, _values(self.coordinates, z), self.points))
+        return np.asarray(_signal(self.forward, self.coordinates.values(z), self.points))
 
     def local(self, z: Float[np.ndarray, " p"]) -> Local:
         """The loss with its gradient and Fisher's information, from one forward-mode solve."""
@@ -81,20 +90,15 @@ class Calibration(eqx.Module):
         """The same from a known signal and its slopes, which is cheap and serves every resolution."""
         # Neither the resolution nor the points matter here, and leaving them out spares a compilation.
         bare = replace(self, forward=replace(self.forward, resolution=None), points=None)
-        loss, gradient, curvature = map(np.asarray, _quadratic(bare, z, signal, slopes))
-        finite = np.isfinite(loss + gradient.sum() + curvature.sum())
-        loss = float(loss) if finite else np.inf
-        return Local(np.asarray(z), loss, gradient, curvature, np.asarray(signal), np.asarray(slopes))
+        local = Local(*map(np.asarray, (z, signal, slopes, *_quadratic(bare, z, signal, slopes))))
+        finite = np.isfinite(local.loss + local.gradient.sum() + local.curvature.sum())
+        return local._replace(loss=float(local.loss) if finite else np.inf)
 
-
-@eqx.filter_jit
-def _values(coordinates: Coordinates, z: Array) -> Values:
-    return coordinates.values(z)
-
-
-@eqx.filter_jit
-def _jacobian(coordinates: Coordinates, z: Array) -> Array:
-    return jax.jacfwd(lambda z: jnp.stack([coordinates.values(z)[name] for name in coordinates.names]))(z)
+    @property
+    def detected(self) -> int:
+        """How many of the samples are measured values, and not non-detects."""
+        censored = self.likelihood.censored
+        return len(self.series) - (0 if censored is None else int(np.sum(censored)))
 
 
 @eqx.filter_jit
@@ -117,16 +121,17 @@ def _linearise(forward: Forward, coordinates: Coordinates, points: Points, z: Ar
 
 
 @eqx.filter_jit
-def _quadratic(
-    calibration: Calibration, z: Array, signal: Array, slopes: Array
-) -> tuple[Array, Array, Array]:
-    likelihood = calibration.likelihood
+def _quadratic(calibration: Calibration, z: Array, signal: Array, slopes: Array) -> tuple[Array, ...]:
+    """The fields of `Local` from `loss` on."""
+    likelihood, coordinates = calibration.likelihood, calibration.coordinates
 
-    def standardised(point: Array) -> tuple[tuple[Array, Array], ...]:
-        values = calibration.coordinates.values(point)
+    def standardised(point: Array) -> tuple[tuple, tuple]:
+        values = coordinates.values(point)
         model = calibration.forward.scaled(values, signal + slopes @ (point - z), calibration.series)
-        return 2 * (likelihood.standardise(values, model),)
+        parts = likelihood.standardise(values, model)
+        return (*parts, jnp.stack([values[name] for name in coordinates.names])), (parts, model)
 
-    (dz, dlog_scale), parts = jax.jacfwd(standardised, has_aux=True)(z)
+    (dz, dlog_scale, jacobian), (parts, model) = jax.jacfwd(standardised, has_aux=True)(z)
     loss, (by_z, by_scale) = jax.value_and_grad(lambda parts: -likelihood.log_density(*parts).sum())(parts)
-    return loss, by_z @ dz + by_scale @ dlog_scale, likelihood.information(parts[0], dz, dlog_scale)
+    gradient, curvature = by_z @ dz + by_scale @ dlog_scale, likelihood.information(parts[0], dz, dlog_scale)
+    return loss, gradient, curvature, jacobian, model, likelihood.residuals(model), parts[0]

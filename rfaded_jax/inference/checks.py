@@ -9,7 +9,7 @@ from rfaded_jax.data.observations import Observations, group_rows
 from rfaded_jax.inference.noise import LOG_FLOOR, chain_of
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.result import Fit
-from rfaded_jax.inference.uncertainty import Uncertainty, is_noise
+from rfaded_jax.inference.uncertainty import Estimate, Uncertainty, is_noise
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
 from rfaded_jax.model.problem import Problem
@@ -37,27 +37,16 @@ def parameter_warnings(fit: Fit, errors: Uncertainty) -> Iterator[str]:
     estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
     looseness = dict(zip(errors.names, errors.looseness, strict=True))
     for name, estimate in estimates.items():
-        if estimate.limit and estimate.interval:
-            meaning = _MEANINGS.get((name, estimate.limit))
-            if meaning is None and estimate.value != 0 and kind_of(name) in QUANTITIES:
-                meaning = "the fit would go further still, so the model may not suit these data"
-            tail = f": {meaning}" if meaning else ""
-            yield f"{name} is at its {estimate.limit} limit, {estimate.value:.4g}{tail}. It has no standard error."
+        yield from _limit(name, estimate)
     if open_ := [name for name, estimate in estimates.items() if estimate.interval is None]:
-        several = len({kind_of(name) for name in open_}) > 1
-        yield (
-            f"The data do not determine {listed(open_)}: "
-            + ("other combinations fit equally well (not identifiable). Fix one of them." if several else "")
-            + (
-                ""
-                if several
-                else "it has no effect at this fit (not identifiable). Fix it, or drop its term."
-            )
-        )
+        why = "it has no effect at this fit (not identifiable). Fix it, or drop its term."
+        if len({kind_of(name) for name in open_}) > 1:
+            why = "other combinations fit equally well (not identifiable). Fix one of them."
+        yield f"The data do not determine {listed(open_)}: {why}"
     if weak := [name for name, estimate in estimates.items() if estimate.stderr and looseness[name] >= 1]:
         yield (
-            f"The data hardly determine {listed(weak)} (poorly identifiable): go by the interval, not the value. "
-            "Data from the tails, or fixing a parameter, would help."
+            f"The data hardly determine {listed(weak)} (poorly identifiable): go by the interval, "
+            "not the value. Data from the tails, or fixing a parameter, would help."
         )
     if misled := [name for name in fit.profiles if _misleads(fit, name, errors.quantile)]:
         yield (
@@ -76,6 +65,21 @@ def parameter_warnings(fit: Fit, errors: Uncertainty) -> Iterator[str]:
         )
 
 
+def _limit(name: str, estimate: Estimate) -> Iterator[str]:
+    value = estimate.value
+    if estimate.limit and estimate.interval:
+        meaning = _MEANINGS.get((name, estimate.limit))
+        if meaning is None and value != 0 and kind_of(name) in QUANTITIES:
+            meaning = "the fit would go further still, so the model may not suit these data"
+        tail = f": {meaning}" if meaning else ""
+        yield f"{name} is at its {estimate.limit} limit, {value:.4g}{tail}. It has no standard error."
+    elif estimate.stderr and name in ("alpha", "beta", "gamma"):
+        quantity = QUANTITIES[name]
+        for side, end in (("lower", quantity.lower), ("upper", quantity.upper)):
+            if abs(value - end) < min(estimate.stderr, 0.05) and not quantity.contains(end):
+                yield f"{name} = {value:.3g} runs toward its {side} limit, {end:g}: the model degenerates."
+
+
 def _misleads(fit: Fit, name: str, quantile: float) -> bool:
     estimate = fit.parameters[name]
     if not (estimate.stderr and estimate.interval):
@@ -90,9 +94,11 @@ def model_warnings(setting: Experiment | Problem, params: Params, latest: float)
     rate = growth_rate(params, modes)
     if rate > 0:
         age = latest - (0.0 if isinstance(setting, Problem) else setting.onset)
+        pace = f"by a factor e in a time of {1 / rate:.3g}, while the readings span {age:.3g}"
         yield (
-            f"At these values the delay equation has growing modes: they grow by a factor e every {1 / rate:.3g} "
-            f"time units, and the readings span {age:.3g}. It can oscillate and turn negative; do not extrapolate."
+            "At these values the delay equation has growing modes: they grow "
+            f"{pace if math.isfinite(rate) else 'the faster the shorter they are'}. "
+            "The solution can oscillate and turn negative, so do not extrapolate it."
         )
 
 
@@ -102,8 +108,8 @@ def data_warnings(fit: Fit) -> Iterator[str]:
     seen = ~data.censored
     if r := residual_correlation(fit):
         yield (
-            f"Neighbouring residuals are correlated (r = {r:.2f}), but the likelihood takes them as independent: "
-            f"the errors may be {math.sqrt((1 + r) / (1 - r)):.1f} times too small. "
+            f"Neighbouring residuals are correlated (r = {r:.2f}), but the likelihood takes them "
+            f"as independent: the errors may be {math.sqrt((1 + r) / (1 - r)):.1f} times too small. "
             "Try the correlated likelihood (--correlated), or another model."
         )
     if not any(name.startswith("noise_") for name in fit.free) and options.student_t is None:
@@ -138,8 +144,7 @@ def residual_correlation(fit: Fit) -> float | None:
     noiseless = np.abs(fit.fitted - data.c).max() <= 1e-6 * np.abs(data.c).max()
     if fit.options.correlated or pairs.sum() < 8 or noiseless:
         return None
-    if fit.options.student_t is not None:
-        z = np.clip(z, -3.0, 3.0)
+    z = np.sign(z) * np.argsort(np.argsort(np.abs(z)))  # Ranks, so that a few outliers cannot hide a wave.
     before, after = z[:-1][pairs], z[1:][pairs]
     r = min(before @ after / (np.linalg.norm(before) * np.linalg.norm(after) + 1e-300), 0.999)
     return float(r) if r > max(2.6 / math.sqrt(pairs.sum()), 0.2) else None
@@ -154,7 +159,7 @@ def _background(data: Observations, options: Options, background: float) -> Iter
                 f"{background:g}, so the difference is taken as a step. Free the background if that is wrong."
             )
     elif options.problem is None and background == 0 and data.c.min() > 0.3 * data.c.max():
-        yield f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. Free it if there is one."
+        yield f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. If wrong, free it."
 
 
 def _masses(fit: Fit) -> Iterator[str]:
@@ -177,6 +182,7 @@ def _masses(fit: Fit) -> Iterator[str]:
     ratio = (max if fit.options.mass_per_series else min)(ratios, default=0.0)
     if ratio > 10:
         yield (
-            f"The fitted mass is up to {ratio:.2g} times what the samples show: the model puts nearly all of the "
-            "tracer where nothing was measured. Such a fit has no physical sense; fix the mass, or try another model."
+            f"The fitted mass is up to {ratio:.2g} times what the samples show: the model puts nearly "
+            "all of the tracer where nothing was measured. Unless that much was truly lost, the fit has "
+            "no physical sense: fix the mass, or try another model."
         )

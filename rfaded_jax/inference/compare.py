@@ -88,9 +88,10 @@ def options_by_model(options: Options, models: Sequence[str]) -> dict[str, Optio
 
 def require_same_data(observations: Iterable[Observations]) -> None:
     """Raise unless there are two or more data sets, and all are the same."""
-    first, *others = list(observations) or [None]
-    if first is None or not others:
+    given = list(observations)
+    if len(given) < 2:
         raise InputError("A comparison needs two or more results. Give more.")
+    first, *others = given
     columns = ("x", "t", "c", "censored")
     if not all(
         np.array_equal(getattr(first, name), getattr(other, name)) for other in others for name in columns

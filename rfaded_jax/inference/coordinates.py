@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import ArrayLike, Float
 
 from rfaded_jax.inference.roles import Roles
 from rfaded_jax.inference.scales import Scales
-from rfaded_jax.model.quantities import QUANTITIES, Quantity, Scalar, kind_of
+from rfaded_jax.model.quantities import QUANTITIES, Quantity, Scalar, is_traced, kind_of
 
 KNEE = 1e-3
 """The dimensionless value below which "log1p" and "variance" turn from logarithmic to straight."""
@@ -64,22 +65,19 @@ class Coordinates(eqx.Module):
         box = (_stretch(end, transforms, knee) for end in ends.T)
         return cls(names, transforms, scales, fixed, knee, *box, np.full(len(names), np.nan))
 
-    def dimensionless(self, z: Float[ArrayLike, " p"]) -> Float[Array, " p"]:
-        """The dimensionless value of each free parameter."""
-        kinds = np.array(self.transforms)
-        curved = jnp.where(kinds == "linear", 1.0, z)
-        grown = jnp.expm1(jnp.where(kinds == "log", 1.0, curved))
-        # The tiny term keeps the slope of the root finite at zero; it cancels in the square.
-        root = jnp.sqrt(grown + 1e-30)
-        choices = [jnp.exp(curved), self.knees * grown, self.knees * root]
-        return jnp.select([kinds == "log", kinds == "log1p", kinds == "variance"], choices, z)
-
     def values(self, z: Float[ArrayLike, " p"]) -> dict[str, Scalar]:
-        """Every parameter by name."""
+        """Every parameter by name. Concrete input stays in NumPy, which has nothing to compile."""
+        xp: Any = jnp if is_traced(z) or is_traced(self.held) else np
+        kinds = np.array(self.transforms)
+        curved = xp.where(kinds == "linear", 1.0, z)
+        grown = xp.expm1(xp.where(kinds == "log", 1.0, curved))
+        # The tiny term keeps the slope of the root finite at zero; it cancels in the square.
+        grown = xp.where(kinds == "variance", xp.sqrt(grown + 1e-30), grown)
+        numbers = xp.where(kinds == "linear", z, xp.where(kinds == "log", xp.exp(curved), self.knees * grown))
         values = dict(self.fixed)
-        for name, number, held in zip(self.names, self.dimensionless(z), self.held, strict=True):
+        for name, number, held in zip(self.names, numbers, self.held, strict=True):
             origin, unit = self.scales.frame(name, values)
-            values[name] = jnp.where(jnp.isnan(held), origin + unit * number, held)
+            values[name] = xp.where(xp.isnan(held), origin + unit * number, held)
         return values
 
     def locate(

@@ -14,7 +14,7 @@ from rfaded_jax.inference.calibration import Calibration, Local
 from rfaded_jax.inference.gauss_newton import gauss_newton
 
 # Gains in log-likelihood. A point that can gain g is sqrt(2 g) standard errors from the optimum.
-_REACHED = 1e-6
+_REACHED = 1e-8
 _CLOSE = 5e-3
 
 _DEFAULT = gauss_newton()

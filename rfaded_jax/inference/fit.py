@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-import equinox as eqx
 import jax
 import numpy as np
 import optax
-from jaxtyping import Array
 
-from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.observations import Observations, counted
 from rfaded_jax.inference.accuracy import SMALL_SHIFT, Accuracy, measure
 from rfaded_jax.inference.calibration import Calibration, Local
 from rfaded_jax.inference.checks import data_warnings, model_warnings, parameter_warnings
@@ -67,8 +65,8 @@ def calibrate(observations: Observations, options: Options, effort: Effort, prog
             if better is None or last:
                 break
             start = calibration.local(calibration.coordinates.locate({}, better))
-            optima = distinct([effort.descend(calibration, start), *optima])
-        return _conclude(setup, calibration, optima, accuracy, profiles)
+            optima = distinct(calibration, [effort.descend(calibration, start), *optima])
+        return _conclude(setup, calibration, optima, accuracy, profiles, effort.limit)
 
 
 def _find(setup: Setup, effort: Effort, progress: Progress) -> tuple[Calibration, list[Optimum]]:
@@ -76,16 +74,15 @@ def _find(setup: Setup, effort: Effort, progress: Progress) -> tuple[Calibration
     starts = effort.starts or (usual_starts(setup) if effort.optimizer is None else 3)
     scouted = setup.options.problem is None and setup.options.domain == "line" and starts > 1
     resolution = Exact() if setup.method == "exact" or scouted else _mesh(setup, first_guess(setup))
-    sample = thin(setup.observations, 100 if setup.costly else 600)
+    sample = thin(setup.observations, 200 if setup.costly else 600)
     calibration = setup.calibration(resolution, sample)
     optima = search(
         setup, calibration, starts=starts, steps=effort.limit, optimizer=effort.optimizer, progress=progress
     )
     if resolution.method == setup.method and sample is setup.observations:
-        best = optima[0]
-        return calibration, distinct(
-            [effort.descend(calibration, best.local) if best.converged else best, *optima[1:]]
-        )
+        if optima[0].converged:
+            optima[0] = effort.descend(calibration, optima[0].local)
+        return calibration, optima
     if resolution.method != setup.method:
         resolution = _mesh(setup, optima[0].local.z)
     progress(f"Compiling and fitting {len(setup.observations):,} samples with the {resolution}")
@@ -110,7 +107,7 @@ def _again(setup: Setup, calibration: Calibration, optima: list[Optimum], effort
         raise InputError(
             f"The {calibration.forward.resolution} is not finite at the fitted values. Try the other method."
         )
-    return distinct(carried)
+    return distinct(calibration, carried)
 
 
 def _rivals(best: Optimum, other: Optimum) -> bool:
@@ -144,6 +141,9 @@ def _profiles(
         cheap = resolution.window is None and resolution.grid.nx * resolution.grid.nt <= 2**15
     else:
         cheap = len(setup.observations) <= 2000 and not setup.costly
+    box, z = calibration.coordinates, best.local.z
+    # A mass that has run to the end of the search would bound every profile in place of the data.
+    cheap &= not any(z[i] >= box.upper[i] for i, kind in enumerate(box.transforms) if kind == "log")
     if effort.profile is False or not best.converged or not (effort.profile or cheap):
         return {}, None
     errors = analyse(calibration, best.local, quantities)
@@ -164,12 +164,12 @@ def _conclude(
     optima: list[Optimum],
     accuracy: Accuracy,
     profiles: dict[str, Profile],
+    steps: int,
 ) -> Fit:
     best, roles, seen = optima[0], setup.roles, ~setup.observations.censored
 
-    def outcome(local: Local) -> tuple[np.ndarray, np.ndarray, float]:
-        fitted, raw, standard = map(np.asarray, _outcome(calibration, local.z, local.signal))
-        return fitted, standard, float(np.sum(raw[seen] ** 2))
+    def sse(optimum: Optimum) -> float:
+        return float(np.sum(optimum.local.residuals[seen] ** 2))
 
     errors = analyse(calibration, best.local, roles.quantities)
     parameters = estimates(calibration, best.local, errors, roles.quantities)
@@ -184,13 +184,12 @@ def _conclude(
     rivals = [
         Rival(
             calibration.values(other.local.z),
-            outcome(other.local)[2],
+            sse(other),
             2 * (other.local.loss - best.local.loss),
         )
         for other in optima[1:]
         if _rivals(best, other)
     ]
-    fitted, residuals, sse = outcome(best.local)
     fit = Fit(
         observations=setup.observations,
         options=setup.options,
@@ -198,17 +197,17 @@ def _conclude(
         converged=best.converged,
         parameters=parameters,
         covariance=errors.covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
-        sse=sse,
+        sse=sse(best),
         log_likelihood=-best.local.loss,
-        fitted=fitted,
-        residuals=residuals,
+        fitted=best.local.model,
+        residuals=best.local.standardised,
         shift=accuracy.shift,
         rivals=tuple(rivals[:_MOST_RIVALS]),
         profiles=profiles,
     )
     latest = float(setup.observations.t.max())
     warnings = (
-        *_method_warnings(fit, best, accuracy),
+        *_method_warnings(fit, best, accuracy, steps),
         *parameter_warnings(fit, errors),
         *model_warnings(*setup.forward.parts(fit.values), latest),
         *data_warnings(fit),
@@ -217,25 +216,19 @@ def _conclude(
     return replace(fit, warnings=warnings)
 
 
-def _method_warnings(fit: Fit, best: Optimum, accuracy: Accuracy) -> list[str]:
+def _method_warnings(fit: Fit, best: Optimum, accuracy: Accuracy, steps: int) -> list[str]:
     warnings = []
     if not best.converged:
+        remedy = "Allow more steps, give" if best.steps >= steps else "It stalled. Give"
         warnings.append(
-            f"The fit did not converge in {best.steps} steps, so these are not the best values and their errors "
-            "mean little. Allow more steps, give starting values, or fix what the data leave open."
+            f"The fit did not converge in {counted(best.steps, 'step')}, so these are not the best values "
+            f"and their errors mean little. {remedy} starting values, or fix what the data leave open."
         )
     if accuracy.shift > 2 * SMALL_SHIFT or (sum(accuracy.errors.values()) > 2 and accuracy.loss > 1):
         remedy = "Give a finer grid, or none." if fit.options.grid else "Try the other method."
         warnings.append(
-            f"The {fit.resolution} is not accurate enough for these data: a finer one would move a parameter by "
-            f"{accuracy.shift:.2g} standard errors and the log-likelihood by {accuracy.loss:.2g}. {remedy}"
+            f"The {fit.resolution} is not accurate enough for these data: a finer one would move a "
+            f"parameter by {accuracy.shift:.2g} standard errors and the log-likelihood by "
+            f"{accuracy.loss:.2g}. {remedy}"
         )
     return warnings
-
-
-@eqx.filter_jit
-def _outcome(calibration: Calibration, z: Array, signal: Array) -> tuple[Array, Array, Array]:
-    """The model, its residuals, and those in standard deviations."""
-    values, likelihood = calibration.coordinates.values(z), calibration.likelihood
-    model = calibration.forward.scaled(values, signal, calibration.series)
-    return model, likelihood.residuals(model), likelihood.standardise(values, model)[0]

@@ -10,8 +10,9 @@ from jaxtyping import Array, ArrayLike, Int
 from rfaded_jax.data.observations import Observations, group_rows
 from rfaded_jax.inference.forward import Forward, Values
 from rfaded_jax.inference.meshing import covers
+from rfaded_jax.inference.methods import check_points
 from rfaded_jax.inference.points import Points
-from rfaded_jax.inference.predict import check_points, settle
+from rfaded_jax.inference.predict import settle
 from rfaded_jax.inference.resolution import Mesh, Resolution
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.quantities import QUANTITIES

@@ -10,9 +10,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from rfaded_jax.inference.meshing import choose_mesh
+from rfaded_jax.inference.methods import Setting
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.points import Points
-from rfaded_jax.inference.predict import Setting, as_arrays, evaluate
+from rfaded_jax.inference.predict import as_arrays, evaluate
 from rfaded_jax.inference.resolution import Exact, Mesh, Resolution
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment

@@ -20,7 +20,7 @@ class Points(NamedTuple):
     @classmethod
     def of(cls, x: Any, t: Any) -> tuple["Points", tuple[int, ...]]:
         """Flatten `x` and `t`, and give the shape that they broadcast to."""
-        x, t = _numbers("x", x), _numbers("t", t)
+        x, t = finite_numbers("x", x), finite_numbers("t", t)
         try:
             shape = np.broadcast_shapes(x.shape, t.shape)
         except ValueError:
@@ -39,7 +39,8 @@ class Points(NamedTuple):
         return (jnp.asarray(self.times) if is_traced(self.which) else self.times)[self.which]  # type: ignore[index]
 
 
-def _numbers(name: str, values: Any) -> Any:
+def finite_numbers(name: str, values: Any) -> Any:
+    """`values` as an array of floats; concrete ones must be finite."""
     if is_traced(values):
         return values.astype(float)
     try:

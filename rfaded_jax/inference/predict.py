@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import equinox as eqx
@@ -10,20 +11,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from rfaded_jax.inference.gridded import check_griddable, read_experiment, read_problem
+from rfaded_jax.inference.gridded import read_experiment, read_problem
 from rfaded_jax.inference.meshing import choose_mesh
-from rfaded_jax.inference.options import METHODS
+from rfaded_jax.inference.methods import Setting, check_points, choose_method
 from rfaded_jax.inference.points import Points
 from rfaded_jax.inference.resolution import Exact, Mesh, Resolution
-from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.quantities import QUANTITIES, Scalar, check_range, is_exactly, is_traced
-from rfaded_jax.solvers.transform.solution import check_supported, transform_solution
-
-Setting = Experiment | Problem
+from rfaded_jax.solvers.transform.solution import transform_solution
+from rfaded_jax.solvers.transform.traced import traced_solution
 
 
 def predict(
@@ -41,8 +41,8 @@ def predict(
 
     It is pure, and differentiable in `params` and `setting`, so it drops into an optax loop or a
     numpyro model. With concrete values it also checks itself: it refines until the result settles
-    (exact: 1e-6 of each value, down to 1e-6 of the largest; grid: 1e-3 of the largest), and warns
-    if it cannot. Under `jit`, `grad` or `vmap` there is no such check.
+    (exact: 1e-6 of each value, down to 1e-5 of the largest; grid: 1e-3 of the largest), and warns
+    if it cannot. Under `jit`, `grad` or `vmap` it cannot refine, and warns only of a peak too sharp for it.
 
     Args:
         setting: A tracer `Experiment`, or a `Problem` of your own.
@@ -65,17 +65,40 @@ def predict(
     known = known and not is_traced(jnp.zeros(()) + 0) and not _closes_over_tracers(setting)
     if method == "grid" and grid is None and not known:
         raise InputError("A grid cannot be chosen for traced values. Give grid=Grid(nx, nt, t_end).")
-    resolution = Exact() if method == "exact" else choose_mesh(setting, params, points, bin_width, grid)
-    width = None if bin_width is None else jnp.asarray(bin_width, float)
+    if known and grid is None:
+        dtype = jnp.result_type(float)
+        # The check needs more digits than float32 has.
+        with jax.enable_x64():
+            first = Exact() if method == "exact" else choose_mesh(setting, params, points, bin_width, None)
+            readings = np.asarray(
+                settle(partial(_read, setting, params, points, bin_width, cumulative), first)[0]
+            )
+        return jnp.asarray(readings.reshape(shape), dtype)
+    if method == "exact":
+        return _traced(setting, params, points, as_arrays(bin_width), cumulative).reshape(shape)
+    mesh = choose_mesh(setting, params, points, bin_width, grid)
+    return _read(setting, params, points, bin_width, cumulative, mesh).reshape(shape)
+
+
+def _read(
+    setting: Setting,
+    params: Params,
+    points: Points,
+    bin_width: Scalar | None,
+    cumulative: bool,
+    at: Resolution,
+) -> Array:
     # A Problem's functions may be new at each call; `solve` samples them before it compiles.
     run = evaluate if isinstance(setting, Problem) else _compiled
+    return run(setting, params, points, as_arrays(at), as_arrays(bin_width), cumulative)
 
-    def reading(at: Resolution) -> Array:
-        return run(setting, params, points, as_arrays(at), width, cumulative)
 
-    if known and grid is None:
-        return settle(reading, resolution)[0].reshape(shape)
-    return reading(resolution).reshape(shape)
+@eqx.filter_jit
+def _traced(
+    setting: Any, params: Params, points: Points, bin_width: Scalar | None, cumulative: bool
+) -> Array:
+    x, times, which = points
+    return traced_solution(setting, params, x, times, which=which, bin_width=bin_width, cumulative=cumulative)
 
 
 def evaluate(
@@ -96,7 +119,8 @@ def evaluate(
         setting,
         params,
         jnp.asarray(points.x),
-        jnp.asarray(points.t),
+        jnp.asarray(points.times),
+        which=jnp.asarray(points.which),
         terms=Terms.of(params),
         bin_width=bin_width,
         cumulative=cumulative,
@@ -110,7 +134,7 @@ _compiled = eqx.filter_jit(evaluate)
 def settle(
     reading: Callable[[Resolution], Array], resolution: Resolution, grid_tolerance: float = 1e-3
 ) -> tuple[Array, Resolution]:
-    """Refine until the readings stop changing, and warn if they do not."""
+    """Refine until the readings stop changing, and warn if they do not. Needs float64 on."""
     while True:
         values = reading(resolution)
         size = np.abs(np.asarray(values))
@@ -119,10 +143,11 @@ def settle(
                 "The solution is not finite here; a strong delayed memory can make it overflow. "
                 "Lower k_gamma or tau, or ask for earlier times."
             )
-        largest, rounding = size.max() + 1e-30, 300 * float(jnp.finfo(values.dtype).eps)
-        allowed = grid_tolerance * largest
+        largest = size.max() + 1e-300
+        # Halving a step of a second-order scheme shows three quarters of its error.
+        allowed = 0.75 * grid_tolerance * largest
         if isinstance(resolution, Exact):
-            allowed = 1e-6 * size + max(1e-12, rounding) * largest
+            allowed = 1e-6 * size + 1e-11 * largest
         changes = {name: np.abs(reading(probe) - values) for name, probe in resolution.probes().items()}
         errors = {name: float(np.max(change / allowed)) for name, change in changes.items()}
         finer = None if sum(errors.values()) <= 1 else resolution.refined(errors)
@@ -132,67 +157,12 @@ def settle(
     if not sum(errors.values()) <= 1:
         error = sum(change.max() for change in changes.values()) / largest
         warnings.warn(
-            f"The {resolution} did not settle: refining it changes the readings by {error:.1g} of the largest.",
+            f"The {resolution} did not settle: "
+            f"refining it changes the readings by {error:.1g} of the largest.",
             RuntimeWarning,
             stacklevel=3,
         )
     return values, resolution
-
-
-def choose_method(
-    setting: Setting, terms: Terms, method: str, grid: Grid | None, bin_width: Scalar | None, cumulative: bool
-) -> str:
-    """The method that will run, "exact" or "grid". Raises if the one asked for does not apply."""
-    require_choice("method", method, METHODS)
-    if bin_width is not None and cumulative:
-        raise InputError("A reading is a bin average or a cumulative mass, not both. Leave one option out.")
-    if bin_width is not None and not is_traced(bin_width) and not 0 < bin_width < np.inf:
-        raise InputError(f"bin_width = {bin_width} is out of range. Give a width above 0.")
-    if grid is not None and not isinstance(grid, Grid):
-        raise InputError(f"grid = {grid!r} is not a Grid. Give Grid(nx, nt, t_end).")
-    if method == "exact" and (grid is not None or isinstance(setting, Problem)):
-        raise InputError('A Problem or a Grid needs the method "grid". Leave method out.')
-    if isinstance(setting, Problem):
-        return "grid"
-    if method == "grid" or (method == "auto" and (grid is not None or isinstance(setting.domain, tuple))):
-        check_griddable(setting, cumulative=cumulative)
-        return "grid"
-    check_supported(setting, terms, binned=bin_width is not None, cumulative=cumulative)
-    return "exact"
-
-
-def check_points(setting: Setting, points: Points, grid: Grid | None) -> None:
-    """Raise if a point, or the release, is known to lie outside the domain or the grid."""
-    if isinstance(setting, Problem):
-        _check_within("place x", points.x, *setting.domain, "the domain", "widen the domain")
-        end = grid.t_end if grid else np.inf
-        _check_within("time t", points.times, 0.0, end, "the time that is solved for", "start or end there")
-        return
-    if setting.domain == "column":
-        _check_within("place x", points.x, setting.x0, np.inf, "the column", "move its inlet x0")
-    elif isinstance(setting.domain, tuple):
-        _check_within("place x", points.x, *setting.domain, "the domain", "widen the domain")
-        if setting.source == "pulse" and not is_traced(setting.x0):
-            low, high = setting.domain
-            if not low < setting.x0 < high:
-                raise InputError(
-                    f"The release at x0 = {setting.x0:g} is not inside the domain ({low:g}, {high:g}), "
-                    "whose ends absorb. Set x0, or widen the domain."
-                )
-    if grid is not None:
-        end = grid.t_end + setting.onset
-        _check_within("time t", points.times, -np.inf, end, "the grid", "raise t_end")
-
-
-def _check_within(what: str, values: Any, low: Scalar, high: Scalar, where: str, remedy: str) -> None:
-    if any(map(is_traced, (values, low, high))):
-        return
-    slack = 1e-12 * np.abs(values)
-    outside = values[(values < float(low) - slack) | (values > float(high) + slack)]
-    if outside.size:
-        raise InputError(
-            f"The {what} = {outside[0]:g} lies outside {where}, [{low:g}, {high:g}]. Leave it out, or {remedy}."
-        )
 
 
 def as_arrays(tree: Any) -> Any:
@@ -212,6 +182,7 @@ def _leaves(module: Any) -> Any:
         if np.ndim(leaf):
             raise InputError(f"{path[0].name} has shape {np.shape(leaf)}. Give one number, or use jax.vmap.")
         check_range(path[0].name, leaf)
+        leaf = leaf if is_traced(leaf) else float(leaf)
         return (
             quantity.off if quantity.off is not None and is_exactly(leaf, quantity.off) else as_arrays(leaf)
         )

@@ -36,12 +36,10 @@ def trace_profile(
 ) -> tuple[Profile, dict[str, float] | None]:
     """Walk out to both sides of the optimum. Also gives a better point, if one is met on the way."""
     i, centre = errors.names.index(name), calibration.values(best.z)[name]
-    censored = calibration.likelihood.censored
-    n = best.signal.size - (0 if censored is None else int(np.sum(censored)))
     # With a fitted noise level this is the F test of least squares.
-    threshold = errors.quantile**2
-    if errors.inflation > 1:
-        threshold = n * math.log1p(threshold * errors.inflation / n)
+    threshold, n = errors.quantile**2, calibration.detected
+    if errors.inflation[i] > 1 + 1e-9:
+        threshold = n * math.log1p(threshold * errors.inflation[i] / n)
 
     in_logs = quantity.transform == "log"
     unit = float(calibration.coordinates.scales.frame(name, calibration.values(best.z))[1])

@@ -12,7 +12,7 @@ from rfaded_jax.model.params import TRANSPORT, Params
 from rfaded_jax.model.quantities import QUANTITIES, Quantity, check_range, kind_of
 
 # A parameter has no effect while the one that it points to is switched off.
-_NEEDS = {"alpha": "k_alpha", "gamma": "k_gamma", "tau": "k_gamma", "skew": "beta"}
+NEEDS = {"alpha": "k_alpha", "gamma": "k_gamma", "tau": "k_gamma", "skew": "beta"}
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def assign_roles(observations: Observations, options: Options) -> Roles:
     free = {*MODELS[options.model], *amplitudes, *noise, *options.extra} - {"noise_factor"}
     free = (free | set(options.free)) - set(options.fix)
     fixed = {name: options.fix.get(name, _default(name)) for name in quantities if name not in free}
-    for name, needed in _NEEDS.items():
+    for name, needed in NEEDS.items():
         if name in free and needed in fixed and fixed[needed] == QUANTITIES[needed].off:
             if name in options.free:
                 raise InputError(

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 
-from rfaded_jax.model.quantities import QUANTITIES, Scalar, is_exactly, kind_of
+from rfaded_jax.model.quantities import QUANTITIES, Scalar, is_exactly, is_traced, kind_of
 
 
 class Scales(eqx.Module):
@@ -65,5 +66,6 @@ def lean(values: Mapping[str, Scalar], age: Scalar, retardation: Scalar) -> Scal
     """What skew adds to the velocity of the peak. It diverges as beta nears 1."""
     if is_exactly(values["skew"], 0.0):
         return 0.0
-    slope = values["skew"] * jnp.tan(jnp.pi * values["beta"] / 2)
+    tan = jnp.tan if is_traced(values["beta"]) else np.tan
+    slope = values["skew"] * tan(np.pi * values["beta"] / 2)
     return slope * retardation * spread(values, age, retardation) / age

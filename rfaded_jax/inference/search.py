@@ -9,6 +9,7 @@ from rfaded_jax.inference.calibration import Calibration, Local
 from rfaded_jax.inference.descent import Optimum, descend
 from rfaded_jax.inference.setup import Setup
 from rfaded_jax.inference.starts import candidates, levelled
+from rfaded_jax.inference.uncertainty import is_noise
 from rfaded_jax.model.errors import InputError
 
 Progress = Callable[[str], None]
@@ -46,23 +47,24 @@ def search(
         found.append(
             descend(calibration, start, steps=steps, optimizer=optimizer, enough=1e-4, give_up=watch)
         )
-        found = distinct(found)
+        found = distinct(calibration, found)
     return found
 
 
-def distinct(optima: list[Optimum]) -> list[Optimum]:
+def distinct(calibration: Calibration, optima: list[Optimum]) -> list[Optimum]:
     """The best first, without those that lie on the slopes of a better one."""
+    modelled = np.array([not is_noise(name) for name in calibration.coordinates.names])
     kept: list[Optimum] = []
     for optimum in sorted(optima, key=lambda optimum: optimum.local.loss):
-        if not any(_same(better.local, optimum.local, 2.0) for better in kept):
+        if not any(_same(better.local, optimum.local, modelled) for better in kept):
             kept.append(optimum)
     return kept
 
 
-def _same(optimum: Local, other: Local, reach: float) -> bool:
-    """Whether `other` is within `reach` standard errors, as the curvature at either point sees it."""
-    gap = other.z - optimum.z
-    return bool(min(gap @ optimum.curvature @ gap, gap @ other.curvature @ gap) < reach**2)
+def _same(optimum: Local, other: Local, modelled: np.ndarray) -> bool:
+    """Whether the models are within two standard errors, as the curvature at either point sees it."""
+    gap = (other.z - optimum.z) * modelled
+    return bool(min(gap @ optimum.curvature @ gap, gap @ other.curvature @ gap) < 4)
 
 
 def _watch(found: list[Optimum], steps: int | None) -> Callable[[Local, int], bool]:

@@ -12,10 +12,10 @@ from rfaded_jax.inference.calibration import Calibration
 from rfaded_jax.inference.classical import Plume, guess_background, scan
 from rfaded_jax.inference.coordinates import Coordinates
 from rfaded_jax.inference.forward import Forward
+from rfaded_jax.inference.methods import check_points, choose_method
 from rfaded_jax.inference.noise import Likelihood, chain_of, series_index
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.points import Points
-from rfaded_jax.inference.predict import check_points, choose_method
 from rfaded_jax.inference.resolution import Resolution
 from rfaded_jax.inference.roles import Roles, assign_roles
 from rfaded_jax.inference.scales import Scales
@@ -87,9 +87,11 @@ def set_up(observations: Observations, options: Options) -> Setup:
         plume = scan(observations, forward, known, background)
     scales = _scales(observations, options, plume, background, setting)
     limits, knees = _noise_limits(observations, options, scales)
-    limits |= _limits(observations, options, scales, plume) | dict.fromkeys(forward.amplitudes, (1e-12, 1e40))
+    limits |= _limits(observations, options, scales, plume)
     coordinates = Coordinates.of(roles, scales, limits, knees)
-    costly = terms.memory and (not terms.fickian or roles.fixed.get("width", 0.0) != 0 or "width" in roles.free)
+    costly = terms.memory and (
+        not terms.fickian or roles.fixed.get("width", 0.0) != 0 or "width" in roles.free
+    )
     return Setup(observations, options, roles, forward, coordinates, plume, method, costly)
 
 

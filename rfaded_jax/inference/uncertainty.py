@@ -45,21 +45,17 @@ class Uncertainty:
     Attributes:
         names: The free parameters.
         covariance: Theirs; very large along what the data leave open.
-        inner: The covariance of the coordinates.
-        jacobian: The derivatives of the parameters in the coordinates.
         determined: Whether the data bound each at all.
         looseness: Its standard error on a scale that is free of units; from 1 on it says little.
-        inflation: n / (n - p) where the noise level is fitted, else 1.
+        inflation: How much each variance was raised, because fitting makes the noise look smaller.
         quantile: The standard errors in half a 95% interval.
     """
 
     names: tuple[str, ...]
     covariance: Float[np.ndarray, "p p"]
-    inner: Float[np.ndarray, "p p"]
-    jacobian: Float[np.ndarray, "p p"]
     determined: np.ndarray
     looseness: Float[np.ndarray, " p"]
-    inflation: float
+    inflation: Float[np.ndarray, " p"]
     quantile: float
 
     @property
@@ -87,13 +83,15 @@ def analyse(calibration: Calibration, local: Local, quantities: dict[str, Quanti
     A parameter that is pushed against a limit with slope g stays within about 1 / g of it. That
     is added to its curvature, so it widens the others' errors by what it can really move.
     """
-    box, censored = calibration.coordinates, calibration.likelihood.censored
-    detected = local.signal.size - (0 if censored is None else int(np.sum(censored)))
+    box, jacobian, detected = calibration.coordinates, local.jacobian, calibration.detected
     freedom = degrees_of_freedom(box.names, detected)
-    inflation = detected / freedom if math.isfinite(freedom) else 1.0
-    curvature = local.curvature + np.diag(np.where(pinned(calibration, local), local.gradient**2, 0.0))
-    jacobian = calibration.jacobian(local.z)
-    inner, firmer = (inflation * _invert(curvature, ridge) for ridge in (_RIDGE, 100 * _RIDGE))
+    walls = np.diag(np.where(pinned(calibration, local), local.gradient**2, 0.0))
+    if calibration.likelihood.chain is None:
+        curvature = (local.curvature + walls) * (freedom / detected if math.isfinite(freedom) else 1.0)
+    else:
+        curvature = _restricted(calibration, local).curvature + walls
+    inner, firmer = (_invert(curvature, ridge) for ridge in (_RIDGE, 100 * _RIDGE))
+    inflation = np.diag(inner) / np.diag(_invert(local.curvature + walls, _RIDGE))
     covariance = jacobian @ inner @ jacobian.T
     # A variance that comes from the ridge, and not from the data, changes with the ridge.
     determined = np.diag(covariance) < 1.5 * np.diag(jacobian @ firmer @ jacobian.T)
@@ -101,9 +99,37 @@ def analyse(calibration: Calibration, local: Local, quantities: dict[str, Quanti
         _looseness(quantities[name], z, error)
         for name, z, error in zip(box.names, local.z, np.sqrt(np.diag(inner)), strict=True)
     ]
-    return Uncertainty(
-        box.names, covariance, inner, jacobian, determined, np.array(looseness), inflation, quantile(freedom)
-    )
+    return Uncertainty(box.names, covariance, determined, np.array(looseness), inflation, quantile(freedom))
+
+
+def _restricted(calibration: Calibration, local: Local) -> Local:
+    """The point with its noise parameters estimated by restricted maximum likelihood.
+
+    A fitted curve absorbs some of the noise. For independent residuals the factor n / (n - p) makes
+    up for that; correlated ones lose far more, and in their range as well as their size.
+    """
+    from scipy.optimize import minimize
+
+    box = calibration.coordinates
+    noise = np.array([is_noise(name) for name in box.names])
+    modelled = ~noise & ~pinned(calibration, local)
+
+    def at(levels: np.ndarray) -> Local:
+        z = local.z.copy()
+        z[noise] = levels
+        return calibration.local_from(z, local.signal, local.slopes)
+
+    def loss(levels: np.ndarray) -> float:
+        moved = at(levels)
+        block = moved.curvature[np.ix_(modelled, modelled)]
+        return moved.loss + np.linalg.slogdet(block + np.diag(1e-6 * np.diag(block) + 0.01))[1] / 2
+
+    if not noise.any():
+        return local
+    # A few factors of e bound the search: with little data the range can run off to infinity.
+    ends = np.maximum(box.lower, local.z - 4)[noise], np.minimum(box.upper, local.z + 4)[noise]
+    found = minimize(loss, local.z[noise], method="SLSQP", bounds=np.transpose(ends), options={"eps": 1e-6})
+    return at(found.x) if found.fun <= loss(local.z[noise]) else local
 
 
 def _invert(curvature: np.ndarray, ridge: float) -> np.ndarray:

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.result import Fit
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.report.fit_record import Record, fit_from, options_from
@@ -34,8 +35,21 @@ def write_samples(fit: Fit, folder: Path) -> None:
     }
     write_table(folder / "observations.csv", columns)
     write_table(folder / "fitted.csv", columns | {"fitted": fit.fitted, "residual": fit.residuals})
-    if fit.options.inflow is not None:
-        write_table(folder / "inflow.csv", dict(zip("tc", map(np.asarray, fit.options.inflow), strict=True)))
+    write_inflow(fit.options, folder)
+
+
+def write_inflow(options: Options, folder: Path) -> None:
+    """Write the measured inflow curve, if there is one."""
+    if options.inflow is not None:
+        write_table(folder / "inflow.csv", dict(zip("tc", map(np.asarray, options.inflow), strict=True)))
+
+
+def read_saved_inflow(saved: Saved, record: Record) -> tuple[np.ndarray, np.ndarray] | None:
+    """The curve that `write_inflow` wrote, if the record has one."""
+    if record["options"]["source"] != "inflow":
+        return None
+    curve = read_table(saved.file("inflow.csv"))
+    return numbers(curve["t"]), numbers(curve["c"])
 
 
 def write_estimates(fit: Fit, folder: Path) -> None:
@@ -61,10 +75,7 @@ def write_estimates(fit: Fit, folder: Path) -> None:
 def read_fit(saved: Saved, record: Record, problem: Any) -> Fit:
     """The fit whose `fit_record` is `record`. `problem` is the user's own, given again, or None."""
     table, model = read_table(saved.file("observations.csv")), read_table(saved.file("fitted.csv"))
-    inflow, own = None, record["options"]["problem"]
-    if record["options"]["source"] == "inflow":
-        curve = read_table(saved.file("inflow.csv"))
-        inflow = numbers(curve["t"]), numbers(curve["c"])
+    inflow, own = read_saved_inflow(saved, record), record["options"]["problem"]
     try:
         observations = Observations(
             *(numbers(table[name]) for name in "xtc"),

@@ -1,14 +1,12 @@
 """A forward run: its record, its table and its figure."""
 
-from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Float
 
-from rfaded_jax.data.observations import Observations, counted, span
-from rfaded_jax.inference.options import Options
+from rfaded_jax.data.observations import counted, span
+from rfaded_jax.inference.simulation import Run
+from rfaded_jax.report.document import Document
 from rfaded_jax.report.drawing import (
     PALETTE,
     axis_label,
@@ -21,94 +19,51 @@ from rfaded_jax.report.drawing import (
     level_label,
     log_limits,
     reading_label,
-    save_figure,
+    whole,
 )
-from rfaded_jax.report.fit_record import options_record
-from rfaded_jax.report.folder import Saved, plain, write_record
+from rfaded_jax.report.fit_files import read_saved_inflow
+from rfaded_jax.report.fit_record import options_from, options_record
+from rfaded_jax.report.folder import Saved, plain
 from rfaded_jax.report.phrases import assignments, experiment_phrase
-from rfaded_jax.report.tables import numbers, read_table, write_table
+from rfaded_jax.report.tables import numbers, read_table
 from rfaded_jax.report.traces import other_axis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-SIMULATION_FILES = ("simulation.csv", "simulation.png")
-
 _MOST_LINES = 40
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """The readings at every pair of a place and a time.
-
-    Attributes:
-        options: The experiment. Its `fix` holds the values that were set.
-        values: Every parameter's value.
-        method: The method that ran.
-        x, t, c: Places, times, and the readings there.
-        warnings: What to know before using them.
-    """
-
-    options: Options
-    values: dict[str, float]
-    method: str
-    x: Float[np.ndarray, " nx"]
-    t: Float[np.ndarray, " nt"]
-    c: Float[np.ndarray, "nt nx"]
-    warnings: tuple[str, ...]
-
-    @property
-    def axis(self) -> str:
-        """What the curves run along: "x" if they are snapshots, "t" if they are stations."""
-        return "x" if self.x.size >= self.t.size else "t"
-
-    def columns(self) -> dict[str, np.ndarray]:
-        """x, t and c, one curve after another."""
-        grids = (*np.meshgrid(self.x, self.t), self.c)
-        return {
-            name: (grid if self.axis == "x" else grid.T).ravel()
-            for name, grid in zip("xtc", grids, strict=True)
-        }
-
-    def summary(self) -> str:
-        """What was run, with the defaults that matter."""
-        amplitude = {name: value for name, value in self.values.items() if name in ("mass", "c0")}
-        return (
-            f"Simulated a {experiment_phrase(self.options)}, by the {self.method} method\n"
-            f"with {assignments({**self.options.fix, **amplitude})}\n"
-            f"at {counted(self.x.size, 'place')} (x = {span(self.x)}) "
-            f"and {counted(self.t.size, 'time')} (t = {span(self.t)})."
-        )
-
-    def record(self) -> dict[str, Any]:
-        """All but the readings, as strict JSON. These keys are the stored format."""
-        return plain(
-            {
-                "kind": "simulation",
-                "method": self.method,
-                "warnings": self.warnings,
-                "parameters": {name: {"value": value} for name, value in self.values.items()},
-                "options": options_record(self.options),
-            }
-        )
+def simulation_document(run: Run) -> Document:
+    """What was run, with the defaults that matter."""
+    amplitude = {name: value for name, value in run.values.items() if name in ("mass", "c0")}
+    places, times = counted(run.x.size, "place"), counted(run.t.size, "time")
+    where = f"{places} (x = {span(run.x)}) and {times} (t = {span(run.t)})"
+    lines = [("Values", assignments({**run.options.fix, **amplitude})), ("Read at", where)]
+    headline = f"Simulated a {experiment_phrase(run.options)}, by the {run.method} method."
+    return Document(headline, lines, [], "", [], run.warnings)
 
 
-def write_simulation(run: Simulation, folder: Path) -> None:
-    """Write `SIMULATION_FILES` and the record."""
-    write_table(folder / "simulation.csv", run.columns())
-    save_figure(lambda figure: simulation_figure(run, figure), folder / "simulation.png")
-    write_record(folder, run.record())
+def simulation_record(run: Run) -> dict[str, Any]:
+    """All but the readings, as strict JSON. These keys are the stored format."""
+    parameters = {name: {"value": value} for name, value in run.values.items()}
+    record = {"kind": "simulation", "method": run.method, "warnings": run.warnings, "parameters": parameters}
+    return plain(record | {"options": options_record(run.options)})
 
 
-def read_simulation(saved: Saved) -> Observations:
-    """The readings of a saved forward run."""
-    table = read_table(saved.file("simulation.csv"))
-    return Observations(*(numbers(table[name]) for name in "xtc"), notes=["Synthetic data."])
+def read_simulation(saved: Saved) -> Run:
+    """A saved forward run."""
+    table, record = read_table(saved.file("simulation.csv")), saved.record
+    (x, column), (t, row) = (np.unique(numbers(table[name]), return_inverse=True) for name in "xt")
+    c = numbers(table["c"])[np.lexsort((column, row))].reshape(t.size, x.size)
+    options = options_from(record["options"], read_saved_inflow(saved, record), None)
+    values = {name: float(entry["value"]) for name, entry in record["parameters"].items()}
+    return Run(options, values, record["method"], x, t, c, tuple(record["warnings"]))
 
 
-def simulation_figure(run: Simulation, target: "Figure") -> None:
+def simulation_figure(run: Run, target: Any) -> "Figure":
     """The curves on a linear and on a log axis."""
-    figure, axis, background = canvas(target, 3.2), run.axis, run.values["background"]
+    figure, axis, background = canvas(target, 3.2), run._axis, run.values["background"]
     along, levels, curves = (run.x, run.t, run.c) if axis == "x" else (run.t, run.x, run.c.T)
     kept = evenly(levels.size, _MOST_LINES)
     linear, tails = figure.subplots(1, 2)
@@ -132,3 +87,4 @@ def simulation_figure(run: Simulation, target: "Figure") -> None:
     letter([linear, tails])
     if len(kept) <= len(PALETTE):
         legend(figure, handles)
+    return whole(figure)

@@ -49,5 +49,8 @@ def test_a_comparison_holds_its_results():
 
 
 def test_a_simulation_gives_its_values():
-    data = rf.load(SAVED / "simulation")
-    np.testing.assert_allclose(data.c, made_up.gaussian(data.x, data.t), rtol=1e-6)
+    run = rf.load(SAVED / "simulation")
+    np.testing.assert_allclose(run.c, made_up.gaussian(run.x, run.t[:, None]), rtol=1e-6)
+    assert run.values["k_beta"] == run.options.fix["k_beta"]
+    assert "Simulated a pulse" in str(run)
+    assert len(run.plot().axes) == 2

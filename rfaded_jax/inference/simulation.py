@@ -1,36 +1,66 @@
 """A forward run from named values, by default at places and times that show the plume."""
 
 import warnings
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
-from rfaded_jax.api.request import prepare
-from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.checks import model_warnings
+from rfaded_jax.inference.methods import choose_method
 from rfaded_jax.inference.options import MODELS, Options
-from rfaded_jax.inference.predict import choose_method, predict
+from rfaded_jax.inference.points import finite_numbers
+from rfaded_jax.inference.predict import predict
+from rfaded_jax.inference.roles import NEEDS
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import RELEASE, SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.params import TRANSPORT, Params, Terms
-from rfaded_jax.report.simulation import Simulation
+from rfaded_jax.model.quantities import QUANTITIES
 
 MOST_POINTS = 2_000_000
 
 _POINTS = 501
 
 
-def simulate(x: Sequence[float], t: Sequence[float], model: str | None = None, **keywords: Any) -> Simulation:
-    """Run `predict` in float64 at every pair of `x` and `t`, either of which may be empty.
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """The readings at every pair of a place and a time.
 
-    The keywords are those of `fit`, and `fix` sets the values. If nothing spreads, k_beta is 1.
-    With a `model`, each of its parameters that is left at its default draws a warning.
+    Attributes:
+        options: The experiment. Its `fix` holds the values that were set.
+        values: Every parameter's value.
+        method: The method that ran.
+        x, t, c: Places, times, and the readings there.
+        warnings: What to know before using them.
     """
-    # There are no data whose clock an inflow curve must keep, so one blank sample stands in.
-    options = prepare(Observations(0.0, 0.0, 0.0), **keywords)[1]
+
+    options: Options
+    values: dict[str, float]
+    method: str
+    x: Float[np.ndarray, " nx"]
+    t: Float[np.ndarray, " nt"]
+    c: Float[np.ndarray, "nt nx"]
+    warnings: tuple[str, ...]
+
+    @property
+    def _axis(self) -> str:
+        """What the curves run along: "x" if they are snapshots, "t" if they are stations."""
+        return "x" if self.x.size >= self.t.size else "t"
+
+    def _columns(self) -> dict[str, np.ndarray]:
+        """x, t and c, one curve after another."""
+        grids = (*np.meshgrid(self.x, self.t), self.c)
+        return {
+            name: (grid if self._axis == "x" else grid.T).ravel()
+            for name, grid in zip("xtc", grids, strict=True)
+        }
+
+
+def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Options) -> Run:
+    """Run `predict` in float64 at every pair of `x` and `t`, either of which may be empty."""
+    x, t = finite_numbers("x", x), finite_numbers("t", t)
     for name in options.fix:
         require_choice("parameter", name, (*TRANSPORT, *RELEASE))
     if "k_beta" not in options.fix and ("beta" in options.fix or not options.fix.get("k_alpha")):
@@ -42,7 +72,7 @@ def simulate(x: Sequence[float], t: Sequence[float], model: str | None = None, *
     if params.k_beta == params.k_alpha == 0:
         raise InputError("With k_beta and k_alpha both at 0 nothing spreads. Give one of them a value.")
     method = choose_method(experiment, Terms.of(params), o.method, o.grid, o.bin_width, o.cumulative)
-    times = np.unique(t) if len(t) else _times(experiment, params, np.array(x), o)
+    times = np.unique(t) if len(t) else _times(experiment, params, x, o)
     places = np.unique(x) if len(x) else _places(experiment, params, times.max())
     if places.size * times.size > MOST_POINTS:
         raise InputError(
@@ -59,20 +89,13 @@ def simulate(x: Sequence[float], t: Sequence[float], model: str | None = None, *
     values = {name: getattr(params, name) for name in TRANSPORT}
     values |= {name: getattr(experiment, name) for name in SOURCE_PARAMETERS[o.source]}
     doubts = (*_oversights(o, params, model), *growth, *(str(warning.message) for warning in caught))
-    return Simulation(o, values, method, places, times, c, doubts)
+    return Run(o, values, method, places, times, c, doubts)
 
 
 def _oversights(options: Options, params: Params, model: str | None) -> Iterator[str]:
-    terms = Terms.of(params)
-    needs = {
-        "alpha": (terms.low_order, "k_alpha = 0"),
-        "gamma": (terms.memory, "k_gamma = 0"),
-        "tau": (terms.memory, "k_gamma = 0"),
-        "skew": (terms.fractional, "beta = 2"),
-    }
-    for name, (active, cause) in needs.items():
-        if options.fix.get(name) and not active:
-            yield f"{name} has no effect while {cause}."
+    for name, needed in NEEDS.items():
+        if options.fix.get(name) and getattr(params, needed) == QUANTITIES[needed].off:
+            yield f"{name} has no effect while {needed} = {getattr(params, needed):g}."
     if model is not None:
         require_choice("model", model, MODELS)
         if unset := [

@@ -1,0 +1,64 @@
+"""The verb `simulate`, and its result."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from jaxtyping import ArrayLike
+
+from rfaded_jax.api.presentable import Presentable
+from rfaded_jax.api.request import read_options
+from rfaded_jax.inference.simulation import Run, run_forward
+from rfaded_jax.model.errors import require_choice
+from rfaded_jax.report.document import Document
+from rfaded_jax.report.drawing import save_figure
+from rfaded_jax.report.fit_files import write_inflow
+from rfaded_jax.report.folder import plain
+from rfaded_jax.report.simulation import simulation_document, simulation_figure, simulation_record
+from rfaded_jax.report.tables import write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_OPTIONS = ("fix", "source", "domain", "inlet", "concentration", "bin_width", "cumulative", "method", "grid")
+
+
+class Simulation(Run, Presentable):
+    """A forward run: the readings `c`, with a row for each of `t` and a column for each of `x`."""
+
+    _FILES = ("report.txt", "simulation.csv", "simulation.png", "inflow.csv")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The run as strict JSON, as `--json` prints it."""
+        return simulation_record(self) | plain(self._columns())
+
+    def plot(self, target: Any = None) -> "Figure":
+        """Draw the curves on a linear and on a log axis, in the matplotlib figure `target` or a new one."""
+        return simulation_figure(self, target)
+
+    def _document(self) -> Document:
+        return simulation_document(self)
+
+    def _write_files(self, folder: Path) -> dict[str, Any]:
+        write_table(folder / "simulation.csv", self._columns())
+        write_inflow(self.options, folder)
+        save_figure(self.plot, folder / "simulation.png")
+        return simulation_record(self)
+
+
+def simulate(
+    model: str | None = None, *, x: ArrayLike | None = None, t: ArrayLike | None = None, **options: Any
+) -> Simulation:
+    """Run an experiment forward in float64, to look at and to save. To differentiate, use `predict`.
+
+    Args:
+        model: Warn of each of this model's parameters that `fix` leaves at its default.
+        x, t: Places and times; every pair is computed. Either may be left out, and is then chosen
+            to show the plume.
+        **options: `fix` sets the values; if nothing spreads, `k_beta` is 1. `source`, `domain`, `inlet`,
+            `concentration`, `bin_width`, `cumulative`, `method` and `grid` are as for `fit`.
+    """
+    for name in options:
+        require_choice("option", name, _OPTIONS)
+    places, times = (np.ravel([] if values is None else values) for values in (x, t))
+    return Simulation(**vars(run_forward(places, times, model, read_options(None, **options))))

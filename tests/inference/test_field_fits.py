@@ -1,0 +1,104 @@
+"""Least-squares fits by independent code, which ours must reach without starting values."""
+
+import pytest
+
+import rfaded_jax as rf
+
+MADE = {"noise": "log", "bin_width": 10, "mass_per_series": True}
+slow = pytest.mark.slow
+
+
+def warned(result, words):
+    return any(words in warning for warning in result.warnings)
+
+
+def assert_values(result, expected, rel=5e-3):
+    assert result.converged
+    assert {name: result.values[name] for name in expected} == pytest.approx(expected, rel=rel)
+
+
+@pytest.mark.parametrize("method", ["exact", pytest.param("grid", marks=slow)])
+def test_made_ade_is_not_identifiable(field_data, method):
+    result = rf.fit(field_data / "made/tidy.csv", "ade", method=method, **MADE)
+    assert result.sse == pytest.approx(69.4, rel=1e-3)
+    assert_values(result, {"k_beta": 9.9})
+    assert warned(result, "hardly determine k_beta")
+
+
+@slow
+@pytest.mark.parametrize("method", ["exact", "grid"])
+def test_made_skewed_runs_to_beta_near_one_and_riesz_to_senseless_masses(field_data, method):
+    skewed = rf.fit(field_data / "made/tidy.csv", "skewed", method=method, **MADE)
+    assert skewed.converged
+    assert skewed.sse < 44.11
+    assert warned(skewed, "beta is at its lower limit")
+    riesz = rf.fit(field_data / "made/tidy.csv", "riesz", method=method, **MADE)
+    assert riesz.sse < 36.6
+    assert all(warned(riesz, words) for words in ("alpha = 0.0", "beta is at its upper", "no physical sense"))
+
+
+@slow
+@pytest.mark.parametrize(
+    ("model", "fix", "sse", "expected"),
+    [
+        ("skewed", {"beta": 1.1}, 47.87, {"k_beta": 0.0428, "skew": 0.971, "velocity": 0.258}),
+        ("skewed", {"beta": 1.02}, 44.11, {}),
+        ("riesz", {"alpha": 0.4}, 41.0, {"beta": 2.0}),
+        ("riesz", {"alpha": 0.1}, 36.6, {"beta": 2.0}),
+    ],
+)
+def test_made_with_an_order_fixed(field_data, model, fix, sse, expected):
+    result = rf.fit(field_data / "made/tidy.csv", model, fix=fix, profile=False, **MADE)
+    assert result.sse < 1.005 * sse
+    assert_values(result, expected)
+
+
+def test_red_cedar_ranks_delay_then_skewed_then_ade(field_data):
+    comparison = rf.compare(field_data / "red-cedar/tidy-3100m.csv", ["ade", "skewed", "delay"], noise="sqrt")
+    assert [rank.model for rank in comparison.table] == ["delay", "skewed", "ade"]
+    assert [rank.sse for rank in comparison.table] == pytest.approx([5.457, 14.06, 50.05], rel=5e-4)
+    delay, skewed, ade = comparison.results.values()
+    assert_values(ade, {"k_beta": 588.1, "velocity": 26.98})
+    assert_values(skewed, {"k_beta": 50.7, "beta": 1.568, "skew": -1.0, "velocity": 25.92})
+    assert_values(delay, {"k_beta": 239.4, "velocity": 28.28, "k_gamma": 0.0451, "gamma": 0.857, "tau": 8.68})
+    assert warned(skewed, "skew is at its lower limit")
+    assert warned(delay, "rival optimum")
+
+
+@slow
+@pytest.mark.parametrize(("model", "sse"), [("ade", 162.5), ("skewed", 37.76), ("delay", 27.46)])
+def test_red_cedar_upstream(field_data, model, sse):
+    result = rf.fit(field_data / "red-cedar/tidy-1400m.csv", model, noise="sqrt")
+    assert result.converged
+    assert result.sse < 1.005 * sse
+
+
+def test_andrews(field_data):
+    result = rf.fit(field_data / "andrews/tidy.csv", "memory", noise="log")
+    assert result.sse == pytest.approx(1.047, rel=5e-4)
+    assert_values(result, {"k_beta": 0.217, "velocity": 0.1170, "k_gamma": 0.00154, "gamma": 0.289})
+    assert result.parameters["gamma"].stderr == pytest.approx(0.012, abs=5e-4)
+
+
+@pytest.mark.parametrize("method", ["exact", pytest.param("grid", marks=slow)])
+def test_cape_cod(field_data, method):
+    data = rf.read_observations(field_data / "cape-cod/Cape_Cod_day_461.csv", t=461)
+    result = rf.fit(data, "ade", cumulative=True, noise="gaussian", fix={"mass": 1}, method=method)
+    assert result.sse == pytest.approx(0.02271, rel=5e-3)
+    assert_values(result, {"velocity": 0.4149, "k_beta": 0.489})
+
+
+@pytest.mark.parametrize(
+    ("depth", "velocity", "k_beta"),
+    [
+        (11, (2.451, 0.001483), (0.1540, 0.002523)),
+        (17, (2.513, 0.001333), (0.1264, 0.002565)),
+        (23, (2.506, 0.000765), (0.1103, 0.001601)),
+    ],
+)
+def test_sand_columns_match_cxtfit(field_data, depth, velocity, k_beta):
+    path = field_data / f"sand-columns/tidy-{depth}cm.csv"
+    result = rf.fit(path, "ade", domain="column", source="step", fix={"c0": 1}, noise="gaussian")
+    for name, (value, error) in {"velocity": velocity, "k_beta": k_beta}.items():
+        assert result.values[name] == pytest.approx(value, rel=1e-3)
+        assert result.parameters[name].stderr == pytest.approx(error, rel=0.05)
