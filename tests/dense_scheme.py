@@ -6,7 +6,7 @@ solver's matrix, weights and forcing, which other tests hold to outside values.
 
 import jax.numpy as jnp
 from jax import lax
-from jax.scipy.linalg import lu_factor, lu_solve, toeplitz
+from jax.scipy.linalg import lu_factor, lu_solve
 
 from rfaded_jax.model.params import Terms
 from rfaded_jax.operators.matrix import as_floats, matrix_d
@@ -36,12 +36,14 @@ def dense_solve(problem, params, grid):
     weights *= step_weights(params.gamma, grid.nt)
     delay = Delay.of(params.tau / grid.dt, grid.nt)
     known = memory_forcing(samples, params, grid, weights, delay, problem.time_derivative == "caputo")
-    past = toeplitz(delay(weights), jnp.zeros(grid.nt))
-    factors = lu_factor((1 + past[0, 0]) * identity + d)
+    past = jnp.tril(delay(weights)[jnp.arange(grid.nt)[:, None] - jnp.arange(grid.nt)])
+    implicit = past[0, 0]
+    factors = lu_factor((1 + implicit) * identity + d)
 
-    def step(state, j):
-        u, changes = state
-        u = lu_solve(factors, u - d @ u + known.rows[j] - past[j] @ changes + past[0, 0] * start)
+    def step(state, given):
+        (u, changes), (j, forcing, row) = state, given
+        u = lu_solve(factors, u - d @ u + forcing - row @ changes + implicit * start)
         return (u, changes.at[j].set(u - start)), u
 
-    return lax.scan(step, (start, jnp.zeros_like(known.rows)), jnp.arange(grid.nt))[1] - known.excess
+    given = (jnp.arange(grid.nt), known.rows, past)
+    return lax.scan(step, (start, jnp.zeros_like(known.rows)), given)[1] - known.excess

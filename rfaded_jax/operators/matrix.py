@@ -81,7 +81,9 @@ class StepMatrix(NamedTuple):
         n = self.boundary.shape[1]
         matrix = jnp.zeros((n, n))
         if self.diagonals is not None:
-            matrix += jax.scipy.linalg.toeplitz(*self.diagonals[:, :n])
+            # By indexing: jax.scipy.linalg.toeplitz is a convolution, and takes O(n^3).
+            offset = jnp.arange(n)[:, None] - jnp.arange(n)[None]
+            matrix += self.diagonals[(offset < 0).astype(int), jnp.abs(offset)]
         if self.rates is not None:
             sines = sine_matrix(n)
             matrix += sines @ (self.rates[:, None] * sines)

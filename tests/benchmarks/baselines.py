@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
 import scipy.special
-from jax.scipy.linalg import lu_factor, lu_solve, toeplitz
+from jax.scipy.linalg import lu_factor, lu_solve
 
 import rfaded_jax as rf
 
@@ -36,6 +36,12 @@ def operator_column(values, nx, fbdf2=rf.fbdf2_weights, wsgd=rf.wsgd_weights, xp
         strength * h**-order / (2 * xp.cos(np.pi * order / 2)) * weights
         for strength, order, weights in ((k_alpha, alpha, low), (k_beta, beta, high))
     )
+
+
+def toeplitz(column):
+    """By indexing, which is far quicker than jax.scipy.linalg.toeplitz."""
+    k = jnp.arange(column.size)
+    return column[jnp.abs(k[:, None] - k)]
 
 
 def textbook(values, nx, nt):

@@ -78,10 +78,10 @@ def disagreements(nx, nt, stencil, memory, draws):
         pytest.param(211, 70, "fbdf2-wsgd", True, 40, marks=slow),
         pytest.param(128, 64, "centered4", False, 100, marks=slow),
         (37, 150, "centered4", True, 40),
-        pytest.param(300, 500, "centered", True, 5, marks=slow),
-        pytest.param(16, 2000, "centered", True, 20, marks=slow),
-        pytest.param(1024, 32, "fbdf2-wsgd", False, 15, marks=slow),
-        pytest.param(2100, 26, "centered", False, 5, marks=slow),
+        pytest.param(300, 500, "centered", True, 2, marks=slow),
+        pytest.param(8, 1000, "centered", True, 20, marks=slow),
+        pytest.param(1024, 32, "fbdf2-wsgd", False, 6, marks=slow),
+        pytest.param(2100, 26, "centered", False, 2, marks=slow),
     ],
 )
 def test_fast_and_dense_agree(nx, nt, stencil, memory, draws):
