@@ -4,7 +4,7 @@
 
 The curve is that of the Red Cedar River at 3100 m, at its fitted parameters. The measured times and
 concentrations are used where the field data are at hand, and otherwise a synthetic curve like them.
-The grid is the cheapest, in steps of a factor 2, whose largest error is below 1% of the peak.
+Each grid is the first, in steps of a factor 2, whose largest error is below 1% of the peak.
 """
 
 import os
@@ -23,6 +23,11 @@ from rfaded_jax.model.params import Params
 MODELS = {
     "skewed": {"k_beta": 50.7, "beta": 1.568, "skew": -1.0, "velocity": 25.92},
     "delay": {"k_beta": 239.4, "velocity": 28.28, "k_gamma": 0.0451, "gamma": 0.857, "tau": 8.68},
+}
+# Found by doubling, from 256 x 128, whichever of nx and nt lowers the error more.
+GRIDS = {
+    "skewed": {"fbdf2-wsgd": (1024, 512), "centered4": (256, 256)},
+    "delay": {"fbdf2-wsgd": (1024, 512), "centered4": (256, 512)},
 }
 STATION = 3100.0
 
@@ -45,18 +50,9 @@ def reader(t, grid):
     return lambda values: predict(Experiment(), Params(**values), STATION, t, method=method, grid=grid)
 
 
-def cheapest_grid(values, t, stencil):
-    """Double whichever of nx and nt lowers the error more, until it is below 1%."""
+def grid_error(values, t, grid):
     truth = reader(t, None)(values)
-
-    def error(size):
-        grid = Grid(*size, t_end=t.max(), stencil=stencil)
-        return float(jnp.abs(reader(t, grid)(values) - truth).max() / truth.max()), size
-
-    worst, (nx, nt) = error((256, 128))
-    while worst > 0.01:
-        worst, (nx, nt) = min(error((2 * nx, nt)), error((nx, 2 * nt)))
-    return Grid(nx, nt, t_end=t.max(), stencil=stencil), worst
+    return float(jnp.abs(reader(t, grid)(values) - truth).max() / truth.max())
 
 
 def gradient_time(values, t, c, grid):
@@ -81,8 +77,9 @@ def main():
     print("| model | exact (ms) | stencil | grid | its error | grid (ms) | ratio |\n" + "|---" * 7 + "|")
     for name, values in MODELS.items():
         exact = gradient_time(values, t, c, None)
-        for stencil in ("fbdf2-wsgd", "centered4"):
-            grid, error = cheapest_grid(values, t, stencil)
+        for stencil, size in GRIDS[name].items():
+            grid = Grid(*size, t_end=t.max(), stencil=stencil)
+            error = grid_error(values, t, grid)
             cost = gradient_time(values, t, c, grid)
             print(
                 f"| `{name}` | {exact:.2f} | `{stencil}` | {grid.nx} x {grid.nt} | {error:.1%} "

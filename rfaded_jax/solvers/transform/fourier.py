@@ -39,7 +39,7 @@ class Power(NamedTuple):
 
 def node_count(level: int) -> int:
     """Nodes on each leg."""
-    return 32 + 16 * level
+    return 26 + 14 * level
 
 
 def jump_terms(params: Params, terms: Terms, side: Scalar) -> list[Power]:
@@ -128,13 +128,17 @@ def _integral(
     u, weights = gauss(node_count(level))
     ray = _STRETCH * np.log(u)
     chord = start + (end - start) * u
-    # The powers factor on a ray, which saves most of the work there.
+
+    def along(order: Scalar) -> Array:
+        """p^order at the nodes. It factors on the ray, which saves most of the work there."""
+        return jnp.concatenate([jnp.exp(order * bend) * jnp.exp(order * ray), jnp.exp(order * chord)])
+
+    p = along(1.0)
     values = [
-        jnp.concatenate([c * jnp.exp(order * bend) * jnp.exp(order * ray), c * jnp.exp(order * chord)])
+        c * (p if is_exactly(order, 1.0) else p * p if is_exactly(order, 2.0) else along(order))
         for c, order in powers
     ]
     steps = jnp.concatenate([_STRETCH * weights / u, jnp.where(counts, end - start, 0) * weights])
-    p = jnp.concatenate([jnp.exp(bend) * np.exp(ray), jnp.exp(chord)])
     integrand = jnp.exp(sum(values))
     if reading == "resident":
         return jnp.sum(integrand * p * steps).imag / (jnp.pi * unit), side

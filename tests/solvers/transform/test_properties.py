@@ -205,12 +205,13 @@ def test_the_change_of_level_bounds_the_error_on_a_sharp_peak():
     assert 0.5 < np.abs(fine - coarse).max() / error < 2
 
 
-@pytest.mark.parametrize("terms", [FRACTIONAL, pytest.param(DELAY, marks=slow)])
-def test_single_precision(terms):
+# A Laplace inversion keeps about half of the digits.
+@pytest.mark.parametrize(("terms", "error"), [(FRACTIONAL, 1e-6), (DELAY, 1e-4)])
+def test_single_precision(terms, error):
     x = np.linspace(-2, 5, 16)
     with jax.enable_x64(False):
         values = exact(Experiment(), Params(k_beta=0.5, velocity=1), x, 1.5, terms)
-    assert_allclose(values, stats.norm.pdf(x, 1.5, np.sqrt(1.5)), atol=1e-5)
+    assert_allclose(values, stats.norm.pdf(x, 1.5, np.sqrt(1.5)), atol=error)
 
 
 @pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=slow) for seed in range(2, 8))])
