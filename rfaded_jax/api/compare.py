@@ -80,7 +80,8 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
 
         results[model] = presentable(calibrate(observations, own, effort, tell))
         if loo:
-            results[model] = showable(draw_posterior(results[model], *plans[model], sampling, tell))
+            setup, priors = plans[model]
+            results[model] = showable(draw_posterior(results[model], setup, priors, sampling, tell))
             if results[model].interrupted:
                 if len(results) < 2:
                     raise KeyboardInterrupt

@@ -84,7 +84,8 @@ def numpyro_model(
 def showable(numbers: Sample) -> Posterior:
     """The same numbers, able to show and save themselves."""
     own = {field.name: getattr(numbers, field.name) for field in fields(Sample)}
-    return Posterior(**own | {"fit": presentable(numbers.fit)})
+    own["fit"] = presentable(numbers.fit)
+    return Posterior(**own)
 
 
 def stated(observations: Observations, options: Options, prior: Any) -> tuple[Setup, Priors]:

@@ -29,7 +29,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PAIRED, _MOST_TRACED = 8, 12
-_DIVERGED = {"color": PALETTE[1], "linestyle": "none", "marker": "x", "markersize": 3.5, "mew": 0.8}
+_DIVERGED: dict[str, Any] = {
+    "color": PALETTE[1],
+    "linestyle": "none",
+    "marker": "x",
+    "markersize": 3.5,
+    "mew": 0.8,
+}
 
 
 def predictive_figure(sample: Sample, target: Any) -> "Figure":

@@ -66,7 +66,7 @@ def write_posterior(sample: Sample, folder: Path) -> dict[str, Any]:
     xr.DataTree.from_dict(groups_of(sample)).to_netcdf(folder / "draws.nc", engine="h5netcdf")
     chain, draw = np.indices(sample.stats["lp"].shape)
     columns = {"chain": chain, "draw": draw, **sample.draws, "diverging": sample.stats["diverging"]}
-    write_table(folder / "draws.csv", {name: column.ravel() for name, column in columns.items()})
+    write_table(folder / "draws.csv", {name: np.ravel(column) for name, column in columns.items()})
     record = posterior_record(sample)
     rows = [
         {"parameter": name}

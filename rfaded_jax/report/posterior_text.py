@@ -19,6 +19,7 @@ def posterior_document(sample: Sample) -> Document:
     if sample.interrupted:
         verdict += " (interrupted)"
     shift = "under 0.01" if sample.shift < 0.01 else f"up to {sample.shift:.2g}"
+    method = f"exact {sample.resolution}" if sample.method == "exact" else sample.resolution
     fixed = {name: value for name, value in sample.values.items() if name not in sample.free}
     header = ["parameter", "mean", "sd", "95% interval", "R-hat", "ESS", "unit", "note"]
     return Document(
@@ -26,7 +27,7 @@ def posterior_document(sample: Sample) -> Document:
         before=[
             ("Sampler", _sampler(sample)),
             setup_line(options, has_sigma=data.sigma is not None),
-            ("Method", f"{sample.method}, {sample.resolution}; refining it shifts the means by {shift} sd"),
+            ("Method", f"{method}; refining shifts the means by {shift} sd"),
         ],
         table=[header, *_rows(sample)],
         align="<>><>><<",

@@ -61,7 +61,7 @@ class Chains:
                 for state, rng in zip(self._states[mode], self._random, strict=True)
             ]
             records: list[list] = [[] for _ in walks]
-            _run(walks, steps, records, lambda done, mode=mode: show(mode * steps * len(self._random) + done))
+            _run(walks, steps, records, show, before=mode * steps * len(walks))
             self._states[mode] = [record[-1][0] for record in records]
             late = [size for record in records for _, size in record[steps // 2 :]]
             self.step_sizes[mode] = math.exp(np.median(np.log(late)))
@@ -154,14 +154,16 @@ def _sampling(
 ) -> Iterator[State]:
     while True:
         if len(kernels) > 1:
-            other = kernels[(state.mode + rng.integers(1, len(kernels))) % len(kernels)].at(state.w)
+            other = kernels[(state.mode + int(rng.integers(1, len(kernels)))) % len(kernels)].at(state.w)
             if rng.exponential() > other.potential - state.potential:
                 state = other
         state = kernels[state.mode].step(state, step_sizes[state.mode], int(rng.integers(2**32)))
         yield state
 
 
-def _run(walks: Sequence[Iterator], steps: int, records: list[list], show: Callable[[int], None]) -> None:
+def _run(
+    walks: Sequence[Iterator], steps: int, records: list[list], show: Callable[[int], None], before: int = 0
+) -> None:
     """Append `steps` items of each walk to its record, all walks at once."""
     stop = threading.Event()
 
@@ -180,6 +182,6 @@ def _run(walks: Sequence[Iterator], steps: int, records: list[list], show: Calla
                 done, running = wait(running, timeout=0.2, return_when=FIRST_EXCEPTION)
                 for future in done:
                     future.result()
-                show(sum(map(len, records)))
+                show(before + sum(map(len, records)))
         finally:
             stop.set()

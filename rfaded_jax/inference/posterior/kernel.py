@@ -107,7 +107,7 @@ class Kernel:
     def _run(self, w: np.ndarray, gradient: np.ndarray, potential: float, size: float, seed: int) -> State:
         packed = np.concatenate([w, gradient, [potential, size, seed]])
         vectors, numbers = np.split(np.asarray(_transition(self._static, self._arrays, packed)), [4 * w.size])
-        return State(self._mode, *vectors.reshape(4, -1), *numbers.tolist(), size)
+        return State._make([self._mode, *vectors.reshape(4, -1), *numbers.tolist(), size])
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -4,7 +4,6 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -38,7 +37,7 @@ class NumpyroModel:
         """
         import numpyro
 
-        if not jax.config.jax_enable_x64:
+        if jnp.result_type(float) != jnp.float64:
             warnings.warn("Call numpyro.enable_x64(): float32 is too coarse to sample in.", stacklevel=2)
         names = self.priors.names
         for name in given:

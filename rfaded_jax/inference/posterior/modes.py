@@ -117,7 +117,7 @@ def _expand(calibration: Calibration, priors: Priors, u: np.ndarray) -> tuple[fl
 
 
 @eqx.filter_jit
-def _derivatives(priors: Priors, box: Coordinates, u: Array) -> tuple[Array, Array, Array]:
+def _derivatives(priors: Priors, box: Coordinates, u: Array | np.ndarray) -> tuple[Array, Array, Array]:
     """Minus the log prior, then the fit's coordinates; with first and second derivatives in `u`."""
 
     def terms(u: Array) -> Array:

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from rfaded_jax.inference.forward import Values
 from rfaded_jax.inference.noise import Chain, Likelihood
@@ -28,7 +28,7 @@ def left_out(
 
 
 @eqx.filter_jit
-def _left_out(likelihood: Likelihood, fixed: dict, draws: dict, models: Array) -> Array:
+def _left_out(likelihood: Likelihood, fixed: dict, draws: dict, models: ArrayLike) -> Array:
     return jax.vmap(lambda values, model: _conditional(likelihood, fixed | values, model))(draws, models)
 
 
@@ -44,7 +44,7 @@ def _conditional(likelihood: Likelihood, values: Values, model: Float[Array, " n
     order, gap = map(jnp.asarray, likelihood.chain)
     backward = replace(likelihood, chain=Chain(order[::-1], jnp.roll(gap, -1)[::-1]))
     share = jnp.maximum(values["correlation_share"], 1e-8)
-    precision, weighted = -1 / share, 0.0
+    precision, weighted = -1 / share, jnp.zeros_like(z)
     for direction in (likelihood, backward):
         surprise, log_total = direction.standardise({**values, "correlation_share": share}, model)
         spread = jnp.exp(log_total - log_scale)

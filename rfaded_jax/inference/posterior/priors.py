@@ -51,7 +51,7 @@ class Prior(eqx.Module):
     def unfold(self, u: Scalar, origin: Scalar, unit: Scalar) -> tuple[Array, Array]:
         """The parameter at `u`, and the log of the prior's density in `u`, up to a constant."""
         low, high = self._ends(origin, unit)
-        y, log_slope = u, 0.0
+        y, log_slope = u, jnp.zeros(())
         if low is not None:
             y, log_slope = y + softplus(low - u), log_slope + log_sigmoid(u - low)
         if high is not None:

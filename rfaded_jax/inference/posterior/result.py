@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -205,9 +205,10 @@ class Sample:
     def _stride(self) -> int:
         return -(-self.stats["lp"].size * len(self.observations) // _MOST_ENTRIES)
 
-    def _curve(self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None) -> np.ndarray:
+    def _curve(self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None) -> list[np.ndarray]:
         """The median and the ends of the 95% band, for a figure."""
-        return np.quantile(self._curves(x, t, series, DRAWS // 2, check=False), (0.5, *tails(0.95)), axis=0)
+        curves = self._curves(x, t, series, DRAWS // 2, check=False)
+        return list(np.quantile(curves, (0.5, *tails(0.95)), axis=0))
 
     def _curves(
         self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, draws: int, check: bool
@@ -217,7 +218,7 @@ class Sample:
             forecast = self._forecast(x, t, series, check)
             return np.array([finite_readings(forecast, values) for values in rows])
 
-    def _forecast(self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, check: bool) -> Forecast:
+    def _forecast(self, x: ArrayLike, t: ArrayLike, series: Any, check: bool) -> Forecast:
         return plan_forecast(self._forward, self.observations, self._central, x, t, series, check=check)
 
     def _thinned(self, count: int) -> Iterator[dict[str, float]]:

@@ -10,7 +10,7 @@ import numpy as np
 from rfaded_jax.inference.posterior.accuracy import measure_bend
 from rfaded_jax.inference.posterior.chains import Chains, counting
 from rfaded_jax.inference.posterior.kernel import MOST_MODES, State
-from rfaded_jax.inference.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, summarise
+from rfaded_jax.inference.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
 from rfaded_jax.inference.posterior.modes import Mode, find_modes
 from rfaded_jax.inference.posterior.priors import Priors
 from rfaded_jax.inference.posterior.result import Basin, Sample
@@ -57,6 +57,7 @@ def draw_posterior(fit: Fit, setup: Setup, priors: Priors, sampling: Sampling, p
         sampled = modes[: min(int(np.sum(masses >= _LEAST_MASS)), MOST_MODES)]
         chains = Chains(calibration, priors, sampled, sampling.chains, sampling.seed)
         shift = _warm_up(chains, priors, sampling, progress)
+        import_arviz()  # Now, since an interrupt in the middle of its import would leave it unusable.
         interrupted = False
         try:
             _draw(chains, sampling, progress)

@@ -123,7 +123,9 @@ def _telling(sample: Sample, main: Basin, other: Basin) -> list[str]:
         name: abs(other.values[name] - main.values[name]) / (draws[inside].std() + 1e-300)
         for name, draws in sample.draws.items()
     }
-    return sorted(gaps, key=lambda name: (is_noise(name), -gaps[name]))[:2]
+    # Where the delay differs, it is the cause of the modes, and the others follow it.
+    gaps["tau"] = np.inf if gaps.get("tau", 0.0) > 2 else 0.0
+    return sorted(sample.free, key=lambda name: (is_noise(name), -gaps[name]))[:2]
 
 
 def _place(values: Mapping[str, float], names: list[str]) -> str:
