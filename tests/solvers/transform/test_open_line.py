@@ -127,6 +127,7 @@ def test_gaussian_release_with_a_delay_against_the_series_of_its_modes(k_gamma, 
     assert_allclose(values, expected, atol=1e-9 * abs(expected).max())
 
 
+@pytest.mark.slow
 def test_the_two_methods_for_a_delay_agree_on_a_river():
     params = Params(k_beta=240, velocity=28, k_gamma=0.045, gamma=0.86, tau=8.7)
     t = np.linspace(85, 200, 16)

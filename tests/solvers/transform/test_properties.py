@@ -42,7 +42,7 @@ CASES = {
     "delay inflow": (DELAY, ("inflow",), ()),
 }
 every_case = pytest.mark.parametrize(
-    "case", [name if index < 5 else pytest.param(name, marks=slow) for index, name in enumerate(CASES)]
+    "case", [name if index < 4 else pytest.param(name, marks=slow) for index, name in enumerate(CASES)]
 )
 
 
@@ -147,7 +147,7 @@ def test_values_and_derivatives_are_finite_everywhere(case):
         )
 
 
-@pytest.mark.parametrize("case", list(CASES)[:5])
+@pytest.mark.parametrize("case", [*list(CASES)[:4], pytest.param("whole", marks=slow)])
 @pytest.mark.parametrize(("length", "time"), [(1e-6, 1e7), (1e6, 1e-5)])
 def test_a_change_of_units(case, length, time):
     values = within(case, BASE)
@@ -155,13 +155,14 @@ def test_a_change_of_units(case, length, time):
     assert_allclose(length * scaled, compiled(case)(values)[0], rtol=1e-7)
 
 
-@pytest.mark.parametrize("case", ["classical", "fractional", "whole"])
+@pytest.mark.parametrize("case", ["classical", "fractional", pytest.param("whole", marks=slow)])
 def test_mirror_symmetry(case):
     values = within(case, BASE)
     mirrored = values | {name: -values[name] for name in ("velocity", "skew", "x0")}
     assert_allclose(compiled(case)(mirrored, -X)[0], compiled(case)(values)[0], rtol=1e-9)
 
 
+@slow
 def test_forward_mode_and_curvature_agree_with_reverse_mode():
     def reading(gamma):
         params = Params(k_beta=0.4, beta=1.6, k_gamma=0.2, gamma=gamma)
@@ -214,7 +215,7 @@ def test_single_precision(terms, error):
     assert_allclose(values, stats.norm.pdf(x, 1.5, np.sqrt(1.5)), atol=error)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=slow) for seed in range(2, 8))])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=slow) for seed in range(1, 8))])
 def test_the_grid_converges_to_it(seed):
     low, high = [0, 0.2, 0.2, 1.3, 0, 0.1, 0, -1, -1, 0, 0.7], [0.2, 0.9, 1, 2, 0.4, 0.9, 1.2, 1, 1, 0.2, 2]
     params = Params(*np.random.default_rng(seed).uniform(low, high))
