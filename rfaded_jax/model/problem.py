@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
-import numpy as np
 
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.quantities import Scalar, is_traced
@@ -64,7 +63,7 @@ class Problem(eqx.Module):
         for name, arguments in SIGNATURES.items():
             given = getattr(self, name)
             if given is not None and not callable(given):
-                example = given if np.isscalar(given) else "..."
+                example = given if isinstance(given, int | float) else "..."
                 raise InputError(f"{name} must be a function. Write {name}=lambda {arguments}: {example}")
         has_boundary_values = self.left is not None or self.right is not None
         if self.laplacian == "spectral" and self.exterior == "zero" and has_boundary_values:

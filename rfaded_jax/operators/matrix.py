@@ -104,7 +104,9 @@ class StepMatrix(NamedTuple):
             return Resolvent(sine_transform, lambda v: factors * v, sine_transform)
         diagonals = self.diagonals + shift * (jnp.arange(n + 1)[None] == 0)
         if not self.inverts_densely:
-            return Resolvent(toeplitz.encode, toeplitz.invert(diagonals), lambda v: toeplitz.decode(v, n))
+            return Resolvent(
+                toeplitz.encode, toeplitz.invert(diagonals).apply, lambda v: toeplitz.decode(v, n)
+            )
         if self.rates is None:
             matrix = toeplitz.invert_densely(diagonals)
         else:

@@ -57,7 +57,8 @@ class Inverse(NamedTuple):
     before: Complex[Array, "2 m"]
     after: Complex[Array, "2 m"]
 
-    def __call__(self, values: Complex[Array, " m"]) -> Complex[Array, " m"]:
+    def apply(self, values: Complex[Array, " m"]) -> Complex[Array, " m"]:
+        """T^-1 times an encoded vector."""
         m = values.size
         folded = jnp.fft.ifft(self.before * values[None])
         # Coefficient j is multiplied by j / 2m - 1/2. The imaginary parts hold j = m and on.
@@ -122,7 +123,7 @@ def _predictors_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tupl
 
 def _correction(pair: Array, pivot: Array, residual: Float[Array, "2 n+1"]) -> Float[Array, "2 n+1"]:
     """The change in the predictors that cancels `residual` in every row but the pivot's."""
-    change = jax.vmap(_bezoutian(pair, pivot))(encode(_free(residual)))
+    change = jax.vmap(_bezoutian(pair, pivot).apply)(encode(_free(residual)))
     return _embed(-decode(change, pair.shape[1] - 1), 0.0)
 
 

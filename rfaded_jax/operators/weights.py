@@ -57,7 +57,7 @@ def _recur(first: Scalar, rule: Callable[[Array, Array, Array], Array], n: int) 
     """w_0 = `first` and w_k = rule(k, w_(k-1), w_(k-2)). A scan compiles far faster than `cumprod`."""
 
     def step(state: tuple[Array, Array, Array], _: None) -> tuple[tuple[Array, Array, Array], Array]:
-        k, last, _ = state
+        k, last = state[:2]
         return (k + 1, rule(*state), last), last
 
     first = jnp.asarray(first, dtype=float)

@@ -126,16 +126,17 @@ def _blocks(resolvent: Resolvent, shift: Array, weights: Array, delay: Delay, kn
     )
     fade, absorb = np.exp(-b * rates)[:, None], np.exp(-np.outer(rates, b - np.arange(b)))
 
-    def step(state: tuple[Array, Array, Array], given: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+    def step(state: tuple, given: tuple[Array, Array]) -> tuple[tuple, None]:
         i, y, block = state
         known, own = given
         y = resolvent.apply((1 + shift) * y + known - _join(own @ block, y)) - y
         return (i + 1, y, lax.dynamic_update_index_in_dim(block, _split(y), i, 0)), None
 
-    def advance(state: tuple[Array, ...], known: Array) -> tuple[tuple[Array, ...], None]:
+    def advance(state: tuple, known: Array) -> tuple[tuple, None]:
         start, y, past, window, modes = state
         known -= _join(recall @ jnp.concatenate([window, modes]), y)
-        (_, y, block), _ = lax.scan(step, (0, y, jnp.zeros_like(window[:b])), (known, own))
+        fresh: tuple = (0, y, jnp.zeros_like(window[:b]))
+        (_, y, block), _ = lax.scan(step, fresh, (known, own))
         modes = fade * modes + absorb @ window[:b]
         # `past` begins with two blocks of zeros, and is still zero beyond the last step.
         # It is read only after it is written, or XLA would copy all of it for each block.
@@ -145,7 +146,8 @@ def _blocks(resolvent: Resolvent, shift: Array, weights: Array, delay: Delay, kn
 
     zeros = (jnp.zeros((rows, _split(known[0]).size)) for rows in ((count + 3) * b, 2 * b, rates.size))
     blocks = jnp.pad(known, ((0, count * b - steps), (0, 0))).reshape(count, b, width)
-    (_, _, past, _, _), _ = lax.scan(advance, (0, jnp.zeros_like(known[0]), *zeros), blocks)
+    empty: tuple = (0, jnp.zeros_like(known[0]), *zeros)
+    (_, _, past, _, _), _ = lax.scan(advance, empty, blocks)
     return _join(past[2 * b : 2 * b + steps], known)
 
 

@@ -57,7 +57,7 @@ def test_a_large_inverse_is_right_even_where_the_iteration_fails():
     n = 2100
     rng = np.random.default_rng(0)
     v = rng.normal(size=n)
-    solve = jax.jit(lambda d: fast.decode(fast.invert(d)(fast.encode(v)), n))
+    solve = jax.jit(lambda d: fast.decode(fast.invert(d).apply(fast.encode(v)), n))
     # Diagonals that do not decay defeat a circulant preconditioner; these, which do, suit it.
     for decay in (0, 2):
         odd = 30 * rng.normal(size=n + 1) / (1.0 + np.arange(n + 1)) ** decay
