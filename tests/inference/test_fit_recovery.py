@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from plumes import noisy, riesz
+from scipy.optimize import curve_fit
 
 import rfaded_jax as rf
 
@@ -58,19 +59,25 @@ def test_memory_and_delay_come_back_from_a_curve_that_the_other_method_made(meth
 
 
 def test_a_problem_with_its_own_source_and_parameters_is_fitted():
-    """u = (height exp(-k t) + feed (1 - exp(-k t)) / k) sin x."""
-
     def problem(params, height, feed):
         return rf.Problem(
             (0.0, np.pi), initial=lambda x: height * jnp.sin(x), source=lambda x, t: feed * jnp.sin(x)
         )
 
     x, t = np.linspace(0.3, 2.8, 8), np.array([[0.2], [0.6], [1.2], [2.5]])
-    c = noisy((2.0 * np.exp(-0.8 * t) + 0.5 * (1 - np.exp(-0.8 * t)) / 0.8) * np.sin(x), 0, absolute=0.01)
+
+    def formula(_, k, height, feed):
+        return ((height * np.exp(-k * t) + feed * (1 - np.exp(-k * t)) / k) * np.sin(x)).ravel()
+
+    c = noisy(formula(None, 0.8, 2.0, 0.5), 0, absolute=0.01).reshape(4, 8)
     options = {"problem": problem, "extra": {"height": 1.0, "feed": (1.0, 0.0, 10.0)}, "noise": "gaussian"}
     result = rf.fit(rf.Observations(x, t, c), "ade", fix={"velocity": 0.0}, **options)
     assert (result.converged, result.method) == (True, "grid")
     assert result.shift < 0.25
-    for name, value in {"k_beta": 0.8, "height": 2.0, "feed": 0.5}.items():
-        assert abs(result.values[name] - value) < 3 * result.parameters[name].stderr < 0.1 * value, name
+    values, covariance = curve_fit(formula, c.ravel(), c.ravel(), [0.8, 2.0, 0.5])
+    for name, value, error in zip(
+        ("k_beta", "height", "feed"), values, np.diag(covariance) ** 0.5, strict=True
+    ):
+        assert result.values[name] == pytest.approx(value, abs=0.25 * error), name
+        assert result.parameters[name].stderr == pytest.approx(error, rel=0.01), name
     assert result.predict(np.pi / 2, 10.0) == pytest.approx(0.5 / 0.8, rel=0.03)
