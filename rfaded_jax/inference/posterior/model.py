@@ -53,7 +53,9 @@ class NumpyroModel:
             values[name], allowed = jnp.where(inside, value, self.start[name]), allowed & inside
         fitted = numpyro.deterministic("fitted", self.calibration.readings(values))
         total = self.calibration.likelihood.pointwise(values, fitted).sum()
-        numpyro.factor("c", jnp.where(allowed & jnp.isfinite(total), total, -jnp.inf))
+        # This is `numpyro.factor`, which itself fails once ArviZ 1.x has begun to load numpyro lazily.
+        factor = numpyro.distributions.Unit(jnp.where(allowed & jnp.isfinite(total), total, -jnp.inf))
+        numpyro.sample("c", factor, obs=jnp.empty(factor.shape()), infer={"is_auxiliary": True})
         return jnp.asarray(fitted)
 
 

@@ -20,12 +20,12 @@ from rfaded_jax.inference.search import Progress
 from rfaded_jax.inference.setup import Setup
 from rfaded_jax.model.errors import InputError
 
-_LENGTHS = (500, 1000, 2000)
+_FIRST_LENGTH, _MOST_RUNS = 500, 3
 _ROUNDS = (0.15, 0.3, 0.35, 0.2)  # Shares of the warm-up. The maps are fitted anew between them.
 _LEAST_MASS = 1e-3
 _CHECKED_DRAWS = 16
-_FEW_DIVERGENT = 0.002
-_EFFICIENT = 0.15  # Effective draws for each draw.
+_FEW_DIVERGENT = 0.005
+_EFFICIENT = 0.1  # Effective draws for each draw.
 _CAUTIOUS = 0.96  # The acceptance rate that is aimed at once the posterior has proved awkward.
 
 
@@ -123,17 +123,21 @@ def _draw(chains: Chains, sampling: Sampling, progress: Progress) -> None:
 
     Where they show that the warm-up missed part of the posterior, they become warm-up themselves.
     """
-    for length in (sampling.draws,) if sampling.draws else _LENGTHS:
-        if chains.draws[0]:
-            table = _table(chains.draws)
-            r_hat, *sizes = np.array([diagnose(draws) for draws in np.moveaxis(table["values"], -1, 0)]).T
-            diverged = table["diverging"].mean() > _FEW_DIVERGENT
-            if r_hat.max() < 1.01 and np.min(sizes) > ENOUGH and not diverged:
-                return
-            if diverged or np.min(sizes) < _EFFICIENT * table["lp"].size:
-                chains.start_over()
-                chains.warm_up(sampling.warmup // 3, lambda _: progress("Tuning again"), _CAUTIOUS)
+    length = sampling.draws or _FIRST_LENGTH
+    for retries in reversed(range(1 if sampling.draws else _MOST_RUNS)):
         chains.sample(length - len(chains.draws[0]), counting(progress, "Drawing", length * sampling.chains))
+        if not retries:
+            return
+        table = _table(chains.draws)
+        r_hat, *sizes = np.array([diagnose(draws) for draws in np.moveaxis(table["values"], -1, 0)]).T
+        enough = r_hat.max() < 1.01 and np.min(sizes) > ENOUGH
+        diverged = table["diverging"].mean() > _FEW_DIVERGENT
+        if enough and not diverged:
+            return
+        if diverged or np.min(sizes) < _EFFICIENT * table["lp"].size:
+            chains.start_over()
+            chains.warm_up(sampling.warmup // 3, lambda _: progress("Tuning again"), _CAUTIOUS)
+        length *= 1 if enough else 2
 
 
 def _table(records: Sequence[Sequence[State]]) -> dict[str, np.ndarray]:
