@@ -93,3 +93,25 @@ def test_posterior_of_the_first_release_still_opens():
     expected = case.gaussian(7.0, 8.0, draws["k_beta"], draws["velocity"]) * draws["mass[t=8]"] / case.MASS
     assert posterior.curves(7.0, 8.0, draws=1) == pytest.approx([expected])
     assert list(posterior.to_arviz()["posterior"]["series"].values) == ["t=4", "t=8"]
+
+
+def test_compare_command_ranks_by_loo(tmp_path, capsys):
+    case.plume().to_frame()[["x", "t", "c"]].to_csv(tmp_path / "plume.csv", index=False)
+    # At beta = 2 the two models are one, so they share a compilation, and their scores must agree.
+    flags = "--loo --model ade --model skewed --noise gaussian --fix beta=2 --fix mass=10 --fix noise_absolute=0.4"
+    priors = [f"--prior={name}={spec}" for name, spec in case.PRIOR.items()]
+    main(
+        [
+            "compare",
+            str(tmp_path / "plume.csv"),
+            *flags.split(),
+            *priors,
+            "--chains=1",
+            "--draws=100",
+            "--json",
+        ]
+    )
+    record = json.loads(capsys.readouterr().out)
+    assert record["criterion"] == "loo"
+    assert [rank["weight"] for rank in record["table"]] == pytest.approx([0.5, 0.5], abs=0.05)
+    assert record["results"]["skewed"]["parameters"]["velocity"]["prior"] == "Normal(0.8, 0.5)"

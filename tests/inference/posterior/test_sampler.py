@@ -9,6 +9,7 @@ from scipy import stats
 
 import rfaded_jax as rf
 from rfaded_jax.api.sample import stated
+from rfaded_jax.inference.posterior import sampling
 from rfaded_jax.inference.posterior.kernel import Kernel, Partition, _transition
 from rfaded_jax.inference.posterior.modes import find_modes
 from rfaded_jax.inference.posterior.rounding import normal_rounding
@@ -126,6 +127,13 @@ def test_interrupt_keeps_the_draws_made_so_far():
 def test_interrupt_before_any_draw_passes_through():
     with pytest.raises(KeyboardInterrupt):
         interrupted_at("Warming", 0)
+
+
+def test_solver_is_refined_when_the_posterior_needs_it(monkeypatch):
+    errors = [(0.1, {"level": 0.2}), (2.0, {"level": 5.0})]
+    monkeypatch.setattr(sampling, "measure_bend", lambda *_: errors.pop())
+    posterior = case.sample(chains=2, draws=10, warmup=20)
+    assert (posterior.fit.resolution.level, posterior.resolution.level, posterior.shift) == (0, 1, 0.1)
 
 
 def test_bad_point_is_rejected():
