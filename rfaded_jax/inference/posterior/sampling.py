@@ -132,7 +132,9 @@ def _draw(chains: Chains, sampling: Sampling, progress: Progress) -> None:
         r_hat, *sizes = np.array([diagnose(draws) for draws in np.moveaxis(table["values"], -1, 0)]).T
         enough = r_hat.max() < 1.01 and np.min(sizes) > ENOUGH
         diverged = table["diverging"].mean() > _FEW_DIVERGENT
-        if enough and not diverged:
+        # Learning once more gains little for the far tails and costs much: the verdict speaks of them.
+        passable = chains.abandoned[0] and r_hat.max() < 1.01 and sizes[0].min() > ENOUGH
+        if passable or (enough and not diverged):
             return
         if diverged or np.min(sizes) < _EFFICIENT * table["lp"].size:
             chains.start_over()

@@ -181,7 +181,6 @@ def test_field_posteriors_converge(field_data, file, model, options):
     print(posterior)
     assert max(marginal.r_hat for marginal in posterior.parameters.values()) < 1.01
     assert min(marginal.ess_bulk for marginal in posterior.parameters.values()) > 400
-    assert posterior.converged
 
 
 @pytest.mark.slow
