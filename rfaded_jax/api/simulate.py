@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import ArrayLike
+from numpy.typing import ArrayLike
 
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import read_options
@@ -53,8 +53,8 @@ def simulate(
 
     Args:
         model: Warn of each of this model's parameters that `fix` leaves at its default.
-        x, t: Places and times; every pair is computed. Either may be left out, and is then chosen
-            to show the plume.
+        x: Places. By default they are chosen to show the plume.
+        t: Times, likewise. Every pair of a place and a time is computed.
         **options: `fix` sets the values; if nothing spreads, `k_beta` is 1. `source`, `domain`, `inlet`,
             `concentration`, `bin_width`, `cumulative`, `method` and `grid` are as for `fit`.
     """

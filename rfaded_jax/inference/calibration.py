@@ -7,13 +7,14 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from rfaded_jax.inference.coordinates import Coordinates
 from rfaded_jax.inference.forward import Forward, Values
 from rfaded_jax.inference.noise import Likelihood
 from rfaded_jax.inference.points import Points
 from rfaded_jax.inference.resolution import Resolution
+from rfaded_jax.model.quantities import Numbers
 
 
 class Local(NamedTuple):
@@ -55,7 +56,7 @@ class Calibration(eqx.Module):
     likelihood: Likelihood
     coordinates: Coordinates
     points: Points
-    series: Int[ArrayLike, " n"]
+    series: Int[Numbers, " n"]
 
     def at(self, resolution: Resolution) -> "Calibration":
         """The same calibration at another resolution."""
@@ -86,11 +87,11 @@ class Calibration(eqx.Module):
         """The loss with its gradient and Fisher's information, from one forward-mode solve."""
         return self.local_from(z, *_linearise(self.forward, self.coordinates, self.points, z))
 
-    def local_from(self, z: Float[np.ndarray, " p"], signal: ArrayLike, slopes: ArrayLike) -> Local:
+    def local_from(self, z: Float[np.ndarray, " p"], signal: Numbers, slopes: Numbers) -> Local:
         """The same from a known signal and its slopes, which is cheap and serves every resolution."""
         # Neither the resolution nor the points matter here, and leaving them out spares a compilation.
-        bare = replace(self, forward=replace(self.forward, resolution=None), points=None)
-        local = Local(*map(np.asarray, (z, signal, slopes, *_quadratic(bare, z, signal, slopes))))
+        bare = eqx.tree_at(lambda c: (c.forward.resolution, c.points), self, (None, None))
+        local = Local._make(map(np.asarray, (z, signal, slopes, *_quadratic(bare, z, signal, slopes))))
         finite = np.isfinite(local.loss + local.gradient.sum() + local.curvature.sum())
         return local._replace(loss=float(local.loss) if finite else np.inf)
 
@@ -107,21 +108,22 @@ def _signal(forward: Forward, values: Values, points: Points) -> Array:
 
 
 @eqx.filter_jit
-def _linearise(forward: Forward, coordinates: Coordinates, points: Points, z: Array) -> tuple[Array, Array]:
+def _linearise(forward: Forward, coordinates: Coordinates, points: Points, z: Numbers) -> tuple[Array, Array]:
     """The signal and its Jacobian. Only the parameters that shape it cost a tangent."""
+    point = jnp.asarray(z)
     shaping = np.flatnonzero([forward.shapes_signal(name) for name in coordinates.names])
 
     def signal(part: Array) -> tuple[Array, Array]:
-        return 2 * (forward.signal(coordinates.values(z.at[shaping].set(part)), points),)
+        return 2 * (forward.signal(coordinates.values(point.at[shaping].set(part)), points),)
 
     if not shaping.size:
-        return signal(z[:0])[0], jnp.zeros((len(points.x), z.size))
-    slopes, value = jax.jacfwd(signal, has_aux=True)(z[shaping])
+        return signal(point[:0])[0], jnp.zeros((len(points.x), z.size))
+    slopes, value = jax.jacfwd(signal, has_aux=True)(point[shaping])
     return value, jnp.zeros((value.size, z.size)).at[:, shaping].set(slopes)
 
 
 @eqx.filter_jit
-def _quadratic(calibration: Calibration, z: Array, signal: Array, slopes: Array) -> tuple[Array, ...]:
+def _quadratic(calibration: Calibration, z: Numbers, signal: Numbers, slopes: Numbers) -> tuple[Array, ...]:
     """The fields of `Local` from `loss` on."""
     likelihood, coordinates = calibration.likelihood, calibration.coordinates
 

@@ -57,8 +57,14 @@ def scan(
     signal = signal / (np.abs(signal).max() or 1.0)
     groups = series_index(data) if len(forward.amplitudes) > 1 else np.zeros(len(data), dtype=int)
     members = (groups[:, None] == np.unique(groups)).astype(float)
-    experiment, onset = _stand_in(template, background, known)
-    varied = ["velocity", "k_beta", "x0", "t0"] + ["duration"] * (_duration(template, known) != 0)
+    source, onset = template.source, 0.0
+    if template.inflow is not None:
+        onset, duration, sign = _as_step(template.inflow, background)
+        source, known, signal = "step", {**known, "duration": duration}, sign * signal
+    elif source == "flush":
+        known = {**known, "duration": 0.0}
+    experiment = Experiment(source, width=known.get("width", 0.0))
+    varied = ["velocity", "k_beta", "x0", "t0"] + ["duration"] * (known.get("duration") != 0)
     points, rng = Points.of(data.x, data.t)[0], np.random.default_rng(0)
 
     def misfit(draws: dict[str, np.ndarray]) -> np.ndarray:
@@ -71,7 +77,7 @@ def scan(
         # A release that is moved from the origin has to earn it: many data cannot tell the two apart.
         return (signal @ signal - explained + 1e-9) * np.where(draws["moved"] > 0, 2.0, 1.0)
 
-    rounds = [_draw(rng, data, signal, template, forward.cumulative, known, onset) for _ in range(3)]
+    rounds = [_draw(rng, data, signal, source, forward.cumulative, known, onset) for _ in range(3)]
     pool = {name: np.concatenate([draws[name] for draws in rounds]) for name in rounds[0]}
     scores = np.concatenate([misfit(draws) for draws in rounds])
     for reach in (0.7, 0.3, 0.15):
@@ -88,30 +94,20 @@ def scan(
     return _plume(best, data, onset, blur)
 
 
-def _duration(template: Experiment, known: Mapping[str, float]) -> float | None:
-    """The duration, or None if it has to be found."""
-    return known.get("duration") if template.source in ("pulse", "step") else 0.0
-
-
-def _stand_in(
-    template: Experiment, background: float, known: Mapping[str, float]
-) -> tuple[Experiment, float]:
-    """The release on the open line, without background, and the time at which its front sets out."""
-    if template.inflow is None:
-        return Experiment(template.source, width=known.get("width", 0.0)), 0.0
-    clock, level = template.inflow[0], template.inflow[1] - background
-    variation = np.cumsum(np.abs(np.diff(level, prepend=level[0])))
-    kept = np.searchsorted(variation, np.linspace(0.0, variation[-1], 40))
-    kept = np.unique(np.clip([0, *kept, *(kept - 1), clock.size - 1], 0, clock.size - 1))
-    front = clock[np.argmax(np.abs(level) >= np.abs(level).max() / 2)]
-    return Experiment("inflow", inflow=(clock[kept], level[kept])), float(front)
+def _as_step(inflow: tuple[np.ndarray, np.ndarray], background: float) -> tuple[float, float, float]:
+    """The start, duration and sign of a step that resembles an inflow curve; duration 0 if it lasts."""
+    clock, level = inflow[0], inflow[1] - background
+    sign = float(np.sign(level[np.argmax(np.abs(level))])) or 1.0
+    high = np.flatnonzero(sign * level >= np.abs(level).max() / 2)
+    ends = high[-1] + 1 < clock.size
+    return float(clock[high[0]]), float(clock[high[-1] + 1] - clock[high[0]]) if ends else 0.0, sign
 
 
 def _draw(
     rng: np.random.Generator,
     data: Observations,
     signal: np.ndarray,
-    template: Experiment,
+    source: str,
     cumulative: bool,
     known: Mapping[str, float],
     onset: float,
@@ -122,7 +118,7 @@ def _draw(
         return 10 ** rng.uniform(low, high, _BATCH)
 
     level = np.clip(signal, 0.0, 1.0)
-    weights = level**2 if template.source == "pulse" and not cumulative else level * (1 - level)
+    weights = level**2 if source == "pulse" and not cumulative else level * (1 - level)
     weights = weights + 0.2 * weights.mean() + 1e-12
     anchor = rng.choice(len(data), _BATCH, p=weights / weights.sum())
     x, t = data.x[anchor], data.t[anchor] - onset
@@ -135,10 +131,10 @@ def _draw(
     oldest = np.maximum(np.abs(data.t.max() - onset - t0), 1e-300)
     age = np.where(t > t0, t - t0, oldest * decades(-2.0, 0.0))
 
-    given = _duration(template, known)
-    longest = age if template.source == "pulse" else oldest
+    given = known.get("duration")
+    longest = age if source == "pulse" else oldest
     duration = longest * decades(-1.5, 0.0) if given is None else np.full(_BATCH, given)
-    if template.source == "pulse":
+    if source == "pulse":
         age = np.maximum(age - duration * rng.random(_BATCH), 0.05 * age)
     span = np.maximum(np.abs(data.x.max() - x0), np.abs(data.x.min() - x0))
     spread = np.where(span > 0, span, known.get("width") or 1.0) * decades(-3.0, 0.3)

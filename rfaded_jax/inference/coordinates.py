@@ -7,11 +7,11 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Float
+from jaxtyping import Float
 
 from rfaded_jax.inference.roles import Roles
 from rfaded_jax.inference.scales import Scales
-from rfaded_jax.model.quantities import QUANTITIES, Quantity, Scalar, is_traced, kind_of
+from rfaded_jax.model.quantities import QUANTITIES, Numbers, Quantity, Scalar, is_traced, kind_of
 
 KNEE = 1e-3
 """The dimensionless value below which "log1p" and "variance" turn from logarithmic to straight."""
@@ -62,10 +62,10 @@ class Coordinates(eqx.Module):
             name: value if value == roles.quantities[name].off else np.asarray(value)
             for name, value in roles.fixed.items()
         }
-        box = (_stretch(end, transforms, knee) for end in ends.T)
-        return cls(names, transforms, scales, fixed, knee, *box, np.full(len(names), np.nan))
+        lower, upper = (_stretch(end, transforms, knee) for end in ends.T)
+        return cls(names, transforms, scales, fixed, knee, lower, upper, np.full(len(names), np.nan))
 
-    def values(self, z: Float[ArrayLike, " p"]) -> dict[str, Scalar]:
+    def values(self, z: Float[Numbers, " p"]) -> dict[str, Scalar]:
         """Every parameter by name. Concrete input stays in NumPy, which has nothing to compile."""
         xp: Any = jnp if is_traced(z) or is_traced(self.held) else np
         kinds = np.array(self.transforms)

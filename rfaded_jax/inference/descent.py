@@ -12,9 +12,11 @@ from jaxtyping import Array, Float
 
 from rfaded_jax.inference.calibration import Calibration, Local
 from rfaded_jax.inference.gauss_newton import gauss_newton
+from rfaded_jax.model.quantities import Numbers
 
 # Gains in log-likelihood. A point that can gain g is sqrt(2 g) standard errors from the optimum.
 _REACHED = 1e-8
+NEAR = 1e-4
 _CLOSE = 5e-3
 
 _DEFAULT = gauss_newton()
@@ -35,7 +37,7 @@ def descend(
     *,
     steps: int,
     optimizer: optax.GradientTransformation | None = None,
-    enough: float = _REACHED,
+    enough: float | None = None,
     give_up: Callable[[Local, int], bool] = lambda best, step: False,
 ) -> Optimum:
     """Run until a Newton step could gain less than `enough`, progress stops, or `give_up` says so.
@@ -43,6 +45,7 @@ def descend(
     Convergence is judged the same way for every optimiser, and a step that leaves the box is cut back.
     """
     lower, upper = calibration.coordinates.lower, calibration.coordinates.upper
+    enough = enough or (_REACHED if optimizer is None else NEAR)
     patience = 12 if optimizer is None else max(steps // 4, 100)
     state = (optimizer or _DEFAULT).init(jnp.asarray(start.z))
     here = best = start
@@ -96,10 +99,10 @@ def remaining_gain(calibration: Calibration, local: Local) -> float:
 def _update(
     optimizer: optax.GradientTransformation,
     calibration: Calibration,
-    gradient: Array,
+    gradient: Numbers,
     state: Any,
-    z: Array,
-    loss: Array,
+    z: Numbers,
+    loss: Numbers,
 ) -> tuple[Array, Any]:
     box = calibration.coordinates
 

@@ -49,8 +49,7 @@ class Effort:
 
     def descend(self, calibration: Calibration, start: Local) -> Optimum:
         """One descent to the optimum."""
-        enough = {} if self.optimizer is None else {"enough": 1e-4}
-        return descend(calibration, start, steps=self.limit, optimizer=self.optimizer, **enough)
+        return descend(calibration, start, steps=self.limit, optimizer=self.optimizer)
 
 
 def calibrate(observations: Observations, options: Options, effort: Effort, progress: Progress) -> Fit:

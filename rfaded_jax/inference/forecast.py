@@ -5,7 +5,8 @@ from typing import Any
 
 import equinox as eqx
 import numpy as np
-from jaxtyping import Array, ArrayLike, Int
+from jaxtyping import Array, Int
+from numpy.typing import ArrayLike
 
 from rfaded_jax.data.observations import Observations, group_rows
 from rfaded_jax.inference.forward import Forward, Values
@@ -15,7 +16,7 @@ from rfaded_jax.inference.points import Points
 from rfaded_jax.inference.predict import settle
 from rfaded_jax.inference.resolution import Mesh, Resolution
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.quantities import QUANTITIES
+from rfaded_jax.model.quantities import QUANTITIES, Numbers
 
 
 class Forecast(eqx.Module):
@@ -30,7 +31,7 @@ class Forecast(eqx.Module):
 
     forward: Forward
     points: Points
-    series: Int[ArrayLike, " n"]
+    series: Int[Numbers, " n"]
     shape: tuple[int, ...] = eqx.field(static=True)
 
     @staticmethod
@@ -50,7 +51,7 @@ class Forecast(eqx.Module):
 
 
 @eqx.filter_jit
-def _readings(forward: Forward, values: Values, points: Points, series: Array) -> Array:
+def _readings(forward: Forward, values: Values, points: Points, series: Numbers) -> Array:
     return forward.readings(values, points, series)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
 from rfaded_jax.inference.meshing import choose_mesh
 from rfaded_jax.inference.methods import Setting
@@ -20,7 +20,7 @@ from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.params import TRANSPORT, Params
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.model.quantities import Scalar, kind_of
+from rfaded_jax.model.quantities import Numbers, Scalar, kind_of
 
 Values = Mapping[str, Scalar]
 
@@ -46,11 +46,10 @@ class Forward(eqx.Module):
     @classmethod
     def of(cls, options: Options, names: Any, resolution: Resolution | None = None) -> "Forward":
         """The model that `options` describe, for parameters called `names`."""
-        template, amplitudes = options.problem, ()
-        if template is None:
-            o = options
-            template = Experiment(o.source, o.domain, o.inlet, o.concentration, inflow=o.inflow)
-            amplitudes = tuple(name for name in names if kind_of(name) == template.amplitude)
+        o = options
+        template = o.problem or Experiment(o.source, o.domain, o.inlet, o.concentration, inflow=o.inflow)
+        amplitude = template.amplitude if isinstance(template, Experiment) else None
+        amplitudes = tuple(name for name in names if kind_of(name) == amplitude)
         width = None if options.bin_width is None else np.asarray(options.bin_width, float)
         resolution = as_arrays(resolution or Exact())
         return cls(template, width, resolution, options.cumulative, amplitudes, tuple(options.extra))
@@ -91,14 +90,14 @@ class Forward(eqx.Module):
         readings = evaluate(setting, params, points, self.resolution, self.bin_width, self.cumulative)
         return readings - setting.background if isinstance(setting, Experiment) else readings
 
-    def scaled(self, values: Values, signal: Float[Array, " n"], series: Int[ArrayLike, " n"]) -> Array:
+    def scaled(self, values: Values, signal: Float[Numbers, " n"], series: Int[Numbers, " n"]) -> Array:
         """The readings. `series` says which of `amplitudes` applies to each."""
         if len(self.amplitudes) > 1:
             signal = signal * jnp.stack([values[name] for name in self.amplitudes])[series]
         elif self.amplitudes:
             signal = signal * values[self.amplitudes[0]]
-        return signal + values["background"]
+        return jnp.asarray(signal + values["background"])
 
-    def readings(self, values: Values, points: Points, series: Int[ArrayLike, " n"]) -> Float[Array, " n"]:
+    def readings(self, values: Values, points: Points, series: Int[Numbers, " n"]) -> Float[Array, " n"]:
         """The readings at `points`."""
         return self.scaled(values, self.signal(values, points), series)

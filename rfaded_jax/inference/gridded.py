@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -115,7 +116,7 @@ def read_experiment(
     return getattr(e, e.amplitude) * signal + e.background
 
 
-def _problem(e: Experiment, params: Params, grid: Grid, ends: tuple, running: bool) -> Problem:
+def _problem(e: Experiment, params: Params, grid: Grid, ends: Any, running: bool) -> Problem:
     """The response to a release of unit size at t = 0."""
     h = (ends[1] - ends[0]) / grid.nx
     bump, rise = _point(e.x0, e.width, h)
@@ -128,8 +129,8 @@ def _problem(e: Experiment, params: Params, grid: Grid, ends: tuple, running: bo
         return Problem(ends, initial=lambda x: start * rise(x), right=far)
     if e.source == "flush":
         loaded = Problem((0.0, 1.0), history=lambda x, t: 1.0, time_derivative="caputo")
-        far = _far_field(loaded, params, grid) if on_line else None
-        return Problem(ends, history=lambda x, t: rise(x), right=far, time_derivative="caputo")
+        right = _far_field(loaded, params, grid) if on_line else None
+        return Problem(ends, history=lambda x, t: rise(x), right=right, time_derivative="caputo")
     feed = None if is_exactly(params.decay, 0.0) else lambda x, t: params.decay * (1 - rise(x))
     return Problem(
         ends, history=lambda x, t: 1 - rise(x), source=feed, left=lambda t: 1.0, time_derivative="caputo"

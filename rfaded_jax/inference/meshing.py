@@ -33,7 +33,7 @@ def choose_mesh(
         return Mesh(replace(grid, damping=max(grid.damping, min(2, grid.nt))), window, given=True)
 
     window = window and (float(window[0]), float(window[1]))
-    low, high = window or setting.domain
+    low, high = np.asarray(window or setting.domain)
     ages = np.asarray(points.t - start)
     h, dt = _steps(setting, params, np.asarray(points.x)[ages > 0], ages[ages > 0], float(bin_width or 0.0))
     nx, nt = _count((high - low) / h, 64), _count(t_end / dt, 32)

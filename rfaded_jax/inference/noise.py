@@ -9,11 +9,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import special
-from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from rfaded_jax.data.observations import Observations, group_rows
 from rfaded_jax.inference.options import Options
-from rfaded_jax.model.quantities import Scalar
+from rfaded_jax.model.quantities import Numbers, Scalar
 
 LOG_FLOOR = 1e-12
 """Under log noise, a model value below this share of the datum is bent so that it stays positive."""
@@ -40,8 +40,8 @@ class Chain(NamedTuple):
         gap: Distance from the sample before, in the unit of `axis`; infinite where a series begins.
     """
 
-    order: Int[ArrayLike, " n"]
-    gap: Float[ArrayLike, " n"]
+    order: Int[Numbers, " n"]
+    gap: Float[Numbers, " n"]
 
 
 def series_index(observations: Observations) -> Int[np.ndarray, " n"]:
@@ -86,9 +86,9 @@ class Likelihood(eqx.Module):
         student_t: Degrees of freedom of the residuals, or None for normal ones.
     """
 
-    c: Float[ArrayLike, " n"]
-    sigma: Float[ArrayLike, " n"] | None
-    censored: Bool[ArrayLike, " n"] | None
+    c: Float[Numbers, " n"]
+    sigma: Float[Numbers, " n"] | None
+    censored: Bool[Numbers, " n"] | None
     chain: Chain | None
     noise: str = eqx.field(static=True)
     student_t: float | None = eqx.field(static=True)

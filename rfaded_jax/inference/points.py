@@ -4,18 +4,18 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import ArrayLike, Float, Int
+from jaxtyping import Float, Int
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.quantities import is_traced
+from rfaded_jax.model.quantities import Numbers, is_traced
 
 
 class Points(NamedTuple):
     """Point i lies at x[i] and times[which[i]]. A grid keeps each of `times` only once."""
 
-    x: Float[ArrayLike, " n"]
-    times: Float[ArrayLike, " m"]
-    which: Int[ArrayLike, " n"]
+    x: Float[Numbers, " n"]
+    times: Float[Numbers, " m"]
+    which: Int[Numbers, " n"]
 
     @classmethod
     def of(cls, x: Any, t: Any) -> tuple["Points", tuple[int, ...]]:
@@ -36,7 +36,7 @@ class Points(NamedTuple):
     @property
     def t(self) -> Any:
         """The time of each point."""
-        return (jnp.asarray(self.times) if is_traced(self.which) else self.times)[self.which]  # type: ignore[index]
+        return (jnp.asarray(self.times) if is_traced(self.which) else self.times)[self.which]
 
 
 def finite_numbers(name: str, values: Any) -> Any:

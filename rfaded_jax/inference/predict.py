@@ -9,7 +9,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from rfaded_jax.inference.gridded import read_experiment, read_problem
 from rfaded_jax.inference.meshing import choose_mesh

@@ -3,13 +3,14 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.forecast import Forecast, plan_forecast
@@ -19,7 +20,7 @@ from rfaded_jax.inference.profiles import Profile
 from rfaded_jax.inference.resolution import Resolution
 from rfaded_jax.inference.uncertainty import Estimate, degrees_of_freedom, is_noise, quantile
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.params import TRANSPORT, Params
 
 
@@ -94,11 +95,11 @@ class Fit:
         forward, values = self._forward, self.values
         if not isinstance(forward.template, Experiment) or len(forward.amplitudes) > 1:
             raise InputError("This fit has its own Problem, or a mass for each series. Use its predict.")
-        level = {
-            forward.template.amplitude: values[forward.amplitudes[0]],
-            "background": values["background"],
+        named: dict[str, Any] = {
+            name: values[name] for name in SOURCE_PARAMETERS[forward.template.source][1:]
         }
-        return replace(forward.parts(values)[0], **level)
+        named[forward.template.amplitude] = values[forward.amplitudes[0]]
+        return replace(forward.template, **named)
 
     @property
     def correlation(self) -> Float[np.ndarray, "p p"]:

@@ -6,7 +6,7 @@ import numpy as np
 import optax
 
 from rfaded_jax.inference.calibration import Calibration, Local
-from rfaded_jax.inference.descent import Optimum, descend
+from rfaded_jax.inference.descent import NEAR, Optimum, descend
 from rfaded_jax.inference.setup import Setup
 from rfaded_jax.inference.starts import candidates, levelled
 from rfaded_jax.inference.uncertainty import is_noise
@@ -45,7 +45,7 @@ def search(
         progress(f"Fitting from start {number} of {len(chosen)}")
         watch = _watch(found, steps if optimizer is None else None)
         found.append(
-            descend(calibration, start, steps=steps, optimizer=optimizer, enough=1e-4, give_up=watch)
+            descend(calibration, start, steps=steps, optimizer=optimizer, enough=NEAR, give_up=watch)
         )
         found = distinct(calibration, found)
     return found

@@ -23,7 +23,6 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Terms
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.model.quantities import kind_of
 
 _QUIETEST = 1e-9
 """The least noise that is fitted, as a share of the signal: the solvers' own rounding lies below it."""
@@ -121,8 +120,8 @@ def _scales(
         origins[name] = options.start.get(name, start)
         units[name] = abs(origins[name]) or (upper - lower if math.isfinite(upper - lower) else 1.0)
     time = plume.length / (abs(plume.velocity) + plume.length / plume.age)
-    sizes = (np.asarray(size, float) for size in (plume.length, time, plume.age, height))
-    return Scales(*sizes, _arrays(origins), _arrays(units))
+    sizes = _arrays({"length": plume.length, "time": time, "age": plume.age, "concentration": height})
+    return Scales(**sizes, origins=_arrays(origins), units=_arrays(units))
 
 
 def _arrays(numbers: Mapping[str, float]) -> dict[str, np.ndarray]:
@@ -147,13 +146,13 @@ def _limits(observations: Observations, options: Options, scales: Scales, plume:
     oldest = max(float(observations.t.max() - onset), plume.age) / float(scales.time)
     limits = {"tau": (0.0, oldest), "duration": (0.0, oldest), "t0": (-math.inf, oldest)}
     ranges = {name: ends for name, (_, *ends) in options.extra.items()}
-    if options.domain == "column" or options.concentration == "flux":
-        limits["velocity"] = (1e-9, math.inf) if options.domain == "column" or plume.velocity >= 0 else None
+    if options.domain == "column" or (options.concentration == "flux" and plume.velocity >= 0):
+        limits["velocity"] = (1e-9, math.inf)
     if options.domain == "column":
         ranges["x0"] = [-math.inf, observations.x.min()]
     elif not isinstance(options.domain, str):
         ranges["x0"] = list(options.domain)
-    for name, ends in ranges.items():
-        origin, unit = scales.frame(kind_of(name), {})
-        limits[name] = tuple(float((end - origin) / unit) for end in ends)
+    for name, (lower, upper) in ranges.items():
+        origin, unit = scales.frame(name, {})
+        limits[name] = float((lower - origin) / unit), float((upper - origin) / unit)
     return limits

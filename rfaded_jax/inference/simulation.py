@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -79,8 +80,13 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
             f"{places.size} places at {times.size} times are more than {MOST_POINTS:,} values. Ask for fewer."
         )
     with jax.enable_x64(), warnings.catch_warnings(record=True) as caught:
-        reading = {"bin_width": o.bin_width, "cumulative": o.cumulative, "method": o.method, "grid": o.grid}
-        c = np.asarray(predict(experiment, params, places, times[:, None], **reading))  # type: ignore[arg-type]
+        reading: dict[str, Any] = {
+            "bin_width": o.bin_width,
+            "cumulative": o.cumulative,
+            "method": o.method,
+            "grid": o.grid,
+        }
+        c = np.asarray(predict(experiment, params, places, times[:, None], **reading))
         growth = list(model_warnings(experiment, params, float(times.max())))
     if not np.isfinite(c).all():
         raise InputError(

@@ -62,7 +62,16 @@ def candidates(setup: Setup, starts: int) -> list[list[Float[np.ndarray, " p"]]]
     groups = [[box.locate(trial, given) for trial in first]]
     for number, rows in enumerate(np.array_split(np.arange(count), max(starts - 1, 1))[: starts - 1]):
         groups.append([box.locate(trials[i], given if number % 2 else {}) for i in rows])
+    if starts > 1 and _direction_is_open(setup):
+        groups.append([box.locate(centre | {"velocity": -centre["velocity"]}, {})])
     return groups
+
+
+def _direction_is_open(setup: Setup) -> bool:
+    """Whether one station sees so little drift that flow the other way, with another mass, may fit too."""
+    x, plume = setup.observations.x, setup.plume
+    peclet = abs(plume.velocity * (x[0] - plume.x0)) * plume.age / plume.length**2
+    return "velocity" in setup.coordinates.names and np.ptp(x) == 0 and peclet < 2
 
 
 def first_guess(setup: Setup) -> Float[np.ndarray, " p"]:

@@ -13,6 +13,9 @@ from rfaded_jax.model.errors import InputError
 Scalar = Any
 """A Python number, or a NumPy or JAX scalar, traced or not."""
 
+Numbers = jax.Array | np.ndarray
+"""An array that is NumPy's outside `jit` and JAX's inside."""
+
 Power = float | str
 """An exponent of a unit: a number, or the name of the order that sets it."""
 

@@ -187,7 +187,11 @@ def test_simulate_gives_the_classical_plume_and_shows_all_of_it(run, tmp_path, w
 def test_simulate_saves_a_table_and_a_figure_and_warns_of_idle_values(run, tmp_path):
     _, out, err = run("simulate", "--fix", "alpha=0.3", "--model", "ade", "--out", "out", "--json")
     record = json.loads(out)
-    assert rf.load("out").c.ravel().tolist() == rf.read_observations("out/simulation.csv").c.tolist() == record["c"]
+    assert (
+        rf.load("out").c.ravel().tolist()
+        == rf.read_observations("out/simulation.csv").c.tolist()
+        == record["c"]
+    )
     assert (tmp_path / "out/simulation.png").exists()
     assert "alpha has no effect" in err
     assert "velocity = 0" in record["warnings"][1]

@@ -196,3 +196,10 @@ def test_it_computes_in_float64_whatever_the_setting_and_leaves_that_alone():
         assert result.predict(10.0, 5.0).dtype == np.float64
         assert jax.numpy.zeros(1).dtype == np.float32
     assert result.values == expected.values
+
+
+def test_a_station_at_the_source_cannot_tell_the_direction_of_flow():
+    c = noisy(gaussian(0.0, T, k_beta=0.7, velocity=1.0), 0, relative=0.02)
+    result = rf.fit(rf.Observations(0.0, T, c), "ade", noise="log", fix={"mass": 1})
+    assert result.rivals[0].values["velocity"] == pytest.approx(-result.values["velocity"], rel=1e-3)
+    assert warned(result, "rival optimum")
