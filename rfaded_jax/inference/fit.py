@@ -1,28 +1,26 @@
 """Calibration: search, refine, and say how well the parameters are known."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import jax
 import numpy as np
 import optax
 
-from rfaded_jax.data.observations import Observations, counted
-from rfaded_jax.inference.accuracy import SMALL_SHIFT, Accuracy, measure
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.inference.accuracy import Accuracy, measure
 from rfaded_jax.inference.calibration import Calibration, Local
-from rfaded_jax.inference.checks import data_warnings, model_warnings, parameter_warnings
+from rfaded_jax.inference.conclusion import conclude
 from rfaded_jax.inference.descent import Optimum, descend
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.profiles import Profile, trace_profile
 from rfaded_jax.inference.resolution import Exact, Mesh, Resolution
-from rfaded_jax.inference.result import Fit, Rival
-from rfaded_jax.inference.search import RIVAL, Progress, distinct, search
+from rfaded_jax.inference.result import Fit
+from rfaded_jax.inference.search import Progress, distinct, rivals_of, search
 from rfaded_jax.inference.setup import Setup, set_up
 from rfaded_jax.inference.starts import first_guess, levelled, usual_starts
 from rfaded_jax.inference.thinning import thin
-from rfaded_jax.inference.uncertainty import analyse, estimates, is_noise
+from rfaded_jax.inference.uncertainty import analyse, is_noise
 from rfaded_jax.model.errors import InputError
-
-_MOST_RIVALS = 3
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ def calibrate(observations: Observations, options: Options, effort: Effort, prog
                 break
             start = calibration.local(calibration.coordinates.locate({}, better))
             optima = distinct(calibration, [effort.descend(calibration, start), *optima])
-        return _conclude(setup, calibration, optima, accuracy, profiles, effort.limit)
+        return conclude(setup, calibration, optima, accuracy, profiles, effort.limit)
 
 
 def _find(setup: Setup, effort: Effort, progress: Progress) -> tuple[Calibration, list[Optimum]]:
@@ -96,9 +94,8 @@ def _mesh(setup: Setup, z: np.ndarray) -> Resolution:
 
 def _again(setup: Setup, calibration: Calibration, optima: list[Optimum], effort: Effort) -> list[Optimum]:
     """Carry the best optimum and its rivals over to a changed calibration."""
-    close = [optimum for optimum in optima[1:] if _rivals(optima[0], optimum)][:_MOST_RIVALS]
     carried = []
-    for optimum in (optima[0], *close):
+    for optimum in (optima[0], *rivals_of(optima)):
         z = optimum.local.z
         start = min(calibration.local(z), levelled(setup, calibration, z), key=lambda local: local.loss)
         carried.append(effort.descend(calibration, start))
@@ -107,10 +104,6 @@ def _again(setup: Setup, calibration: Calibration, optima: list[Optimum], effort
             f"The {calibration.forward.resolution} is not finite at the fitted values. Try the other method."
         )
     return distinct(calibration, carried)
-
-
-def _rivals(best: Optimum, other: Optimum) -> bool:
-    return other.converged and other.local.loss < best.local.loss + RIVAL
 
 
 def _refine(
@@ -155,79 +148,3 @@ def _profiles(
             if better is not None:
                 return {}, better
     return profiles, None
-
-
-def _conclude(
-    setup: Setup,
-    calibration: Calibration,
-    optima: list[Optimum],
-    accuracy: Accuracy,
-    profiles: dict[str, Profile],
-    steps: int,
-) -> Fit:
-    best, roles, seen = optima[0], setup.roles, ~setup.observations.censored
-
-    def sse(optimum: Optimum) -> float:
-        return float(np.sum(optimum.local.residuals[seen] ** 2))
-
-    errors = analyse(calibration, best.local, roles.quantities)
-    parameters = estimates(calibration, best.local, errors, roles.quantities)
-    parameters |= {
-        name: replace(parameters[name], interval=found.interval) for name, found in profiles.items()
-    }
-    rows = [errors.names.index(name) for name in roles.free]
-    # A width or noise level of zero has a variance only in its square, which no matrix can carry.
-    carried = np.array(
-        [roles.quantities[n].transform != "variance" or parameters[n].value > 0 for n in roles.free]
-    )
-    rivals = [
-        Rival(
-            calibration.values(other.local.z),
-            sse(other),
-            2 * (other.local.loss - best.local.loss),
-        )
-        for other in optima[1:]
-        if _rivals(best, other)
-    ]
-    fit = Fit(
-        observations=setup.observations,
-        options=setup.options,
-        resolution=jax.tree.map(float, calibration.forward.resolution),
-        converged=best.converged,
-        parameters=parameters,
-        covariance=errors.covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
-        sse=sse(best),
-        log_likelihood=-best.local.loss,
-        fitted=best.local.model,
-        residuals=best.local.standardised,
-        shift=accuracy.shift,
-        rivals=tuple(rivals[:_MOST_RIVALS]),
-        profiles=profiles,
-    )
-    latest = float(setup.observations.t.max())
-    warnings = (
-        *_method_warnings(fit, best, accuracy, steps),
-        *parameter_warnings(fit, errors),
-        *model_warnings(*setup.forward.parts(fit.values), latest),
-        *data_warnings(fit),
-        *setup.observations.warnings,
-    )
-    return replace(fit, warnings=warnings)
-
-
-def _method_warnings(fit: Fit, best: Optimum, accuracy: Accuracy, steps: int) -> list[str]:
-    warnings = []
-    if not best.converged:
-        remedy = "Allow more steps, give" if best.steps >= steps else "It stalled. Give"
-        warnings.append(
-            f"The fit did not converge in {counted(best.steps, 'step')}, so these are not the best values "
-            f"and their errors mean little. {remedy} starting values, or fix what the data leave open."
-        )
-    if accuracy.shift > 2 * SMALL_SHIFT or (sum(accuracy.errors.values()) > 2 and accuracy.loss > 1):
-        remedy = "Give a finer grid, or none." if fit.options.grid else "Try the other method."
-        warnings.append(
-            f"The {fit.resolution} is not accurate enough for these data: a finer one would move a "
-            f"parameter by {accuracy.shift:.2g} standard errors and the log-likelihood by "
-            f"{accuracy.loss:.2g}. {remedy}"
-        )
-    return warnings

@@ -61,6 +61,13 @@ def distinct(calibration: Calibration, optima: list[Optimum]) -> list[Optimum]:
     return kept
 
 
+def rivals_of(optima: list[Optimum]) -> list[Optimum]:
+    """Up to three converged optima that fit nearly as well as the first."""
+    return [
+        other for other in optima[1:] if other.converged and other.local.loss < optima[0].local.loss + RIVAL
+    ][:3]
+
+
 def _same(optimum: Local, other: Local, modelled: np.ndarray) -> bool:
     """Whether the models are within two standard errors, as the curvature at either point sees it."""
     gap = (other.z - optimum.z) * modelled
