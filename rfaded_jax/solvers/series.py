@@ -25,6 +25,7 @@ from jaxtyping import ArrayLike, Float
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.quantities import is_traced
 from rfaded_jax.solvers.bromwich import gauss
 from rfaded_jax.solvers.concrete import concrete, finite_array, finite_number, whole_number
 from rfaded_jax.solvers.growth import growth_rate, symbol
@@ -219,7 +220,7 @@ def _in_blocks(function: Callable[[np.ndarray], np.ndarray], points: np.ndarray)
 
 def _evaluate(function: Callable[..., Any], name: str, *points: np.ndarray) -> np.ndarray:
     value = function(*(jax.device_put(axis) for axis in points))
-    if isinstance(value, jax.core.Tracer):
+    if is_traced(value):
         raise InputError(f"The {name} is being traced. Call the analytical solution outside jit and grad.")
     values = np.broadcast_to(np.asarray(value, float), np.broadcast_shapes(*(axis.shape for axis in points)))
     if not np.isfinite(values).all():
