@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 _MOST_PAIRED, _MOST_TRACED = 8, 12
 _DIVERGED: dict[str, Any] = {
-    "color": PALETTE[1],
+    "color": "black",
     "linestyle": "none",
     "marker": "x",
     "markersize": 3.5,
@@ -107,9 +107,7 @@ def trace_figure(sample: Sample, target: Any, names: Sequence[str] | None) -> "F
             if len(draws) <= len(PALETTE):
                 handles[f"chain {chain}"] = line
         if diverging.any():
-            (handles["diverged"],) = ax.plot(
-                diverging.nonzero()[1], draws[diverging], **_DIVERGED | {"color": "k"}
-            )
+            (handles["diverged"],) = ax.plot(diverging.nonzero()[1], draws[diverging], **_DIVERGED)
         finish(ax, "Draw" if place >= len(chosen) - 2 else "", "", label)
         note = f"R-hat {marginal.r_hat:.3f}, ESS {marginal.ess_bulk:.0f}"
         ax.set_title(note, loc="right", fontsize=SMALL_FONT, color=GREY)

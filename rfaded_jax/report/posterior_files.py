@@ -65,7 +65,8 @@ def write_posterior(sample: Sample, folder: Path) -> dict[str, Any]:
     write_samples(sample.fit, folder)
     xr.DataTree.from_dict(groups_of(sample)).to_netcdf(folder / "draws.nc", engine="h5netcdf")
     chain, draw = np.indices(sample.stats["lp"].shape)
-    columns = {"chain": chain, "draw": draw, **sample.draws, "diverging": sample.stats["diverging"]}
+    columns: dict[str, Any] = {"chain": chain, "draw": draw, **sample.draws}
+    columns["diverging"] = sample.stats["diverging"]
     write_table(folder / "draws.csv", {name: np.ravel(column) for name, column in columns.items()})
     record = posterior_record(sample)
     rows = [

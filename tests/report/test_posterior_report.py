@@ -98,7 +98,8 @@ def test_posterior_of_the_first_release_still_opens():
 def test_compare_command_ranks_by_loo(tmp_path, capsys):
     case.plume().to_frame()[["x", "t", "c"]].to_csv(tmp_path / "plume.csv", index=False)
     # At beta = 2 the two models are one, so they share a compilation, and their scores must agree.
-    flags = "--loo --model ade --model skewed --noise gaussian --fix beta=2 --fix mass=10 --fix noise_absolute=0.4"
+    flags = "--loo --model ade --model skewed --noise gaussian --fix beta=2"
+    flags += " --fix mass=10 --fix noise_absolute=0.4"
     priors = [f"--prior={name}={spec}" for name, spec in case.PRIOR.items()]
     main(
         [
