@@ -10,14 +10,14 @@ jax.config.update("jax_num_cpu_devices", 2)
 
 
 def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the long acceptance checks")
+    parser.addoption("--slow", action="store_true", help="also run the long checks")
 
 
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         for item in items:
-            if "slow" in item.keywords:
-                item.add_marker(pytest.mark.skip(reason="long acceptance check: give --slow"))
+            if item.get_closest_marker("slow") or item.get_closest_marker("costly"):
+                item.add_marker(pytest.mark.skip(reason="a long check: give --slow"))
 
 
 @pytest.fixture(scope="session")

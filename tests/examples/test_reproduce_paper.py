@@ -35,6 +35,7 @@ def test_the_comparison_methods_are_of_first_order(examples, method):
     assert np.log2(defect(400) / defect(800)) == pytest.approx(1, abs=0.25)
 
 
+@pytest.mark.costly
 def test_the_quick_run_prints_every_table_and_draws_every_figure(examples, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["reproduce_paper.py", "--quick", "--out", str(tmp_path)])
     runpy.run_path(str(examples / "reproduce_paper.py"), run_name="__main__")

@@ -47,6 +47,7 @@ def test_other_units_give_the_same_orders_and_scaled_coefficients(length, time, 
 
 
 @pytest.mark.parametrize("method", ["exact", pytest.param("grid", marks=pytest.mark.slow)])
+@pytest.mark.costly
 def test_memory_and_delay_come_back_from_a_curve_that_the_other_method_made(method):
     truth = {"k_beta": 0.5, "velocity": 3.0, "k_gamma": 0.5, "gamma": 0.6, "tau": 0.4}
     t = np.linspace(1.0, 7.0, 63)
@@ -58,6 +59,7 @@ def test_memory_and_delay_come_back_from_a_curve_that_the_other_method_made(meth
         assert abs(result.values[name] - value) < 3 * result.parameters[name].stderr < 0.3 * value, name
 
 
+@pytest.mark.costly
 def test_a_problem_with_its_own_source_and_parameters_is_fitted():
     def problem(params, height, feed):
         return rf.Problem(

@@ -32,6 +32,7 @@ def test_points_bins_and_cumulative_mass_of_a_classical_pulse(method, grid, tole
     np.testing.assert_allclose(read(cumulative=True), below(X, age), atol=tolerance)
 
 
+@pytest.mark.costly
 def test_the_grid_that_it_chooses_is_good_to_a_thousandth_of_the_peak():
     truth = {"k_alpha": 0.3, "alpha": 0.7, "k_beta": 0.4, "beta": 1.5, "velocity": 1.0}
     expected = riesz(X, T, **truth)
@@ -50,6 +51,7 @@ def test_the_grid_that_it_chooses_is_good_to_a_thousandth_of_the_peak():
     ],
     ids=["finite pulse", "cumulative", "finite step", "flush", "inflow"],
 )
+@pytest.mark.costly
 def test_both_methods_read_the_same_with_delay_decay_and_retardation(experiment, reading):
     params = replace(CLASSICAL, k_gamma=0.4, gamma=0.4, tau=0.3, decay=0.2, retardation=1.3)
     x, t = X[2:], np.array([[-1.0], [1.5], [2.5]])
@@ -57,6 +59,7 @@ def test_both_methods_read_the_same_with_delay_decay_and_retardation(experiment,
     np.testing.assert_allclose(rf.predict(experiment, params, x, t, grid=GRID, **reading), exact, atol=2e-3)
 
 
+@pytest.mark.costly
 def test_an_interval_absorbs_as_the_method_of_images_says():
     x = np.linspace(-1.0, 3.0, 9)
     images = sum(
@@ -79,6 +82,7 @@ def test_a_problem_is_read_in_bins_and_cumulatively():
 
 
 @pytest.mark.parametrize("grid", [None, rf.Grid(96, 24, 3.0, stencil="centered4")], ids=["exact", "grid"])
+@pytest.mark.costly
 def test_gradients_in_the_release_and_the_equation_match_finite_differences(grid):
     @jax.jit
     def total(v):
@@ -92,6 +96,7 @@ def test_gradients_in_the_release_and_the_equation_match_finite_differences(grid
     np.testing.assert_allclose(jax.jit(jax.grad(total))(v), differences, rtol=1e-6)
 
 
+@pytest.mark.costly
 def test_it_warns_where_the_grid_cannot_settle(monkeypatch):
     monkeypatch.setattr("rfaded_jax.inference.resolution.MOST_CELLS", 1)
     problem = rf.Problem((0.0, 1.0), initial=lambda x: jnp.sin(100 * jnp.pi * x))

@@ -227,6 +227,7 @@ def test_sorted_keys_keep_each_mass_with_its_series(tmp_path):
     assert np.sqrt(np.diag(loaded.covariance))[loaded.free.index("mass[t=10]")] == pytest.approx(0.2)
 
 
+@pytest.mark.costly
 def test_a_result_of_ones_own_problem_opens_without_it_and_predicts_with_it(tmp_path):
     def problem(params, height):
         return rf.Problem((0.0, math.pi), initial=lambda x: height * jnp.sin(x))

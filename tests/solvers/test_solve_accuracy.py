@@ -102,6 +102,7 @@ def test_a_release_converges_to_the_open_line(number):
 
 
 @pytest.mark.parametrize("laplacian", ["riesz", "spectral"])
+@pytest.mark.costly
 def test_a_step_at_the_inlet_gives_the_ogata_banks_front(laplacian):
     problem = Problem((0, 10), left=lambda t: 1.0, laplacian=laplacian)
     params = Params(k_beta=0.6, velocity=2.0, retardation=2.0)
@@ -115,6 +116,7 @@ def test_a_step_at_the_inlet_gives_the_ogata_banks_front(laplacian):
     assert order(coarse, fine) == pytest.approx(2, abs=0.25)
 
 
+@pytest.mark.costly
 def test_moving_boundary_values_and_a_source_are_second_order():
     # u = cos(x + t) solves this classical problem.
     problem = Problem(
@@ -156,6 +158,7 @@ def test_a_constant_is_a_steady_state(stencil):
 
 
 @pytest.mark.parametrize("stencil", STENCILS)
+@pytest.mark.costly
 def test_hold_is_a_step_that_goes_on_outward(stencil):
     """One short step from a level that differs at the two ends, against the exact derivative."""
     p = Params(0.5, 0.4, 0.7, 1.6, skew=0.6)

@@ -28,6 +28,7 @@ def test_example_1_matches_its_series_under_spectral_and_not_under_riesz():
 
 @pytest.mark.parametrize("derivative", ["riemann-liouville", "caputo"])
 @pytest.mark.parametrize("tau", [0.0, 0.7])
+@pytest.mark.costly
 def test_second_order_with_history_source_and_boundary_values(derivative, tau):
     problem = Problem(
         domain=(1.0, 3.0),

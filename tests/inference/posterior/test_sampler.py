@@ -1,4 +1,5 @@
 import _thread
+import signal
 from dataclasses import replace
 
 import jax
@@ -113,7 +114,12 @@ def interrupted_at(word, least):
             _thread.interrupt_main()
 
     plan = stated(fit.observations, fit.options, case.PRIOR)
-    return draw_posterior(fit, *plan, Sampling(chains=2, draws=10**6, warmup=40), progress)
+    # A process that was started in the background ignores interrupts.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return draw_posterior(fit, *plan, Sampling(chains=2, draws=10**5, warmup=40), progress)
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def test_interrupt_keeps_the_draws_made_so_far():

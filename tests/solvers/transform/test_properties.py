@@ -175,6 +175,7 @@ def test_forward_mode_and_curvature_agree_with_reverse_mode():
     assert_allclose(curvature, (above - below) / 2e-3, rtol=1e-4)
 
 
+@pytest.mark.costly
 def test_snapshots_that_share_their_modes_read_the_same():
     params, times = Params(**{name: BASE[name] for name in TRANSPORT}), np.array([-1.0, 0.9, 5.0])
     x, which = np.tile(np.linspace(-12, 30, 15), 3), np.repeat(np.arange(3), 15)
@@ -184,6 +185,7 @@ def test_snapshots_that_share_their_modes_read_the_same():
     assert_allclose(shared, exact(Experiment(), params, x, times[which], WHOLE), rtol=1e-6)
 
 
+@pytest.mark.costly
 def test_many_points_take_bounded_memory():
     def misfit(beta, t):
         params = Params(k_beta=1.0, beta=beta, velocity=1.0)

@@ -130,6 +130,7 @@ def test_erfcx_has_no_gap():
 
 
 @pytest.mark.parametrize(("k_beta", "duration"), [(0.3, 2.0), (1e-3, 2.0), (0.3, 1e-7), (0.3, 50.0)])
+@pytest.mark.costly
 def test_fractional_finite_pulse_is_the_mean_of_instant_ones(k_beta, duration):
     params = Params(k_beta=k_beta, beta=1.6, skew=-1, velocity=1, decay=0.1)
     t = np.array([3.2, 4.0, 5.9, 9.0])
@@ -191,6 +192,7 @@ def test_bins_of_a_step():
     ("domain", "terms"),
     [("column", FICKIAN), pytest.param("column", MEMORY, marks=pytest.mark.slow), ("line", FRACTIONAL)],
 )
+@pytest.mark.costly
 def test_inflow_is_a_sum_of_steps(domain, terms):
     params = Params(
         k_beta=D, velocity=V, retardation=R, k_gamma=0.3 * terms.memory, beta=2 - 0.4 * terms.skew

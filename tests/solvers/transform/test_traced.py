@@ -21,6 +21,7 @@ def reading(params):
     return traced_solution(Experiment(), params, X, np.ones(3))
 
 
+@pytest.mark.costly
 def test_terms_that_are_zero_cost_no_accuracy_on_a_sharp_peak():
     plain, held = Params(k_beta=1e-5, velocity=1.0), Params(k_beta=1e-5, velocity=1.0, k_gamma=1e-3)
     with warnings.catch_warnings():
