@@ -43,7 +43,7 @@ def test_made_skewed_runs_to_beta_near_one_and_riesz_to_senseless_masses(field_d
     [
         ("skewed", {"beta": 1.1}, 47.87, {"k_beta": 0.0428, "skew": 0.971, "velocity": 0.258}),
         ("skewed", {"beta": 1.02}, 44.11, {}),
-        ("riesz", {"alpha": 0.4}, 41.0, {"beta": 2.0}),
+        ("riesz", {"alpha": 0.4}, 41.0, {}),  # k_beta runs to 0 here, so every beta fits alike.
         ("riesz", {"alpha": 0.1}, 36.6, {"beta": 2.0}),
     ],
 )
