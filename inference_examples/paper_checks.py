@@ -83,7 +83,7 @@ def caputo_method() -> Iterator[str]:
         weights, j = np.asarray(rf.fbdf2_weights(alpha, nt + 1)), np.arange(1.0, nt + 1)
         matrix = np.tril(toeplitz(weights[:-1])) + np.eye(nt) / nt**alpha
         printed = solve_triangular(matrix, j**-alpha / math.gamma(1 - alpha) - weights[1:], lower=True)
-        ours = rf.solve_caputo_ode(lambda t, y: -y, 1.0, alpha=alpha, t_end=1.0, nt=nt)[1]
+        ours = rf.solve_caputo_ode(lambda t, y: -y, 1.0, order=alpha, t_end=1.0, nt=nt)[1]
         errors.append([abs(printed[-1] - exact), abs(ours[-1] - exact)])
     printed, ours = np.log2(np.divide(*errors))
     yield f"D^0.5 y = -y, y(0) = 1, order at t = 1: the printed FBDF2 formula {printed:.2f}, ours {ours:.2f}"

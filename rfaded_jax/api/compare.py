@@ -2,17 +2,16 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import fields
 from itertools import chain
 from typing import Any
 
 from rfaded_jax.api.comparison import Comparison
 from rfaded_jax.api.fit import presentable
-from rfaded_jax.api.request import prepare
+from rfaded_jax.api.request import prepare, take
 from rfaded_jax.api.sample import showable, stated
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.compare import options_by_model, rank_by_aicc
-from rfaded_jax.inference.fit import Effort, calibrate
+from rfaded_jax.inference.fit import calibrate
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.posterior.loo import rank_by_loo, require_pointwise
 from rfaded_jax.inference.posterior.priors import own_priors
@@ -61,15 +60,13 @@ def compare(
 
 def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show: Progress) -> dict[str, Any]:
     """Each model's fit, or with `loo` its posterior."""
-    effort = Effort(**{field.name: options.pop(field.name, None) for field in fields(Effort)})
-    names = ("prior", *(field.name for field in fields(Sampling)))
-    asked = {name: options.pop(name) for name in names if name in options}
+    asked = take(options, Sampling) | ({"prior": options.pop("prior")} if "prior" in options else {})
     if asked and not loo:
         raise InputError(f"{next(iter(asked))} is for sampling. Add loo=True (--loo), or leave it out.")
     if "model" in options or isinstance(models, str):
         raise InputError('Give the models as a list: compare(data, ["ade", "skewed"]).')
     prior, sampling = asked.pop("prior", None), Sampling(**asked)
-    observations, shared = prepare(data, **options)
+    observations, shared, effort = prepare(data, **options)
     requests = options_by_model(shared, models or ("ade", "skewed", "memory", "delay"))
     plans = _with_priors(observations, requests, prior) if loo else {}
     results: dict[str, Any] = {}

@@ -18,7 +18,14 @@ if TYPE_CHECKING:
 
 
 class Comparison(Ranking, Presentable):
-    """Models ranked on the same data. Print it for the table, or one of its `results` for a report."""
+    """Models ranked on the same data. Print it for the table, or one of its `results` for a report.
+
+    Attributes:
+        results: Each model's result by name, the best first.
+        table: Each model's `Rank`, the best first.
+        criterion: "aicc" or "loo".
+        warnings: What to know before trusting the order.
+    """
 
     _FILES = ("report.txt", "comparison.png", "comparison.csv", "models")
 

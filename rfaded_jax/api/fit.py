@@ -8,7 +8,7 @@ import optax
 
 from rfaded_jax.api.fit_result import FitResult
 from rfaded_jax.api.request import prepare
-from rfaded_jax.inference.fit import Effort, calibrate
+from rfaded_jax.inference.fit import calibrate
 from rfaded_jax.inference.result import Fit
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.problem import Problem
@@ -41,11 +41,12 @@ def fit(
     steps: int | None = None,
     profile: bool | None = None,
     progress: bool = True,
+    **reading: Any,
 ) -> FitResult:
     """Fit a model to measured concentrations by maximum likelihood, in float64.
 
     Args:
-        data: `Observations`, or whatever `read_observations` reads without options.
+        data: `Observations`, a file, or anything else that `read_observations` reads.
         model: Which transport parameters are free: "riesz", "rfaded", "ade", "skewed", "memory" or "delay".
         fix: Values to hold, by name: any field of `Params`, or a parameter of the source or the noise.
         free: Names to fit besides the model's own.
@@ -75,15 +76,15 @@ def fit(
         profile: Whether to take intervals from the profile likelihood. By default that is done for
             loosely known parameters, where it is cheap.
         progress: Show on standard error what is being done.
+        **reading: The options of `read_observations`, such as `x` or `detection_limit`. Those for
+            the clock and the format apply to an inflow file too.
 
     Raises:
         InputError: For bad input. A fit that does not converge returns, and says so.
     """
-    options = dict(locals())
-    effort = Effort(**{field.name: options.pop(field.name) for field in fields(Effort)})
-    del options["progress"]
+    options = {name: value for name, value in locals().items() if name not in ("progress", "reading")}
     with showing_progress(progress) as show:
-        return presentable(calibrate(*prepare(**options), effort, show))
+        return presentable(calibrate(*prepare(**options, **reading), show))
 
 
 def presentable(numbers: Fit) -> FitResult:

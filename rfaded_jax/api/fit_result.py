@@ -18,7 +18,25 @@ if TYPE_CHECKING:
 
 
 class FitResult(Fit, Presentable):
-    """Fitted parameters with their errors and warnings. Print it for the report."""
+    """Fitted parameters with their errors and warnings. Print it for the report.
+
+    Attributes:
+        observations: The data, as read.
+        options: The keywords of `fit` that define the model and the likelihood, as attributes.
+        resolution: The method that ran, and how finely. Print it; `to_dict` has its numbers.
+        converged: Whether the optimiser reached an optimum.
+        parameters: Every parameter's `Estimate`, by name.
+        covariance: Of the free parameters, in the order of `free`; very large along what the
+            data leave open.
+        sse: The sum of the noise model's squared residuals, non-detects left out.
+        log_likelihood: Of the concentrations, at the optimum.
+        fitted: The model at each observation.
+        residuals: Model minus datum, in standard deviations of the fitted noise.
+        shift: How far a finer resolution would move a parameter, in standard errors.
+        warnings: What to know before using the numbers, in plain words.
+        rivals: A `Rival` for each other optimum that fits nearly as well.
+        profiles: Each `Profile` likelihood that was traced, by name.
+    """
 
     _FILES = ("report.txt", "fit.png", "profiles.png", *ESTIMATE_FILES, *SAMPLE_FILES)
 

@@ -19,7 +19,22 @@ if TYPE_CHECKING:
 
 
 class Posterior(Sample, Presentable):
-    """Posterior draws with their verdict. Print it for the report."""
+    """Posterior draws with their verdict. Print it for the report.
+
+    Attributes:
+        fit: The maximum-likelihood fit that the chains started from.
+        resolution: As for a `FitResult`; it may be finer than the fit's.
+        draws: Each free parameter's draws, by chain and draw.
+        stats: The sampler's record of each draw, under ArviZ's names; and the "mode" that it lies in.
+        parameters: Each free parameter's `Marginal`.
+        modes: A `Basin` for each mode that the fit's optima led to.
+        warmup: The steps of warm-up in each chain.
+        seed: The seed of the draws.
+        shift: How far a finer resolution could move a mean, in standard deviations.
+        interrupted: Whether the run was cut short.
+        converged: Whether the draws can be trusted. If not, the first warnings say why.
+        warnings: What to know before using the numbers, in plain words.
+    """
 
     _FILES = ("report.txt", "predictive.png", "pairs.png", "trace.png", *DRAW_FILES, *SAMPLE_FILES)
 

@@ -5,7 +5,9 @@ from dataclasses import fields
 from typing import Any
 
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.options import Options as Reading
 from rfaded_jax.data.reading import read_inflow, read_observations
+from rfaded_jax.inference.fit import Effort
 from rfaded_jax.inference.options import Options
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import Experiment
@@ -13,26 +15,34 @@ from rfaded_jax.model.experiment import Experiment
 _NAMED_SOURCES = ("pulse", "step", "flush")
 
 
-def prepare(data: Any, **options: Any) -> tuple[Observations, Options]:
-    """Read `data`, and the options that go with it."""
-    observations = read_observations(data)
-    return observations, read_options(observations, **options)
+def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, Effort]:
+    """Read `data`, and sort the keywords of `fit` into what is asked and how hard to search."""
+    known = [field.name for kind in (Options, Effort, Reading) for field in fields(kind)]
+    for name in keywords:
+        require_choice("option", name, [name for name in known if name != "inflow"])
+    effort, reading = Effort(**take(keywords, Effort)), take(keywords, Reading)
+    observations = read_observations(data, **reading)
+    return observations, read_options(keywords, observations, **reading), effort
 
 
-def read_options(observations: Observations | None, **options: Any) -> Options:
-    """Check the options' names, and read `source` on the observations' clock if it is a measured curve."""
-    for name in options:
-        require_choice("option", name, [field.name for field in fields(Options) if field.name != "inflow"])
+def take(keywords: dict[str, Any], kind: type) -> dict[str, Any]:
+    """Remove and return the keywords that are fields of the dataclass `kind`."""
+    return {field.name: keywords.pop(field.name) for field in fields(kind) if field.name in keywords}
+
+
+def read_options(
+    options: dict[str, Any], observations: Observations | None = None, **reading: Any
+) -> Options:
+    """Check the options. A `source` that is a measured curve is read as the observations were."""
     source = options.get("source", "pulse")
-    if isinstance(source, str) and source not in _NAMED_SOURCES and not os.path.exists(source):
-        raise InputError(
-            f"The source {source!r} is no file, and not one of {', '.join(_NAMED_SOURCES)}. Give either."
-        )
     if not (isinstance(source, str) and source in _NAMED_SOURCES):
-        curve = (
-            source if isinstance(source, tuple) and len(source) == 2 else read_inflow(source, observations)
-        )
-        options |= {"source": "inflow", "inflow": Experiment("inflow", inflow=curve).inflow}
+        if isinstance(source, str) and not os.path.exists(source):
+            raise InputError(
+                f"The source {source!r} is no file, and not one of {', '.join(_NAMED_SOURCES)}. Give either."
+            )
+        if not (isinstance(source, tuple) and len(source) == 2):
+            source = read_inflow(source, observations, **reading)
+        options = options | {"source": "inflow", "inflow": Experiment("inflow", inflow=source).inflow}
     if not isinstance(options.get("domain", "line"), str):
-        options["domain"] = Experiment(domain=options["domain"]).domain
+        options = options | {"domain": Experiment(domain=options["domain"]).domain}
     return Options(**options)

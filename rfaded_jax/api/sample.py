@@ -10,7 +10,7 @@ from rfaded_jax.api.fit import presentable
 from rfaded_jax.api.posterior import Posterior
 from rfaded_jax.api.request import prepare
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.inference.fit import Effort, calibrate
+from rfaded_jax.inference.fit import calibrate
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.posterior.model import NumpyroModel
 from rfaded_jax.inference.posterior.priors import Priors, state_priors
@@ -105,8 +105,8 @@ def _begin(
                 "A fit brings its own model and options. Leave them out, or give its observations."
             )
         return data, *stated(data.observations, data.options, prior)
-    options = {"profile": False} | options
-    effort = Effort(**{field.name: options.pop(field.name, None) for field in fields(Effort)})
-    request = prepare(data, model="riesz" if model is None else model, **options)
-    setup, priors = stated(*request, prior)
-    return calibrate(*request, effort, show), setup, priors
+    observations, request, effort = prepare(
+        data, **{"model": "riesz" if model is None else model, "profile": False} | options
+    )
+    setup, priors = stated(observations, request, prior)
+    return calibrate(observations, request, effort, show), setup, priors

@@ -14,7 +14,12 @@ from rfaded_jax.report.document import Document
 from rfaded_jax.report.drawing import save_figure
 from rfaded_jax.report.fit_files import write_inflow
 from rfaded_jax.report.folder import plain
-from rfaded_jax.report.simulation import simulation_document, simulation_figure, simulation_record
+from rfaded_jax.report.simulation import (
+    simulation_columns,
+    simulation_document,
+    simulation_figure,
+    simulation_record,
+)
 from rfaded_jax.report.tables import write_table
 
 if TYPE_CHECKING:
@@ -24,13 +29,23 @@ _OPTIONS = ("fix", "source", "domain", "inlet", "concentration", "bin_width", "c
 
 
 class Simulation(Run, Presentable):
-    """A forward run: the readings `c`, with a row for each of `t` and a column for each of `x`."""
+    """A forward run: the readings `c`, with a row for each of `t` and a column for each of `x`.
+
+    Attributes:
+        options: The experiment. Its `fix` holds the values that were set.
+        values: Every parameter's value.
+        method: The method that ran.
+        x: The places.
+        t: The times.
+        c: The readings.
+        warnings: What to know before using them.
+    """
 
     _FILES = ("report.txt", "simulation.csv", "simulation.png", "inflow.csv")
 
     def to_dict(self) -> dict[str, Any]:
         """The run as strict JSON, as `--json` prints it."""
-        return simulation_record(self) | plain(self._columns())
+        return simulation_record(self) | plain(simulation_columns(self))
 
     def plot(self, target: Any = None) -> "Figure":
         """Draw the curves on a linear and on a log axis, in the matplotlib figure `target` or a new one."""
@@ -40,7 +55,7 @@ class Simulation(Run, Presentable):
         return simulation_document(self)
 
     def _write_files(self, folder: Path) -> dict[str, Any]:
-        write_table(folder / "simulation.csv", self._columns())
+        write_table(folder / "simulation.csv", simulation_columns(self))
         write_inflow(self.options, folder)
         save_figure(self.plot, folder / "simulation.png")
         return simulation_record(self)
@@ -61,4 +76,4 @@ def simulate(
     for name in options:
         require_choice("option", name, _OPTIONS)
     places, times = (np.ravel([] if values is None else values) for values in (x, t))
-    return Simulation(**vars(run_forward(places, times, model, read_options(None, **options))))
+    return Simulation(**vars(run_forward(places, times, model, read_options(options))))

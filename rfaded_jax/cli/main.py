@@ -10,10 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from rfaded_jax.cli.cache import use_compilation_cache
-from rfaded_jax.cli.fit import compare, fit
+from rfaded_jax.cli.calibrate import compare, fit, sample
 from rfaded_jax.cli.output import tell
 from rfaded_jax.cli.reading import inspect
-from rfaded_jax.cli.sample import sample
 from rfaded_jax.cli.simulate import example, simulate
 from rfaded_jax.model.errors import InputError
 

@@ -1,21 +1,18 @@
 """The options that say what is modelled, which the commands share."""
 
-import os
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from rfaded_jax.cli.flags import Flags, flag_group, named_values
+from rfaded_jax.cli.reading import READING, reading_keywords
 from rfaded_jax.model.errors import InputError
 
 if TYPE_CHECKING:
-    from rfaded_jax.data.observations import Observations
     from rfaded_jax.model.grid import Grid
 
-# Spelled out here, because importing their declarations would make --help wait for JAX.
+# Spelled out here, because importing their declaration would make --help wait for JAX.
 MODEL_NAMES = "riesz, rfaded, ade, skewed, memory or delay"
-SOURCES = ("pulse", "step", "flush")
 
 Model = Annotated[
     str, typer.Option("--model", metavar="MODEL", help=f"{MODEL_NAMES}.", rich_help_panel="Parameters")
@@ -91,25 +88,15 @@ with_experiment_options = flag_group(
 )
 """The keywords that a forward run takes, in the command's parameter `options`."""
 
-with_model_options = flag_group(
+with_calibration_options = flag_group(
     "options",
-    {"Parameters": {**_FIX, **_FREE}, "Experiment": _EXPERIMENT, "Noise": _NOISE, "Method": _METHOD},
-    _keywords,
+    {
+        "Parameters": {**_FIX, **_FREE},
+        "Experiment": _EXPERIMENT,
+        "Noise": _NOISE,
+        "Method": {**_METHOD, **_SEARCH},
+        **READING,
+    },
+    lambda flags: reading_keywords(_keywords(flags)),
 )
 """The keywords that `fit`, `sample` and `compare` share, in the command's parameter `options`."""
-
-with_search_options = flag_group("search", {"Method": _SEARCH}, dict)
-"""`starts`, `steps` and `profile`, in the command's parameter `search`."""
-
-
-def read_request(
-    files: list[Path], reading: dict[str, Any], options: dict[str, Any]
-) -> tuple["Observations", dict[str, Any]]:
-    """Read the data, and in the same way an inflow curve if `options` name one."""
-    from rfaded_jax.data.reading import read_inflow, read_observations
-
-    observations = read_observations(files, **reading)
-    source = options.get("source", "pulse")
-    if source not in SOURCES and os.path.exists(source):
-        options = options | {"source": read_inflow(source, observations, **reading)}
-    return observations, options

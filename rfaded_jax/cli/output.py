@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,12 +46,12 @@ class Output:
             show("Starting")
             yield show
 
-    def check(self, names: Iterable[str]) -> None:
-        """Refuse now, before the long work, a folder in which these files could not be saved."""
+    def check(self, kind: Any) -> None:
+        """Refuse now, before the long work, a folder in which a result of this class could not be saved."""
         from rfaded_jax.report.folder import check_destination
 
         if self.out is not None:
-            check_destination(self.out, names, overwrite=self.overwrite)
+            check_destination(self.out, kind._FILES, overwrite=self.overwrite)
 
     def deliver(self, result: Any) -> None:
         """Print the result and save it, and exit with `NOT_CONVERGED` if it did not converge."""

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
+import rfaded_jax as rf
 from rfaded_jax.cli.flags import Flags, flag_group
 from rfaded_jax.model.errors import InputError
 
@@ -50,24 +51,22 @@ _OPTIONS: Flags = {
     "detection_limit": (float | None, "C", "Values below C, ND and BDL are non-detects at this limit."),
     "drop_zeros": (bool, None, "Leave out concentrations that are exactly 0."),
 }
+READING = {"Reading files": _OPTIONS}
 
 
 def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     """The keyword arguments of `read_observations` for the flags that were given."""
     keywords = dict(flags)
-    for pair in keywords.pop("column", ()):
+    for pair in keywords.pop("column", []):
         role, _, name = (part.strip() for part in pair.partition("="))
         if not name:
             raise InputError(f"--column takes ROLE=NAME, such as c=Bromide or t=2, not {pair!r}.")
-        if keywords.setdefault("columns", {}).setdefault(role, name) != name:
+        if keywords.setdefault("column", {}).setdefault(role, name) != name:
             raise InputError(f"--column names two columns for {role}. Give one.")
     return keywords
 
 
-with_reading_options = flag_group("reading", {"Reading files": _OPTIONS}, reading_keywords)
-
-
-@with_reading_options
+@flag_group("reading", READING, reading_keywords)
 def inspect(
     files: Files,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the data as x,t,c and nothing else.")] = False,
@@ -76,17 +75,19 @@ def inspect(
     reading: dict[str, Any],
 ) -> None:
     """Show how a file is read: its columns, its series, and what is left out."""
-    from rfaded_jax.data.reading import read_observations
-    from rfaded_jax.report.inspection import inspection_csv, inspection_json, inspection_text
-
     if as_csv and as_json:
         raise InputError("Give --csv or --json, not both.")
-    data = read_observations(files, **reading)
+    data = rf.read_observations(files, **reading)
     if as_csv:
-        sys.stdout.write(inspection_csv(data))
+        print("x,t,c")
+        for x, t, c, censored in zip(
+            *(a.tolist() for a in (data.x, data.t, data.c, data.censored)), strict=True
+        ):
+            # A non-detect is "<" and its limit, so that it reads back as one.
+            print(f"{x},{t},{'<' if censored else ''}{c}")
         for remark in [*data.notes, *(f"Warning: {warning}" for warning in data.warnings)]:
             print(remark, file=sys.stderr)
     elif as_json:
-        print(json.dumps(inspection_json(data), indent=2))
+        print(json.dumps(data.to_dict(), indent=2))
     else:
-        print(inspection_text(data))
+        print(data)

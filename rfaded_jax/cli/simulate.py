@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+import rfaded_jax as rf
 from rfaded_jax.cli.options import MODEL_NAMES, with_experiment_options
 from rfaded_jax.cli.output import Output, tell, with_output_options
 from rfaded_jax.model.errors import InputError
@@ -43,18 +44,17 @@ def simulate(
     """Run the model forward with the values of --fix. Prints x,t,c as CSV, or saves it with a figure."""
     places, times = parse_values("--x", x or []), parse_values("--t", t or [])
     with output.working() as show:
-        from rfaded_jax.api.simulate import Simulation, simulate
-
-        output.check(Simulation._FILES)
+        output.check(rf.Simulation)
         show("Compiling and solving")
-        run = simulate(model, x=places, t=times, **options)
+        run = rf.simulate(model, x=places, t=times, **options)
         if output.out is not None:
             show("Drawing the figure and saving")
             run.save(output.out, overwrite=output.overwrite)
     if output.json:
         print(json.dumps(run.to_dict(), allow_nan=False))
     elif output.out is None:
-        rows = zip(*(column.tolist() for column in run._columns().values()), strict=True)
+        record = run.to_dict()
+        rows = zip(record["x"], record["t"], record["c"], strict=True)
         csv.writer(sys.stdout, lineterminator="\n").writerows([("x", "t", "c"), *rows])
     sys.stdout.flush()
     tell(str(run))
@@ -99,10 +99,8 @@ def example(
 ) -> None:
     """Write a synthetic plume as CSV, to try the other commands on."""
     with Output().working() as show:
-        from rfaded_jax.api.example import synthetic_plume
-
         show("Compiling and solving")
-        plume = synthetic_plume()
+        plume = rf.synthetic_plume()
     header = ",".join(f"{name} ({plume.units[name]})" for name in "xtc")
     rows = (f"{x:g},{t:g},{c:g}" for x, t, c in zip(plume.x, plume.t, plume.c, strict=True))
     text = "\n".join([header, *rows, ""])

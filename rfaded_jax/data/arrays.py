@@ -126,8 +126,8 @@ def _variables(arrays: dict[str, NDArray], options: Options, log: Log) -> Table:
     ):
         arrays = {name.rpartition(".")[2]: array for name, array in arrays.items()}
     roles = {name: parse_heading(name).role for name in arrays}
-    roles |= {str(name): role for role, name in options.columns.items() if str(name) in arrays}
-    chosen = str(options.columns.get("c"))
+    roles |= {str(name): role for role, name in options.column.items() if str(name) in arrays}
+    chosen = str(options.column.get("c"))
     main = max(arrays, key=lambda name: (name == chosen, roles[name] == "c", arrays[name].size))
     shape = arrays[main].shape
     kept = {name: array for name, array in arrays.items() if array.shape == shape}

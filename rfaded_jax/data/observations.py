@@ -2,25 +2,25 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rfaded_jax.data import summary
+from rfaded_jax.data.groups import default_series
 from rfaded_jax.model.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-SERIES_SHOWN = 30
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Observations:
     """Measured concentrations, one entry for each sample.
 
-    The arguments broadcast against `c`, and are kept as flat, read-only copies.
+    The arguments broadcast against `c`, and are kept as flat, read-only copies. Print them to see
+    their series and how they were read.
 
     Attributes:
         x: Places.
@@ -105,82 +105,18 @@ class Observations:
         frame.attrs["units"] = dict(self.units)
         return frame
 
+    def to_dict(self) -> dict[str, Any]:
+        """A summary as strict JSON, as `rfaded inspect --json` prints it. `to_frame` has the samples."""
+        return summary.record(self)
+
     def __repr__(self) -> str:
-        ranges = (
-            f"{name} {span(getattr(self, name))} {self.units.get(name, '')}".strip()
-            for name in ("x", "t", "c")
-        )
-        doubts = f"; warnings: {len(self.warnings)}" if self.warnings else ""
-        return f"<Observations: {headline(self)}; {', '.join(ranges)}{doubts}>"
+        return summary.line(self)
+
+    def __str__(self) -> str:
+        return summary.text(self)
 
     def _repr_html_(self) -> str:
-        rows = "".join(
-            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
-            for index, row in enumerate(series_table(self))
-            for tag in ["td" if index else "th"]
-        )
-        remarks = [*(f"Warning: {warning}" for warning in self.warnings), *self.notes]
-        items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
-        # The two classes keep MathJax from typesetting dollar signs in a user's text.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore"><b>Observations</b>: {headline(self)}'
-            f"<table>{rows}</table><ul>{items}</ul></div>"
-        )
-
-
-def default_series(x: NDArray, t: NDArray, by: str | None = None) -> NDArray[np.str_]:
-    """Labels by snapshot or by station: as `by` ("t" or "x") says, or whichever are fewer."""
-    levels = {"t": np.unique(t, return_inverse=True), "x": np.unique(x, return_inverse=True)}
-    name = by or min(levels, key=lambda name: levels[name][0].size)
-    values, index = levels[name]
-    if by is None and is_scattered(values.size, index.size):
-        return np.full(index.size, "all")
-    labels = [f"{name}={value + 0.0:.10g}" for value in values]
-    if len(set(labels)) < len(labels):
-        labels = [f"{name}={value}" for value in values]
-    return np.array(labels)[index]
-
-
-def is_scattered(groups: int, samples: int) -> bool:
-    """Whether so many groups would leave too few samples in each to make a curve."""
-    return groups > max(1, samples / 2)
-
-
-def group_rows(labels: NDArray) -> dict[Any, NDArray[np.intp]]:
-    """The indices that bear each label, with labels and indices in order of appearance."""
-    names, first, index = np.unique(labels, return_index=True, return_inverse=True)
-    rows = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
-    return {names[k].item(): rows[k] for k in np.argsort(first)}
-
-
-def span(values: NDArray) -> str:
-    """The range of some numbers, in words."""
-    low, high = values.min(), values.max()
-    return f"{low:.6g}" if low == high else f"{low:.6g} to {high:.6g}"
-
-
-def counted(number: int, noun: str) -> str:
-    """A number with its noun: "1 row", "2 rows"."""
-    return f"{number} {noun}{'' if number == 1 else 's'}"
-
-
-def headline(data: Observations) -> str:
-    """The counts of samples, series and non-detects."""
-    censored = f", {counted(data.censored.sum(), 'non-detect')}" if data.censored.any() else ""
-    return f"{counted(len(data), 'sample')} in {np.unique(data.series).size} series{censored}"
-
-
-def series_table(data: Observations) -> list[list[str]]:
-    """A header, then the size and the ranges of each series."""
-    groups = list(group_rows(data.series).items())
-    names = [f"{name} ({data.units[name]})" if name in data.units else name for name in ("x", "t", "c")]
-    table = [["series", "samples", *names, "non-detects"]]
-    for label, rows in groups[:SERIES_SHOWN]:
-        ranges = [span(values[rows]) for values in (data.x, data.t, data.c)]
-        table.append([label, str(rows.size), *ranges, str(data.censored[rows].sum())])
-    if len(groups) > SERIES_SHOWN:
-        table.append([f"and {len(groups) - SERIES_SHOWN} more", *[""] * 5])
-    return table
+        return summary.html(self)
 
 
 def _finite(name: str, values: Any) -> NDArray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.data.observations import counted
+from rfaded_jax.data.summary import counted
 from rfaded_jax.data.units import SECONDS, canonical_unit
 from rfaded_jax.model.errors import InputError, require_choice
 
@@ -20,7 +20,7 @@ class Options:
 
     x: Any = None
     t: Any = None
-    columns: Any = None
+    column: Any = None
     series: Any = None
     sheet: Any = None
     layout: str | None = None
@@ -40,10 +40,10 @@ class Options:
             tuple(str(item).strip() for item in _several(value))
             for value in (self.series, self.sheet, self.missing)
         )
-        self.columns = {} if self.columns is None else self.columns
-        if not isinstance(self.columns, Mapping):
-            raise InputError('columns maps roles to names or numbers, as in columns={"c": "Bromide"}.')
-        for role in self.columns:
+        self.column = {} if self.column is None else self.column
+        if not isinstance(self.column, Mapping):
+            raise InputError('column maps roles to names or numbers, as in column={"c": "Bromide"}.')
+        for role in self.column:
             require_choice("column role", role, ROLES)
         self.time_unit = self.time_unit and canonical_unit(str(self.time_unit))
         self.decimal = {".": "point", ",": "comma"}.get(str(self.decimal), self.decimal)
@@ -104,7 +104,7 @@ def quoted(text: Any) -> str:
 
 def column_option(role: str) -> str:
     """How to name a column, on the command line and in Python."""
-    return f'--column {role}=NAME (columns={{"{role}": NAME}})'
+    return f'--column {role}=NAME (column={{"{role}": NAME}})'
 
 
 def _several(value: Any) -> Sequence[Any]:

@@ -28,11 +28,11 @@ Moment = float | str | datetime.date | datetime.time
 
 
 def read_observations(
-    source: Any,
+    data: Any,
     *,
     x: float | Sequence[float] | None = None,
     t: float | Sequence[float] | None = None,
-    columns: Mapping[str, str | int] | None = None,
+    column: Mapping[str, str | int] | None = None,
     series: str | Sequence[str] | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
     layout: str | None = None,
@@ -46,23 +46,23 @@ def read_observations(
     detection_limit: float | None = None,
     drop_zeros: bool = False,
 ) -> Observations:
-    """Read measured concentrations. The options are only for what the source does not say.
+    """Read measured concentrations. The options are only for what the data do not say.
 
     The result's `notes` tell how it was read and what was left out; its `warnings` tell what was assumed.
 
     Args:
-        source: A path or open file (delimited text, xlsx, xls, ods, .mat, a CXTFIT deck or OTIS
+        data: A path or open file (delimited text, xlsx, xls, ods, .mat, a CXTFIT deck or OTIS
             data), a DataFrame, a mapping of arrays, an array of rows, a tuple of columns or
             `Observations`. A list of these is joined.
-        x: The station, where the source has none: one value, or one for each source or series.
-            Where the source has places, the ones to keep.
+        x: The station, where the data have none: one value, or one for each file or series.
+            Where the data have places, the ones to keep.
         t: The time of a snapshot, in the same way.
-        columns: For the roles "x", "t", "c", "sigma" and "series": a name, or a number from 1.
+        column: For the roles "x", "t", "c", "sigma" and "series": a name, or a number from 1.
         series: The labels (of wells, tracers, runs) whose rows to keep.
         sheet: A workbook's sheet, by name or by number from 1. Several are joined.
         layout: "long" (a row for each sample), "snapshots" (a column for each time) or
             "stations" (a column for each place).
-        release: What t counts from: a date, a clock time or a number as the source writes its
+        release: What t counts from: a date, a clock time or a number as the file writes its
             times, a number with a unit ("90 min"), or the text of a note among the rows.
         window: The first and last time to keep: dates, clock times, or values of t. None is open.
         time_unit: "ms", "s", "min", "h", "d", "wk" or "yr". Times in a known unit are converted to it.
@@ -75,12 +75,12 @@ def read_observations(
         drop_zeros: Leave out concentrations that are exactly 0.
 
     Raises:
-        InputError: If the source cannot be read, or could be read in more than one way.
+        InputError: If the data cannot be read, or could be read in more than one way.
     """
     keywords = dict(locals())
-    del keywords["source"]
+    del keywords["data"]
     options = Options(**keywords)
-    sources = list(source) if _is_several(source) else [source]
+    sources = list(data) if _is_several(data) else [data]
     if len(sources) == 1 and isinstance(sources[0], Observations) and options == Options():
         return sources[0]
 
@@ -109,10 +109,10 @@ def read_inflow(
     left out. Doubts about the file are issued as Python warnings.
 
     Args:
-        source: As for `read_observations`, with a time and a concentration.
+        source: As the data of `read_observations`, with a time and a concentration.
         observations: The samples that the curve will be fitted to.
         **options: Those that the observations were read with. The ones that pick samples do not apply
-            here, and `columns` does where the inflow has such columns.
+            here, and `column` does where the inflow has such columns.
 
     Returns:
         Increasing times and their concentrations, each of shape (n,).
@@ -124,7 +124,7 @@ def read_inflow(
         shared["release"] = observations.release or shared["release"]
         if observations.units.get("t") in SECONDS:
             shared["time_unit"] = observations.units["t"]
-    columns = {role: name for role, name in (options.get("columns") or {}).items() if role in ("t", "c")}
+    columns = {role: name for role, name in (options.get("column") or {}).items() if role in ("t", "c")}
     curve = _inflow(source, columns, Options(**shared))
     if observations is not None:
         common_units({"the observations": observations.units, "the inflow": curve.units}, Log())
@@ -146,10 +146,10 @@ def _inflow(source: Any, columns: dict[str, Any], options: Options) -> Samples:
         *tries, last = [by_name, {}, columns] if columns else [{}]
         for chosen in tries:
             with suppress(InputError):
-                curve = _samples(source, replace(options, columns=chosen))
+                curve = _samples(source, replace(options, column=chosen))
                 break
         else:
-            curve = _samples(source, replace(options, columns=last))
+            curve = _samples(source, replace(options, column=last))
         if np.ptp(curve.x):
             raise InputError("It holds several stations. Give the curve at the inlet alone.")
         if curve.clock == "date" and options.release is None:

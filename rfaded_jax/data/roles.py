@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.cells import STAMP, Cell, as_text, clean, is_value
+from rfaded_jax.data.groups import is_scattered
 from rfaded_jax.data.headers import CERTAIN, FAINT, POSSIBLE, SOLUTE, parse_heading
-from rfaded_jax.data.observations import is_scattered
 from rfaded_jax.data.options import Log, Options, column_option, quoted, some
 from rfaded_jax.data.table import Table
 from rfaded_jax.data.units import unit_key
@@ -61,7 +61,7 @@ def named_columns(table: Table, options: Options) -> dict[str, int]:
     """The columns that the user chose: by whole name, by number from 1, or by a part of the name."""
     chosen = {}
     names = [name.casefold() for name in table.names]
-    for role, given in options.columns.items():
+    for role, given in options.column.items():
         wanted = clean(str(given)).casefold()
         bare = [re.sub(r"\s*[(\[,].*", "", name) for name in names]
         found = (

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.cells import as_text, filled_down
+from rfaded_jax.data.groups import group_rows, is_scattered
 from rfaded_jax.data.headers import POSSIBLE, parse_heading
 from rfaded_jax.data.layout import lengthen, with_blocks
 from rfaded_jax.data.numbers import Numbers, decimal_mark, read_numbers
-from rfaded_jax.data.observations import group_rows, is_scattered
 from rfaded_jax.data.options import Log, Options, quoted, some
 from rfaded_jax.data.roles import MEANINGS, Roles, assign_roles, column_kind, rough_numbers
 from rfaded_jax.data.series import chosen_series, row_labels, stated_values

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.cells import as_text, filled_down
+from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.headers import REPEAT, SOLUTE, parse_heading
 from rfaded_jax.data.layout import BLOCK
-from rfaded_jax.data.observations import group_rows
 from rfaded_jax.data.options import Log, Options, column_option, quoted, some
 from rfaded_jax.data.roles import Roles
 from rfaded_jax.data.table import Table

@@ -40,7 +40,7 @@ def numeric_header(table: Table, options: Options, log: Log) -> Table:
     blank = bool(MISSING.fullmatch(str(corner))) and all(map(is_value, heads)) and len(heads) > 1
     layout = options.layout
     if layout is None:
-        if options.columns or not (blank or _has_zero_corner(table, filled)):
+        if options.column or not (blank or _has_zero_corner(table, filled)):
             return table
         if column_kind(table, filled[0]) == "number" and not any(_role_of(as_text(head)) for head in heads):
             if not (rough_numbers(table, filled[0]) < 0).any():

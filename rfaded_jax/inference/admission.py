@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from rfaded_jax.data.observations import Observations, counted, group_rows
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.summary import counted
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.roles import Roles
 from rfaded_jax.model.errors import InputError

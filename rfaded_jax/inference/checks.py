@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from rfaded_jax.data.observations import Observations, group_rows
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.noise import LOG_FLOOR, chain_of
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.result import Fit

@@ -39,14 +39,7 @@ class Rank:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Ranking:
-    """The numbers of a comparison.
-
-    Attributes:
-        results: Each model's result by name, the best first.
-        table: Each model's `Rank`, the best first.
-        criterion: "aicc" or "loo".
-        warnings: What to know before trusting the order.
-    """
+    """The numbers of a `Comparison`."""
 
     results: dict
     table: tuple[Rank, ...]

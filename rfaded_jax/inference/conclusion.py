@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from rfaded_jax.data.observations import counted
+from rfaded_jax.data.summary import counted
 from rfaded_jax.inference.accuracy import SMALL_SHIFT, Accuracy
 from rfaded_jax.inference.calibration import Calibration
 from rfaded_jax.inference.checks import data_warnings, model_warnings, parameter_warnings

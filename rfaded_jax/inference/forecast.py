@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Array, Int
 from numpy.typing import ArrayLike
 
-from rfaded_jax.data.observations import Observations, group_rows
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.forward import Forward, Values
 from rfaded_jax.inference.meshing import covers
 from rfaded_jax.inference.methods import check_points

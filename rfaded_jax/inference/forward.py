@@ -16,7 +16,7 @@ from rfaded_jax.inference.points import Points
 from rfaded_jax.inference.predict import as_arrays, evaluate
 from rfaded_jax.inference.resolution import Exact, Mesh, Resolution
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.params import TRANSPORT, Params
 from rfaded_jax.model.problem import Problem
@@ -48,7 +48,7 @@ class Forward(eqx.Module):
         """The model that `options` describe, for parameters called `names`."""
         o = options
         template = o.problem or Experiment(o.source, o.domain, o.inlet, o.concentration, inflow=o.inflow)
-        amplitude = template.amplitude if isinstance(template, Experiment) else None
+        amplitude = amplitude_of(template) if isinstance(template, Experiment) else None
         amplitudes = tuple(name for name in names if kind_of(name) == amplitude)
         width = None if options.bin_width is None else np.asarray(options.bin_width, float)
         resolution = as_arrays(resolution or Exact())

@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from rfaded_jax.inference.points import Points
 from rfaded_jax.inference.resolution import Mesh
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.experiment import Experiment, amplitude_of
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.params import Params
 from rfaded_jax.model.problem import Problem
@@ -113,7 +113,7 @@ def read_experiment(
         lasted = jnp.clip(age, 0.0, e.duration)[:, None]
         share = jnp.where(e.duration > 0, lasted / jnp.where(e.duration > 0, e.duration, 1.0), 1.0)
         signal = summed(age[:, None] - lasted * middles, share / grid.nt)
-    return getattr(e, e.amplitude) * signal + e.background
+    return getattr(e, amplitude_of(e)) * signal + e.background
 
 
 def _problem(e: Experiment, params: Params, grid: Grid, ends: Any, running: bool) -> Problem:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rfaded_jax.inference.points import Points
 from rfaded_jax.inference.resolution import Mesh
-from rfaded_jax.inference.scales import holdup, lean, spread
+from rfaded_jax.inference.scales import peak
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.params import Params
@@ -56,23 +56,16 @@ def covers(mesh: Mesh, setting: Experiment | Problem, points: Points, bin_width:
     return bool(low + margin <= np.min(points.x) and np.max(points.x) <= high - margin)
 
 
-def _plume(params: Params, age: Scalar) -> tuple[Scalar, Scalar]:
-    """The spread and the velocity of the peak, roughly, at `age`."""
-    values = vars(params)
-    retardation = holdup(values, age)
-    return spread(values, age, retardation), (params.velocity + lean(values, age, retardation)) / retardation
-
-
 def _window(e: Experiment, params: Params, points: Points, bin_width: Scalar, t_end: Scalar) -> tuple:
     """The points, the release and the path of the plume, with a margin."""
     x = jnp.asarray(points.x)
     low, high = jnp.minimum(x.min() - bin_width, e.x0), jnp.maximum(x.max() + bin_width, e.x0)
-    size, speed = _plume(params, t_end)
+    size, speed = peak(vars(params), t_end)
     span = high - low + size + e.width
-    peak = jnp.clip(e.x0 + speed * t_end, low - span / 2, high + span / 2)
+    top = jnp.clip(e.x0 + speed * t_end, low - span / 2, high + span / 2)
     margin = 0.2 * span + 4 * size + 5 * e.width
     margin = jnp.where(margin > 0, margin, 1.0)
-    return jnp.minimum(low, peak) - margin, jnp.maximum(high, peak) + margin
+    return jnp.minimum(low, top) - margin, jnp.maximum(high, top) + margin
 
 
 def _steps(
@@ -81,7 +74,7 @@ def _steps(
     """Steps in space and time that resolve the sharpest feature at any of the points."""
     if not age.size:
         return math.inf, math.inf
-    size, speed = (np.asarray(part) for part in _plume(params, age))
+    size, speed = (np.asarray(part) for part in peak(vars(params), age))
     size = np.maximum(np.hypot(size, e.width / math.sqrt(2)), np.abs(x - e.x0 - speed * age) / 6)
     size = np.maximum(size, bin_width / 8) + 1e-300
     # Phase errors pile up over the number of plume widths that the peak has travelled.

@@ -11,7 +11,8 @@ import numpy as np
 from jax.scipy import special
 from jaxtyping import Array, Bool, Float, Int
 
-from rfaded_jax.data.observations import Observations, group_rows
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.options import Options
 from rfaded_jax.model.quantities import Numbers, Scalar
 

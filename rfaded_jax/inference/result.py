@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -20,12 +20,19 @@ from rfaded_jax.inference.profiles import Profile
 from rfaded_jax.inference.resolution import Resolution
 from rfaded_jax.inference.uncertainty import Estimate, degrees_of_freedom, is_noise, quantile
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
 from rfaded_jax.model.params import TRANSPORT, Params
 
 
-class Rival(NamedTuple):
-    """Another optimum: its parameters, its misfit, and twice the log-likelihood by which it trails."""
+@dataclass(frozen=True)
+class Rival:
+    """Another optimum.
+
+    Attributes:
+        values: Every parameter there.
+        sse: Its misfit.
+        deviance: Twice the log-likelihood by which it trails.
+    """
 
     values: dict[str, float]
     sse: float
@@ -34,25 +41,7 @@ class Rival(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """The numbers of a fit. They are plain data, so a saved fit is as good as a fresh one.
-
-    Attributes:
-        observations: The data, as read.
-        options: What was asked for.
-        resolution: The method that ran, and how finely.
-        converged: Whether the optimiser reached an optimum.
-        parameters: Every parameter's `Estimate`, by name.
-        covariance: Of the free parameters, in the order of `free`; very large along what the
-            data leave open.
-        sse: The sum of the noise model's squared residuals, non-detects left out.
-        log_likelihood: Of the concentrations, at the optimum.
-        fitted: The model at each observation.
-        residuals: Model minus datum, in standard deviations of the fitted noise.
-        shift: How far a finer resolution would move a parameter, in standard errors.
-        warnings: What to know before using the numbers, in plain words.
-        rivals: Other optima that fit nearly as well.
-        profiles: The profile likelihoods that were traced, by name.
-    """
+    """The numbers of a `FitResult`. They are plain data, so a saved fit is as good as a fresh one."""
 
     observations: Observations
     options: Options
@@ -98,7 +87,7 @@ class Fit:
         named: dict[str, Any] = {
             name: values[name] for name in SOURCE_PARAMETERS[forward.template.source][1:]
         }
-        named[forward.template.amplitude] = values[forward.amplitudes[0]]
+        named[amplitude_of(forward.template)] = values[forward.amplitudes[0]]
         return replace(forward.template, **named)
 
     @property

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rfaded_jax.data.observations import Observations, group_rows
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.noise import noise_parameters
 from rfaded_jax.inference.options import MODELS, Options
 from rfaded_jax.model.errors import InputError, require_choice

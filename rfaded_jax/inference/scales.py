@@ -69,3 +69,11 @@ def lean(values: Mapping[str, Scalar], age: Scalar, retardation: Scalar) -> Scal
     tan = jnp.tan if is_traced(values["beta"]) else np.tan
     slope = values["skew"] * tan(np.pi * values["beta"] / 2)
     return slope * retardation * spread(values, age, retardation) / age
+
+
+def peak(values: Mapping[str, Scalar], age: Scalar) -> tuple[Scalar, Scalar]:
+    """The spread and the velocity of a pulse's peak, roughly, at `age`."""
+    retardation = holdup(values, age)
+    return spread(values, age, retardation), (
+        values["velocity"] + lean(values, age, retardation)
+    ) / retardation

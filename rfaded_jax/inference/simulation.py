@@ -15,6 +15,7 @@ from rfaded_jax.inference.options import MODELS, Options
 from rfaded_jax.inference.points import finite_numbers
 from rfaded_jax.inference.predict import predict
 from rfaded_jax.inference.roles import NEEDS
+from rfaded_jax.inference.scales import holdup, peak
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import RELEASE, SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.params import TRANSPORT, Params, Terms
@@ -27,15 +28,7 @@ _POINTS = 501
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
-    """The readings at every pair of a place and a time.
-
-    Attributes:
-        options: The experiment. Its `fix` holds the values that were set.
-        values: Every parameter's value.
-        method: The method that ran.
-        x, t, c: Places, times, and the readings there.
-        warnings: What to know before using them.
-    """
+    """The numbers of a `Simulation`."""
 
     options: Options
     values: dict[str, float]
@@ -44,19 +37,6 @@ class Run:
     t: Float[np.ndarray, " nt"]
     c: Float[np.ndarray, "nt nx"]
     warnings: tuple[str, ...]
-
-    @property
-    def _axis(self) -> str:
-        """What the curves run along: "x" if they are snapshots, "t" if they are stations."""
-        return "x" if self.x.size >= self.t.size else "t"
-
-    def _columns(self) -> dict[str, np.ndarray]:
-        """x, t and c, one curve after another."""
-        grids = (*np.meshgrid(self.x, self.t), self.c)
-        return {
-            name: (grid if self._axis == "x" else grid.T).ravel()
-            for name, grid in zip("xtc", grids, strict=True)
-        }
 
 
 def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Options) -> Run:
@@ -111,13 +91,12 @@ def _oversights(options: Options, params: Params, model: str | None) -> Iterator
 
 
 def _travel(experiment: Experiment, params: Params, age: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Roughly how far the plume has drifted and spread. Memory holds it back as retardation does."""
-    moving = age / (params.retardation + params.k_gamma * age ** (1 - params.gamma))
-    spread = (params.k_beta * moving) ** (1 / params.beta) + experiment.width
+    """Roughly how far the peak has drifted and spread."""
+    spread, velocity = peak(vars(params), age)
     # The alpha term has a narrow core and very long tails, of which the core matters for a picture.
     with np.errstate(over="ignore"):
-        jumps = np.minimum((params.k_alpha * moving) ** (1 / params.alpha), 1e100)
-    return params.velocity * moving, spread + jumps
+        jumps = np.minimum((params.k_alpha * age / holdup(vars(params), age)) ** (1 / params.alpha), 1e100)
+    return velocity * age, spread + experiment.width + jumps
 
 
 def _times(experiment: Experiment, params: Params, x: np.ndarray, options: Options) -> np.ndarray:

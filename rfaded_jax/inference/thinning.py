@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rfaded_jax.data.observations import Observations, group_rows
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
 
 
 def thin(observations: Observations, size: int) -> Observations:

@@ -81,14 +81,14 @@ class Experiment(eqx.Module):
                 )
 
     @property
-    def amplitude(self) -> str:
-        """The name of the parameter that the signal is proportional to."""
-        return SOURCE_PARAMETERS[self.source][0]
-
-    @property
     def onset(self) -> Scalar:
         """When the release, or the record of the inflow, begins."""
         return self.t0 if self.inflow is None else self.t0 + self.inflow[0][0]
+
+
+def amplitude_of(experiment: Experiment) -> str:
+    """The name of the parameter that the signal is proportional to."""
+    return SOURCE_PARAMETERS[experiment.source][0]
 
 
 def _interval(ends: Any) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rfaded_jax.data.observations import headline
+from rfaded_jax.data.summary import headline
 from rfaded_jax.inference.compare import Rank, Ranking
 from rfaded_jax.inference.result import Fit
 from rfaded_jax.inference.uncertainty import is_noise

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.data.observations import Observations, group_rows
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.profiles import Profile
 from rfaded_jax.inference.resolution import Exact, Mesh, Resolution

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfaded_jax.data.observations import headline
+from rfaded_jax.data.summary import headline
 from rfaded_jax.inference.result import Fit
 from rfaded_jax.inference.uncertainty import Estimate
 from rfaded_jax.report.document import Document, number, significant

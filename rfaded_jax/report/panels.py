@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.data.observations import Observations, counted
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.summary import counted
 from rfaded_jax.inference.options import Options
 from rfaded_jax.report.drawing import (
     GREY,

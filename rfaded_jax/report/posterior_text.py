@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfaded_jax.data.observations import counted, headline
+from rfaded_jax.data.summary import counted, headline
 from rfaded_jax.inference.posterior.marginals import Marginal
 from rfaded_jax.inference.posterior.result import Sample
 from rfaded_jax.model.quantities import kind_of

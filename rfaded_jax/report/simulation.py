@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rfaded_jax.data.observations import counted, span
+from rfaded_jax.data.summary import counted, span
 from rfaded_jax.inference.simulation import Run
 from rfaded_jax.report.document import Document
 from rfaded_jax.report.drawing import (
@@ -51,6 +51,17 @@ def simulation_record(run: Run) -> dict[str, Any]:
     return plain(record | {"options": options_record(run.options)})
 
 
+def simulation_columns(run: Run) -> dict[str, np.ndarray]:
+    """x, t and c, one curve after another."""
+    grids = zip("xtc", (*np.meshgrid(run.x, run.t), run.c), strict=True)
+    return {name: (grid if _axis(run) == "x" else grid.T).ravel() for name, grid in grids}
+
+
+def _axis(run: Run) -> str:
+    """What the curves run along: "x" if they are snapshots, "t" if they are stations."""
+    return "x" if run.x.size >= run.t.size else "t"
+
+
 def read_simulation(saved: Saved) -> Run:
     """A saved forward run."""
     table, record = read_table(saved.file("simulation.csv")), saved.record
@@ -63,7 +74,7 @@ def read_simulation(saved: Saved) -> Run:
 
 def simulation_figure(run: Run, target: Any) -> "Figure":
     """The curves on a linear and on a log axis."""
-    figure, axis, background = canvas(target, 3.2), run._axis, run.values["background"]
+    figure, axis, background = canvas(target, 3.2), _axis(run), run.values["background"]
     along, levels, curves = (run.x, run.t, run.c) if axis == "x" else (run.t, run.x, run.c.T)
     kept = evenly(levels.size, _MOST_LINES)
     linear, tails = figure.subplots(1, 2)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from rfaded_jax.data.observations import Observations, group_rows
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.report.drawing import level_label, literal
 
 Model = Callable[[np.ndarray, np.ndarray, np.ndarray], Sequence[np.ndarray]]

@@ -16,11 +16,11 @@ from rfaded_jax.solvers.concrete import finite_number, whole_number
 
 
 def solve_caputo_ode(
-    f: Callable[[Any, Any], Any], y0: ArrayLike, *, alpha: Scalar, t_end: Scalar, nt: int
+    f: Callable[[Any, Any], Any], y0: ArrayLike, *, order: Scalar, t_end: Scalar, nt: int
 ) -> tuple[Float[Array, " nt+1"], Float[Array, "nt+1 ..."]]:
-    """Solve D^alpha y = f(t, y) with y(0) = y0, where D^alpha is Caputo's derivative.
+    """Solve D^order y = f(t, y) with y(0) = y0, where D^order is Caputo's derivative.
 
-    Step j solves sum_k w_k (y_(j-k) - y0) = dt^alpha f(t_j, y_j) by Newton's method, with the weights of
+    Step j solves sum_k w_k (y_(j-k) - y0) = dt^order f(t_j, y_j) by Newton's method, with the weights of
     `fbdf2_weights`, and the first step adds half of f(0, y0) where that is finite. This is the paper's
     formula when y0 and f(0, y0) are 0; otherwise the printed one is of first order at best. The error at a
     fixed time is of second order for a smooth solution, and for a linear equation with a smooth source.
@@ -29,7 +29,7 @@ def solve_caputo_ode(
     Args:
         f: The right-hand side, written with `jax.numpy`. It returns the shape of `y0`.
         y0: A real number or array.
-        alpha: The order, in (0, 1]. 1 is the classical BDF2.
+        order: In (0, 1]. 1 is the classical BDF2.
         t_end: The last time, > 0.
         nt: The number of steps.
 
@@ -39,18 +39,18 @@ def solve_caputo_ode(
     nt = whole_number("nt", nt, at_least=1)
     if not is_traced(t_end):
         finite_number("t_end", t_end, above=0)
-    if not is_traced(alpha) and not 0 < finite_number("alpha", alpha) <= 1:
-        raise InputError(f"alpha = {alpha:g} is out of range. Give a value in (0, 1].")
+    if not is_traced(order) and not 0 < finite_number("order", order) <= 1:
+        raise InputError(f"order = {order:g} is out of range. Give a value in (0, 1].")
     if jnp.iscomplexobj(jnp.asarray(y0)):
         raise InputError("y0 is complex. Give its real and imaginary parts as a system of two equations.")
     start = jnp.asarray(y0, dtype=float)
-    t, weights = jnp.linspace(0, t_end, nt + 1), fbdf2_weights(alpha, nt + 1)
+    t, weights = jnp.linspace(0, t_end, nt + 1), fbdf2_weights(order, nt + 1)
 
     def push(time: Array, change: Array) -> Array:
         value = jnp.asarray(f(time, start + change.reshape(start.shape)))
         if value.shape not in ((), start.shape):
             raise InputError(f"f returns shape {value.shape}. Return the shape of y0, {start.shape}.")
-        return (t_end / nt) ** alpha * jnp.broadcast_to(value, start.shape).ravel()
+        return (t_end / nt) ** order * jnp.broadcast_to(value, start.shape).ravel()
 
     first = push(t[0], jnp.zeros(start.size))
     first = jnp.where(jnp.isfinite(first), first / 2, 0)

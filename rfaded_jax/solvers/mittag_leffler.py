@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.solvers.bromwich import DEPTH, MAX_TURNS, invert, octaves
 from rfaded_jax.solvers.concrete import finite_array, finite_number, whole_number
+from rfaded_jax.solvers.contour import DEPTH, MAX_TURNS, invert, octaves
 
 
 def mittag_leffler(z: ArrayLike, alpha: float, beta: float = 1.0) -> Any:

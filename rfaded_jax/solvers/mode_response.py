@@ -19,7 +19,7 @@ import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.solvers.bromwich import DEPTH, MAX_TURNS, invert, octaves
+from rfaded_jax.solvers.contour import DEPTH, MAX_TURNS, invert, octaves
 
 _CHEAP_TURNS = 400.0
 _MAX_TERMS = 400

@@ -8,7 +8,7 @@ from jaxtyping import Float
 from numpy.polynomial import chebyshev
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.solvers.bromwich import gauss
+from rfaded_jax.solvers.contour import gauss
 
 _DEGREE = 15
 _TOLERANCE = 1e-12

@@ -26,8 +26,8 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.quantities import is_traced
-from rfaded_jax.solvers.bromwich import gauss
 from rfaded_jax.solvers.concrete import concrete, finite_array, finite_number, whole_number
+from rfaded_jax.solvers.contour import gauss
 from rfaded_jax.solvers.growth import growth_rate, symbol
 from rfaded_jax.solvers.mode_response import Modes
 from rfaded_jax.solvers.piecewise import approximate, convolve

@@ -38,7 +38,7 @@ def fits(monkeypatch):
         warnings.warn("Take care.", RuntimeWarning, stacklevel=1)
         return made_up.result(converged=False)
 
-    monkeypatch.setattr("rfaded_jax.api.fit.fit", fit)
+    monkeypatch.setattr("rfaded_jax.fit", fit)
     monkeypatch.setattr("rfaded_jax.api.fit_result.save_figure", lambda draw, path: path.touch())
     return calls
 
@@ -87,25 +87,26 @@ def test_an_earlier_result_is_refused_before_the_fit(run, fits):
     assert run("fit", "plume.csv", "--out", "out", "--overwrite")[0] == 3
 
 
-def test_flags_arrive_as_the_keywords_of_fit(run, fits, tmp_path):
-    (tmp_path / "inflow.csv").write_text("t,c\n0,0\n1,2\n3,0\n")
+def test_flags_arrive_as_the_keywords_of_fit(run, fits):
     line = (
         "--model skewed --fix mass[t=4]=2 --fix x0=-1 --free t0 --start beta=1.5 --domain -5,20 --no-profile"
     )
     line += " --student-t 4 --correlated --starts 2 --grid 64,32,9,centered --source inflow.csv --no-progress"
-    run("fit", "plume.csv", *line.split())
-    np.testing.assert_array_equal(fits[0].pop("source"), [[0, 1, 3], [0, 2, 0]])
+    run("fit", "plume.csv", *line.split(), "--column", "c=3", "--x", "5")
     assert fits[0] == {
         **{"model": "skewed", "fix": {"mass[t=4]": 2.0, "x0": -1.0}, "free": ["t0"], "start": {"beta": 1.5}},
         **{"domain": (-5.0, 20.0), "profile": False, "student_t": 4.0, "correlated": True, "starts": 2},
         **{"grid": rf.Grid(64, 32, 9.0, "centered"), "progress": False},
+        **{"source": "inflow.csv", "column": {"c": "3"}, "x": [5.0]},
     }
 
 
-def test_every_keyword_of_fit_that_is_no_python_object_has_its_flag():
+def test_every_keyword_of_fit_that_is_no_python_object_has_its_flag_and_the_reverse():
     flags = {flag for param in typer.main.get_command(app).commands["fit"].params for flag in param.opts}
-    keywords = set(inspect.signature(rf.fit).parameters) - {"data", "problem", "extra", "optimizer"}
-    assert {"--" + keyword.replace("_", "-") for keyword in keywords} <= flags
+    keywords = {*inspect.signature(rf.fit).parameters, *inspect.signature(rf.read_observations).parameters}
+    keywords -= {"data", "reading", "problem", "extra", "optimizer"}
+    output = {"files", "--out", "--overwrite", "--json"}
+    assert {"--" + keyword.replace("_", "-") for keyword in keywords} == flags - output
     assert options.MODEL_NAMES.replace(" or", ",").split(", ") == list(MODELS)
 
 
@@ -152,7 +153,7 @@ def test_ctrl_c_is_quiet(run, monkeypatch):
     def interrupted(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("rfaded_jax.api.fit.fit", interrupted)
+    monkeypatch.setattr("rfaded_jax.fit", interrupted)
     assert run("fit", "plume.csv", "--no-progress") == (130, "", "")
 
 

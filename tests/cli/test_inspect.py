@@ -46,8 +46,8 @@ def test_json(run):
 
 
 def test_flags_and_keywords_are_the_same_set():
-    flags = set(python_inspect.signature(inspect).parameters) - {"files", "as_csv", "as_json", "column"}
-    assert flags == set(python_inspect.signature(read_observations).parameters) - {"source", "columns"}
+    flags = set(python_inspect.signature(inspect).parameters) - {"files", "as_csv", "as_json"}
+    assert flags == set(python_inspect.signature(read_observations).parameters) - {"data"}
 
 
 @pytest.mark.parametrize("pairs", [["c"], ["c=1", "c=2"]])

@@ -25,8 +25,8 @@ AT_WELLS = [(10, 1, 0.1), (10, 2, 0.2), (20, 1, 0.3), (20, 2, 0.4)]
         ("0,10,20\n1,0.1,0.3\n2,0.2,0.4\n", {"layout": "stations"}),
         ("0,1,2\n10,0.1,0.2\n20,0.3,0.4\n", {"layout": "snapshots"}),
         ("Upper\nt,c\n1,0.1\n2,0.2\n\nLower\nt,c\n1,0.3\n2,0.4\n", {"x": [10, 20]}),
-        ("0.1,1,10\n0.2,2,10\n0.3,1,20\n0.4,2,20\n", {"columns": {"c": 1, "t": "2", "x": 3}}),
-        ("x,t,Br (ppm),Cl (ppm)\n10,1,0.1,9\n10,2,0.2,9\n20,1,0.3,9\n20,2,0.4,9\n", {"columns": {"c": "br"}}),
+        ("0.1,1,10\n0.2,2,10\n0.3,1,20\n0.4,2,20\n", {"column": {"c": 1, "t": "2", "x": 3}}),
+        ("x,t,Br (ppm),Cl (ppm)\n10,1,0.1,9\n10,2,0.2,9\n20,1,0.3,9\n20,2,0.4,9\n", {"column": {"c": "br"}}),
     ],
 )
 def test_options_supply_what_the_file_does_not_say(read, samples, content, options):
@@ -39,8 +39,8 @@ def test_options_supply_what_the_file_does_not_say(read, samples, content, optio
         (WELLS, {"x": 20, "series": "b"}),
         ("x,t,c\n10,1,0.1\n20,1,0.3\n20,2,0.4\n", {"x": 20}),
         ("t,10,20\n1,0.1,0.3\n2,0.2,0.4\n", {"x": 20}),
-        ("t,10 m,20 m\n1,0.1,0.3\n2,0.2,0.4\n", {"columns": {"c": "20 m"}}),
-        ("t,A,B\n1,0.1,0.3\n2,0.2,0.4\n", {"x": 20, "columns": {"c": "B"}}),
+        ("t,10 m,20 m\n1,0.1,0.3\n2,0.2,0.4\n", {"column": {"c": "20 m"}}),
+        ("t,A,B\n1,0.1,0.3\n2,0.2,0.4\n", {"x": 20, "column": {"c": "B"}}),
         ("t,Depth (m),c\n1,0.31,0.3\n2,0.32,0.4\n", {"x": 20}),
         ("Day fraction since midnight on 2/20/2019,c\n1,0.3\n2,0.4\n", {"x": 20, "time_unit": "d"}),
         ("t,Conc (x1000)\n1,0.3\n2,0.4\n", {"x": 20}),
@@ -50,7 +50,7 @@ def test_options_supply_what_the_file_does_not_say(read, samples, content, optio
         ("t,c\n0,9\n1,0.3\n2,0.4\n3,9\n", {"x": 20, "window": (1, 2)}),
         ("t,c\n101,0.3\n102,0.4\n", {"x": 20, "release": 100}),
         ("t (s),c\n60,0.3\n120,0.4\n", {"x": 20, "time_unit": "minutes"}),
-        ("t (min),Time (s),c\n1,60,0.3\n2,120,0.4\n", {"x": 20, "columns": {"t": 1}}),
+        ("t (min),Time (s),c\n1,60,0.3\n2,120,0.4\n", {"x": 20, "column": {"t": 1}}),
         ("Time (min),Time (s),c\n1,60,0.3\n2,120,0.4\n", {"x": 20}),
         ("t,c\n0,0\n1,0.3\n2,0.4\n", {"x": 20, "drop_zeros": True}),
         ("t,c\n0,-1.0\n1,0.3\n2,0.4\n3,x1\n", {"x": 20, "missing": [-1, "x1"]}),
@@ -67,9 +67,9 @@ def test_options_pick_samples(read, samples, content, options):
         ({"x": 10}, r"2 series \('A', 'B'\)"),
         ({"x": "far"}, "finite numbers"),
         ({"x": 1, "series": "C"}, "no series 'C'"),
-        ({"columns": {"conc": 1}}, "Unknown column role"),
-        ({"columns": {"c": "Br"}}, "is no column.*3 'Conc'"),
-        ({"columns": {"c": 2, "t": 2}}, "two roles"),
+        ({"column": {"conc": 1}}, "Unknown column role"),
+        ({"column": {"c": "Br"}}, "is no column.*3 'Conc'"),
+        ({"column": {"c": 2, "t": 2}}, "two roles"),
         ({"layout": "wide"}, "snapshots"),
         ({"encoding": "klingon"}, "Unknown encoding"),
         ({"detection_limit": 0}, "above 0"),
@@ -184,7 +184,7 @@ def test_an_inflow_is_on_the_clock_of_the_observations(write):
 
 
 def test_an_inflow_takes_the_release_and_unit_but_not_the_window(write):
-    options = {"x": 5, "release": 2, "window": (2, 3), "columns": {"c": "Br"}}
+    options = {"x": 5, "release": 2, "window": (2, 3), "column": {"c": "Br"}}
     data = read_observations(write("t (h),Br,Cl\n4,1,9\n5,2,9\n"), **options)
     inflow = write("t (h),Cl,Br\n1,9,0\n2,9,5\n3,9,ND\n", "in.csv")
     np.testing.assert_equal(read_inflow(inflow, data, **options), ([0, 1], [5, 0]))

@@ -71,7 +71,7 @@ def test_notebooks_run(path, tmp_path, monkeypatch):
 
 
 def test_every_public_name_exists_and_is_in_the_reference():
-    documented = re.findall(r"^::: rfaded_jax\.(\w+)", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
+    documented = re.findall(r"^::: rfaded_jax\.(\w+)$", (ROOT / "docs/api.md").read_text(), re.MULTILINE)
     assert sorted(documented) == sorted(rf.__all__)
     assert all(getattr(rf, name).__doc__ for name in rf.__all__)
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import rfaded_jax as rf
+from rfaded_jax.api.request import prepare
 
 T = np.linspace(1.0, 9.0, 12)
 C = np.exp(-((T - 5) ** 2))
@@ -60,3 +61,19 @@ def test_bad_options_get_one_message(options, message):
 def test_data_that_cannot_be_fitted_get_one_message(data, options, message):
     with pytest.raises(rf.InputError, match=message):
         rf.fit(data, **options)
+
+
+def test_the_verbs_read_a_file_and_its_inflow_with_the_same_options(tmp_path):
+    (tmp_path / "down.csv").write_text("t (h),Br,Cl\n3,0.5,9\n4,0.01,9\n")
+    (tmp_path / "up.csv").write_text("t (h),Cl,Br\n1,9,0\n2,9,5\n3,9,1\n")
+    reading = {"x": 7, "release": 2, "time_unit": "min", "column": {"c": "Br"}, "detection_limit": 0.1}
+    data, options, effort = prepare(tmp_path / "down.csv", source=tmp_path / "up.csv", starts=2, **reading)
+    np.testing.assert_array_equal([data.x, data.t, data.c], [[7, 7], [60, 120], [0.5, 0.1]])
+    np.testing.assert_array_equal(options.inflow, [[0, 60], [5, 1]])
+    assert effort.starts == 2
+
+
+@pytest.mark.parametrize("verb", [rf.fit, rf.sample, rf.compare, rf.numpyro_model])
+def test_a_misspelt_keyword_names_the_nearest(verb):
+    with pytest.raises(rf.InputError, match="Did you mean 'detection_limit'"):
+        verb(rf.Observations(5.0, T, C), detection_limt=0.1)

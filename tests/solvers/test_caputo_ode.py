@@ -11,7 +11,7 @@ from rfaded_jax.solvers.caputo_ode import solve_caputo_ode
 
 
 def order(f, y0, alpha, exact):
-    coarse, fine = (solve_caputo_ode(f, y0, alpha=alpha, t_end=1.0, nt=nt)[1][-1] for nt in (64, 128))
+    coarse, fine = (solve_caputo_ode(f, y0, order=alpha, t_end=1.0, nt=nt)[1][-1] for nt in (64, 128))
     return math.log2(np.abs(coarse - exact).max() / np.abs(fine - exact).max())
 
 
@@ -29,20 +29,20 @@ def test_a_nonlinear_system_is_of_second_order(alpha):
 
 
 def test_a_constant_stays_constant():
-    t, y = solve_caputo_ode(lambda t, y: 0, 3, alpha=0.4, t_end=2, nt=4)
+    t, y = solve_caputo_ode(lambda t, y: 0, 3, order=0.4, t_end=2, nt=4)
     np.testing.assert_array_equal(t, [0, 0.5, 1, 1.5, 2])
     np.testing.assert_array_equal(y, np.full(5, 3.0))
 
 
 def test_a_stiff_equation_is_stable_at_a_large_step():
-    y = solve_caputo_ode(lambda t, y: -1e6 * y, 1.0, alpha=0.5, t_end=1.0, nt=32)[1]
+    y = solve_caputo_ode(lambda t, y: -1e6 * y, 1.0, order=0.5, t_end=1.0, nt=32)[1]
     assert y[-1] == pytest.approx(erfcx(1e6), rel=1e-2)
 
 
 def test_gradients_match_finite_differences():
     @jax.jit
     def last(v):
-        return solve_caputo_ode(lambda t, y: -v[0] * y**2, v[1], alpha=v[2], t_end=v[3], nt=16)[1][-1]
+        return solve_caputo_ode(lambda t, y: -v[0] * y**2, v[1], order=v[2], t_end=v[3], nt=16)[1][-1]
 
     point = np.array([0.7, 1.2, 0.6, 2.0])
     differences = [(last(point + step) - last(point - step)) / 2e-6 for step in 1e-6 * np.eye(4)]
@@ -52,7 +52,7 @@ def test_gradients_match_finite_differences():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"alpha": 1.5}, "alpha = 1.5"),
+        ({"order": 1.5}, "order = 1.5"),
         ({"nt": 0}, "nt = 0"),
         ({"t_end": -1.0}, "t_end = -1"),
         ({"y0": 1j}, "complex"),
@@ -62,4 +62,4 @@ def test_gradients_match_finite_differences():
 )
 def test_bad_input_is_refused(change, message):
     with pytest.raises(InputError, match=message):
-        solve_caputo_ode(**{"f": lambda t, y: -y, "y0": 1.0, "alpha": 0.5, "t_end": 1.0, "nt": 8, **change})
+        solve_caputo_ode(**{"f": lambda t, y: -y, "y0": 1.0, "order": 0.5, "t_end": 1.0, "nt": 8, **change})

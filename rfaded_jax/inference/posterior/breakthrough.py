@@ -12,7 +12,7 @@ from jaxtyping import Float
 from rfaded_jax.inference.forecast import Forecast
 from rfaded_jax.inference.points import Points
 from rfaded_jax.inference.posterior.marginals import tails
-from rfaded_jax.inference.scales import holdup, lean
+from rfaded_jax.inference.scales import peak
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
@@ -122,14 +122,10 @@ def _first_window(setting: Experiment | Problem, params: Params, x: float, age: 
     """Long enough for the tracer to arrive, so that rounding errors ahead of it are not taken for a peak."""
     if isinstance(setting, Problem):
         return age
-    values, distance = vars(params), x - setting.x0
-    retardation = holdup(values, age)
-    drift = float(params.velocity + lean(values, age, retardation)) * math.copysign(1.0, distance)
-    rates = (
-        [abs(drift) / abs(distance), params.k_beta / abs(distance) ** params.beta] if distance else [math.inf]
-    )
+    distance, (spread, velocity) = abs(x - setting.x0), peak(vars(params), age)
+    rates = [abs(velocity) / distance, (spread / distance) ** params.beta / age] if distance else [math.inf]
     lasts = setting.duration + (0.0 if setting.inflow is None else float(np.ptp(setting.inflow[0])))
-    return max(age, 2 * (retardation / max(*rates, 1e-6 / age) + lasts))
+    return max(age, 2 * (1 / float(max(*rates, 1e-6 / age)) + lasts))
 
 
 def _trace(

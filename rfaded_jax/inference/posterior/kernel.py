@@ -113,7 +113,6 @@ class Kernel:
 @functools.partial(jax.jit, static_argnums=0)
 def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array:
     from numpyro.infer.hmc import hmc
-    from numpyro.infer.util import ParamInfo
 
     leaves = [other if array is None else array for array, other in zip(arrays, static[1], strict=True)]
     calibration, priors, partition, rounding, mode = jax.tree.unflatten(static[0], leaves)
@@ -133,18 +132,21 @@ def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array
         )
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
 
-    begin, advance = hmc(potential, algo="NUTS")
+    # The value and gradient at `w` are known, so a stand-in at the start spares tracing the solver twice.
+    begin, advance = hmc(potential_fn_gen=lambda started: potential if started else jnp.sum, algo="NUTS")
     # Warm-up is done outside. numpyro's one step of it, with a tree of one leaf, serves `Kernel.at`.
     state = begin(
-        ParamInfo(w, known, gradient),
+        w,
         num_warmup=1,
         step_size=step_size,
         adapt_step_size=False,
         adapt_mass_matrix=False,
         max_tree_depth=(1, DEPTH),
+        model_args=(False,),
         rng_key=jax.random.key(seed.astype(jnp.uint32)),
     )
-    state = advance(state._replace(i=(step_size > 0).astype(state.i.dtype)))
+    state = state._replace(i=(step_size > 0).astype(state.i.dtype), potential_energy=known, z_grad=gradient)
+    state = advance(state, model_args=(True,))
     u, log_weight = place(state.z)
     values = priors.unfold(u)[0]
     energies = [state.potential_energy, -state.potential_energy - log_weight]

@@ -28,10 +28,13 @@ class Marginal:
     """The posterior of one parameter.
 
     Attributes:
-        mean, sd, median: Of its draws.
+        mean: Of its draws.
+        sd: Their standard deviation.
+        median: Their median.
         interval: The central 95% interval.
         r_hat: Rank-normalised split R-hat; below 1.01 when the chains agree.
-        ess_bulk, ess_tail: The effective sample sizes for its middle, and for its 5% and 95% quantiles.
+        ess_bulk: The effective sample size for its middle.
+        ess_tail: That for its 5% and 95% quantiles.
         prior: Its prior, in words.
         prior_interval: The prior's central 95% interval, with the other parameters at their medians.
         prior_only: Whether the posterior is, by and large, still the prior.

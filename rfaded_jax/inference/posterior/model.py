@@ -18,15 +18,12 @@ class NumpyroModel:
     """A numpyro model. It has a site for each free parameter, the readings "fitted" and the factor "c".
 
     Attributes:
-        calibration: The data, their likelihood and the solver.
-        priors: The priors.
-        quantities: Every parameter's range.
         start: The fit, moved just inside the priors: values for `numpyro.infer.init_to_value`.
     """
 
-    calibration: Calibration
-    priors: Priors
-    quantities: dict[str, Quantity]
+    _calibration: Calibration
+    _priors: Priors
+    _quantities: dict[str, Quantity]
     start: dict[str, float]
 
     def __call__(self, **given: Any) -> Array:
@@ -39,20 +36,20 @@ class NumpyroModel:
 
         if jnp.result_type(float) != jnp.float64:
             warnings.warn("Call numpyro.enable_x64(): float32 is too coarse to sample in.", stacklevel=2)
-        names = self.priors.names
+        names = self._priors.names
         for name in given:
             require_choice("free parameter", name, dict.fromkeys([*names, *map(kind_of, names)]))
-        values, allowed = dict(self.priors.fixed), jnp.array(True)
-        for name, prior in self.priors.items():
+        values, allowed = dict(self._priors.fixed), jnp.array(True)
+        for name, prior in self._priors.items():
             value = given.get(name, given.get(kind_of(name)))
             if value is None:
-                value = _distribution(prior, *self.priors.scales.frame(name, values))
+                value = _distribution(prior, *self._priors.scales.frame(name, values))
             if isinstance(value, numpyro.distributions.Distribution):
                 value = numpyro.sample(name, value)
-            inside = self.quantities[name].contains(value)
+            inside = self._quantities[name].contains(value)
             values[name], allowed = jnp.where(inside, value, self.start[name]), allowed & inside
-        fitted = numpyro.deterministic("fitted", self.calibration.readings(values))
-        total = self.calibration.likelihood.pointwise(values, fitted).sum()
+        fitted = numpyro.deterministic("fitted", self._calibration.readings(values))
+        total = self._calibration.likelihood.pointwise(values, fitted).sum()
         # This is `numpyro.factor`, which itself fails once ArviZ 1.x has begun to load numpyro lazily.
         factor = numpyro.distributions.Unit(jnp.where(allowed & jnp.isfinite(total), total, -jnp.inf))
         numpyro.sample("c", factor, obs=jnp.empty(factor.shape()), infer={"is_auxiliary": True})

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -27,7 +27,8 @@ DRAWS = 400
 _MOST_ENTRIES = 10**7
 
 
-class Basin(NamedTuple):
+@dataclass(frozen=True)
+class Basin:
     """A mode of the posterior.
 
     Attributes:
@@ -43,21 +44,7 @@ class Basin(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sample:
-    """The numbers of a posterior. They are plain data, so a saved one is as good as a fresh one.
-
-    Attributes:
-        fit: The maximum-likelihood fit that the chains started from.
-        resolution: The method that ran, and how finely; it may be finer than the fit's.
-        draws: Each free parameter's draws, by chain and draw.
-        stats: The sampler's record of each draw, under ArviZ's names; and the "mode" that it lies in.
-        parameters: Each free parameter's `Marginal`.
-        modes: The modes that the fit's optima led to.
-        warmup, seed: As used.
-        shift: How far a finer resolution could move a mean, in standard deviations.
-        interrupted: Whether the run was cut short.
-        converged: Whether the draws can be trusted. If not, the first warnings say why.
-        warnings: What to know before using the numbers, in plain words.
-    """
+    """The numbers of a `Posterior`. They are plain data, so a saved one is as good as a fresh one."""
 
     fit: Fit
     resolution: Resolution

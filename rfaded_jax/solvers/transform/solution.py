@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.experiment import Experiment, amplitude_of
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.quantities import Scalar, is_exactly, is_traced
 from rfaded_jax.solvers.transform.history import started
@@ -198,4 +198,4 @@ def transform_solution(
         return x
     points = (x, t, jnp.arange(x.size) if which is None else jnp.asarray(which))
     signal = _signal(Responses(experiment, params, terms, level), points, bin_width, cumulative)
-    return experiment.background + getattr(experiment, experiment.amplitude) * signal
+    return experiment.background + getattr(experiment, amplitude_of(experiment)) * signal

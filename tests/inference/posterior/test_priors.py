@@ -16,7 +16,7 @@ from rfaded_jax.inference.resolution import Exact
 
 
 def priors_of(prior=None, data=None, model="skewed", **options):
-    return stated(*prepare(data or case.plume(), model=model, **options), prior)[1]
+    return stated(*prepare(data or case.plume(), model=model, **options)[:2], prior)[1]
 
 
 @pytest.mark.parametrize(
@@ -128,7 +128,7 @@ def test_numpyro_model_in_a_hierarchy():
 
 def test_default_sites_are_the_priors_of_the_sampler():
     setup, priors = stated(
-        *prepare(case.plume(), model="delay", free=["x0"], domain="line", concentration="flux"), None
+        *prepare(case.plume(), model="delay", free=["x0"], domain="line", concentration="flux")[:2], None
     )
     points = np.random.default_rng(0).normal(size=(2, len(priors.names)))
     start = {name: float(priors.unfold(points[0])[0][name]) for name in priors.names}

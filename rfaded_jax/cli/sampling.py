@@ -1,12 +1,9 @@
-"""The command `sample`, and the flags that `compare --loo` shares with it."""
+"""The flags that `sample` and `compare --loo` share."""
 
 import re
 from typing import Any
 
 from rfaded_jax.cli.flags import Flags, flag_group
-from rfaded_jax.cli.options import Model, read_request, with_model_options, with_search_options
-from rfaded_jax.cli.output import Output, with_output_options
-from rfaded_jax.cli.reading import Files, with_reading_options
 from rfaded_jax.model.errors import InputError
 
 _FLAGS: Flags = {
@@ -36,29 +33,3 @@ def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
 
 with_sampling_options = flag_group("sampling", {"Sampling": _FLAGS}, _keywords)
 """The keywords of `sample` that were given, in the command's parameter `sampling`."""
-
-
-@with_reading_options
-@with_output_options
-@with_search_options
-@with_model_options
-@with_sampling_options
-def sample(
-    files: Files,
-    model: Model = "riesz",
-    *,
-    sampling: dict[str, Any],
-    options: dict[str, Any],
-    search: dict[str, Any],
-    output: Output,
-    reading: dict[str, Any],
-) -> None:
-    """Sample the posterior of a model. Ctrl-C keeps the draws made so far."""
-    with output.working():
-        from rfaded_jax.api.posterior import Posterior
-        from rfaded_jax.api.sample import sample
-
-        output.check(Posterior._FILES)
-        data, options = read_request(files, reading, options)
-        result = sample(data, model, **sampling, **options, **search, progress=output.progress)
-    output.deliver(result)

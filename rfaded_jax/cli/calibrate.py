@@ -1,0 +1,63 @@
+"""The commands `fit`, `sample` and `compare`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import rfaded_jax as rf
+from rfaded_jax.cli.options import MODEL_NAMES, Model, with_calibration_options
+from rfaded_jax.cli.output import Output, with_output_options
+from rfaded_jax.cli.reading import Files
+from rfaded_jax.cli.sampling import with_sampling_options
+
+_LOO = typer.Option(
+    "--loo", help="Sample each posterior, and rank by leave-one-out.", rich_help_panel="Sampling"
+)
+_MODELS = typer.Option(
+    "--model",
+    metavar="MODEL",
+    help=f"{MODEL_NAMES}. Repeat it for each. Default: ade, skewed, memory and delay.",
+    rich_help_panel="Parameters",
+)
+
+
+@with_output_options
+@with_calibration_options
+def fit(files: Files, model: Model = "riesz", *, options: dict[str, Any], output: Output) -> None:
+    """Fit a model to measured concentrations. No starting values are needed."""
+    _run("fit", "FitResult", files, output, model=model, **options)
+
+
+@with_output_options
+@with_calibration_options
+@with_sampling_options
+def sample(
+    files: Files, model: Model = "riesz", *, sampling: dict[str, Any], options: dict[str, Any], output: Output
+) -> None:
+    """Sample the posterior of a model. Ctrl-C keeps the draws made so far."""
+    _run("sample", "Posterior", files, output, model=model, **sampling, **options)
+
+
+@with_output_options
+@with_calibration_options
+@with_sampling_options
+def compare(
+    files: Files,
+    models: Annotated[list[str] | None, _MODELS] = None,
+    loo: Annotated[bool, _LOO] = False,
+    *,
+    sampling: dict[str, Any],
+    options: dict[str, Any],
+    output: Output,
+) -> None:
+    """Fit several models to the same data, and rank them by AICc or by leave-one-out."""
+    _run("compare", "Comparison", files, output, models=models, loo=loo, **sampling, **options)
+
+
+def _run(verb: str, kind: str, files: list[Path], output: Output, **keywords: Any) -> None:
+    """Call a verb, and deliver its result. Both go by name, so that importing them shows progress too."""
+    with output.working():
+        output.check(getattr(rf, kind))
+        result = getattr(rf, verb)(files, **keywords, progress=output.progress)
+    output.deliver(result)
