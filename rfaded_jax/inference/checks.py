@@ -68,7 +68,12 @@ def parameter_warnings(fit: Fit, errors: Uncertainty) -> Iterator[str]:
 
 def _limit(name: str, estimate: Estimate) -> Iterator[str]:
     value = estimate.value
-    if estimate.limit and estimate.interval:
+    if estimate.limit and _spans_its_range(name, estimate):
+        yield (
+            f"The data do not determine {name}: it stopped at a limit, but every value in its range fits "
+            "about as well. Fix it, or drop its term."
+        )
+    elif estimate.limit and estimate.interval:
         meaning = _MEANINGS.get((name, estimate.limit))
         if meaning is None and value != 0 and kind_of(name) in QUANTITIES:
             meaning = "the fit would go further still, so the model may not suit these data"
@@ -79,6 +84,14 @@ def _limit(name: str, estimate: Estimate) -> Iterator[str]:
         for side, end in (("lower", quantity.lower), ("upper", quantity.upper)):
             if abs(value - end) < min(estimate.stderr, 0.05) and not quantity.contains(end):
                 yield f"{name} = {value:.3g} runs toward its {side} limit, {end:g}: the model degenerates."
+
+
+def _spans_its_range(name: str, estimate: Estimate) -> bool:
+    """Whether the interval leaves out no value of a bounded parameter, as when its term has vanished."""
+    quantity = QUANTITIES.get(name)
+    if quantity is None or estimate.interval is None or quantity.prior[0] != "Uniform":
+        return False
+    return estimate.interval[0] <= quantity.prior[1] and estimate.interval[1] >= quantity.prior[2]
 
 
 def _misleads(fit: Fit, name: str, quantile: float) -> bool:

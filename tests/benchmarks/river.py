@@ -15,10 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from rfaded_jax.inference.predict import predict
-from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.params import Params
+from rfaded_jax import Experiment, Grid, Params, predict
 
 MODELS = {
     "skewed": {"k_beta": 50.7, "beta": 1.568, "skew": -1.0, "velocity": 25.92},
@@ -86,6 +83,8 @@ def main():
                 f"| {cost:.0f} | {cost / exact:.0f} |",
                 flush=True,
             )
+    delay, both = (gradient_time(MODELS["delay"] | more, t, c, None) for more in ({}, {"beta": 1.9}))
+    print(f"\nWith beta = 1.9 beside the delay, the exact method costs {both / delay:.0f} times as much.")
 
 
 if __name__ == "__main__":
