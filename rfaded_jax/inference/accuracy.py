@@ -30,7 +30,8 @@ def measure(calibration: Calibration, local: Local, errors: Uncertainty) -> Accu
     """Solve again on each finer resolution, and take one Newton step toward its optimum."""
     modelled = np.array([not is_noise(name) for name in errors.names])
     free = modelled & ~pinned(calibration, local)
-    resolution, tolerated = calibration.forward.resolution, max(0.15, local.signal.size / 400)
+    # With a fitted noise level, this much log-likelihood is half a percent of the sum of squares.
+    resolution, tolerated = calibration.forward.resolution, local.signal.size / 400
     # Halving a step of a second-order scheme removes three quarters of its error.
     whole, negligible = (4 / 3, 2e-4) if resolution.method == "grid" else (1.0, 1e-8)
     shifts, losses, shares = np.zeros(modelled.size), 0.0, {}
