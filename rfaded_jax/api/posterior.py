@@ -4,15 +4,19 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import jax
+
 from rfaded_jax.api.presentable import Presentable
+from rfaded_jax.inference.posterior.breakthrough import Answer, answers
 from rfaded_jax.inference.posterior.groups import to_arviz
-from rfaded_jax.inference.posterior.result import Sample
+from rfaded_jax.inference.posterior.result import DRAWS, Sample
 from rfaded_jax.report.document import Document
 from rfaded_jax.report.drawing import save_figure
 from rfaded_jax.report.fit_files import SAMPLE_FILES
 from rfaded_jax.report.posterior_figures import pair_figure, predictive_figure, trace_figure
 from rfaded_jax.report.posterior_files import DRAW_FILES, posterior_record, write_posterior
 from rfaded_jax.report.posterior_text import posterior_document
+from rfaded_jax.report.progress import showing_progress
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +41,45 @@ class Posterior(Sample, Presentable):
     """
 
     _FILES = ("report.txt", "predictive.png", "pairs.png", "trace.png", *DRAW_FILES, *SAMPLE_FILES)
+
+    def breakthrough(
+        self,
+        x: float,
+        *,
+        threshold: float | None = None,
+        until: float | None = None,
+        series: str | None = None,
+        level: float = 0.95,
+        draws: int = DRAWS,
+        progress: bool = True,
+    ) -> dict[str, Answer]:
+        """What a station at `x` would see, each answer with its median, interval and draws.
+
+        Args:
+            x: The station.
+            threshold: A concentration, background included.
+            until: The last time that counts. By default the curve is followed until it has passed.
+            series: The label whose mass applies, where each series has its own.
+            level: The probability in each interval.
+            draws: How many draws to solve for.
+            progress: Show on standard error what is being done.
+
+        Returns:
+            "peak_concentration" and "peak_time". With a threshold also "arrival_time", when it is first
+            exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
+        """
+        with jax.enable_x64(), showing_progress(progress) as show:
+            return answers(
+                lambda t: self._forecast(x, t, series, check=True),
+                self._forward.parts(self._central),
+                list(self._thinned(draws)),
+                x,
+                float(self.observations.t.max()),
+                threshold,
+                until,
+                level,
+                show,
+            )
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as strict JSON, as `--json` prints it."""

@@ -9,6 +9,7 @@ from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.inference.noise import LOG_FLOOR, chain_of
 from rfaded_jax.inference.options import Options
+from rfaded_jax.inference.profiles import misleads
 from rfaded_jax.inference.result import Fit
 from rfaded_jax.inference.uncertainty import Estimate, Uncertainty, is_noise
 from rfaded_jax.model.experiment import Experiment
@@ -42,7 +43,10 @@ def parameter_warnings(fit: Fit, errors: Uncertainty) -> Iterator[str]:
     if open_ := [name for name, estimate in estimates.items() if estimate.interval is None]:
         why = "it has no effect at this fit (not identifiable). Fix it, or drop its term."
         if len({kind_of(name) for name in open_}) > 1:
-            why = "other combinations fit equally well (not identifiable). Fix one of them."
+            why = (
+                "other combinations fit equally well (not identifiable). Fix one of them: until then, "
+                "the standard errors of the rest may be too small."
+            )
         yield f"The data do not determine {listed(open_)}: {why}"
     if weak := [name for name, estimate in estimates.items() if estimate.stderr and looseness[name] >= 1]:
         yield (
@@ -70,8 +74,8 @@ def _limit(name: str, estimate: Estimate) -> Iterator[str]:
     value = estimate.value
     if estimate.limit and _spans_its_range(name, estimate):
         yield (
-            f"The data do not determine {name}: it stopped at a limit, but every value in its range fits "
-            "about as well. Fix it, or drop its term."
+            f"{name} is at its {estimate.limit} limit, {value:.4g}, but the data do not determine it: "
+            "its interval covers the whole range. Fix it, or drop its term."
         )
     elif estimate.limit and estimate.interval:
         meaning = _MEANINGS.get((name, estimate.limit))
@@ -98,7 +102,7 @@ def _misleads(fit: Fit, name: str, quantile: float) -> bool:
     estimate = fit.parameters[name]
     if not (estimate.stderr and estimate.interval):
         return False
-    return max(abs(end - estimate.value) for end in estimate.interval) > 1.6 * quantile * estimate.stderr
+    return misleads(estimate.interval, estimate.value, quantile * estimate.stderr)
 
 
 def model_warnings(setting: Experiment | Problem, params: Params, latest: float) -> Iterator[str]:

@@ -12,14 +12,14 @@ from rfaded_jax.inference.calibration import Calibration, Local
 from rfaded_jax.inference.conclusion import conclude
 from rfaded_jax.inference.descent import Optimum, descend
 from rfaded_jax.inference.options import Options
-from rfaded_jax.inference.profiles import Profile, trace_profile
-from rfaded_jax.inference.resolution import Exact, Mesh, Resolution
+from rfaded_jax.inference.profiling import trace_profiles
+from rfaded_jax.inference.resolution import Exact, Resolution
 from rfaded_jax.inference.result import Fit
 from rfaded_jax.inference.search import Progress, distinct, rivals_of, search
 from rfaded_jax.inference.setup import Setup, set_up
 from rfaded_jax.inference.starts import first_guess, levelled, usual_starts
 from rfaded_jax.inference.thinning import thin
-from rfaded_jax.inference.uncertainty import analyse, is_noise
+from rfaded_jax.inference.uncertainty import analyse
 from rfaded_jax.model.errors import InputError
 
 
@@ -58,7 +58,8 @@ def calibrate(observations: Observations, options: Options, effort: Effort, prog
         calibration, optima = _find(setup, effort, progress)
         for last in (False, False, True):
             calibration, optima, accuracy = _refine(setup, calibration, optima, effort, progress)
-            profiles, better = _profiles(setup, calibration, optima[0], effort, progress)
+            every = effort.profile if optima[0].converged else False
+            profiles, better = trace_profiles(setup, calibration, optima[0].local, every, progress)
             if better is None or last:
                 break
             start = calibration.local(calibration.coordinates.locate({}, better))
@@ -121,30 +122,3 @@ def _refine(
         progress(f"Compiling and fitting again with a finer {finer}")
         calibration = calibration.at(finer)
         optima = _again(setup, calibration, optima, effort)
-
-
-def _profiles(
-    setup: Setup, calibration: Calibration, best: Optimum, effort: Effort, progress: Progress
-) -> tuple[dict[str, Profile], dict[str, float] | None]:
-    """Profile what was asked for; by default, where it is cheap, the parameters that are loose."""
-    resolution, quantities = calibration.forward.resolution, setup.roles.quantities
-    if isinstance(resolution, Mesh):
-        # A profile leaves the values that a window on the open line was checked for.
-        cheap = resolution.window is None and resolution.grid.nx * resolution.grid.nt <= 2**15
-    else:
-        cheap = len(setup.observations) <= 2000 and not setup.costly
-    box, z = calibration.coordinates, best.local.z
-    # A mass that has run to the end of the search would bound every profile in place of the data.
-    cheap &= not any(z[i] >= box.upper[i] for i, kind in enumerate(box.transforms) if kind == "log")
-    if effort.profile is False or not best.converged or not (effort.profile or cheap):
-        return {}, None
-    errors = analyse(calibration, best.local, quantities)
-    profiles = {}
-    for name, looseness, determined in zip(errors.names, errors.looseness, errors.determined, strict=True):
-        loose = looseness > 0.2 and calibration.forward.shapes_signal(name)
-        if determined and not is_noise(name) and (effort.profile or loose):
-            progress(f"Tracing the profile likelihood of {name}")
-            profiles[name], better = trace_profile(calibration, best.local, errors, name, quantities[name])
-            if better is not None:
-                return {}, better
-    return profiles, None

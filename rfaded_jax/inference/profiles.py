@@ -1,6 +1,7 @@
 """Profile likelihoods: the best fit with one parameter held, as that parameter moves."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,10 +32,24 @@ class Profile:
     interval: tuple[float, float]
 
 
+def misleads(interval: tuple[float, float], value: float, reach: float) -> bool:
+    """Whether a profile's interval goes well beyond the `reach` that the standard error gives."""
+    return bool(max(abs(end - value) for end in interval) > 1.6 * reach)
+
+
 def trace_profile(
-    calibration: Calibration, best: Local, errors: Uncertainty, name: str, quantity: Quantity
+    calibration: Calibration,
+    best: Local,
+    errors: Uncertainty,
+    name: str,
+    quantity: Quantity,
+    restart: Callable[[Calibration], Local] | None,
 ) -> tuple[Profile, dict[str, float] | None]:
-    """Walk out to both sides of the optimum. Also gives a better point, if one is met on the way."""
+    """Walk out to both sides of the optimum. Also gives a better point, if one is met on the way.
+
+    Far out on a ridge the misfit is too flat for a descent to find the way back, and the walk would
+    end too soon. `restart` gives a fresh start, from which each end is then tried again.
+    """
     i, centre = errors.names.index(name), calibration.values(best.z)[name]
     # With a fitted noise level this is the F test of least squares.
     threshold, n = errors.quantile**2, calibration.detected
@@ -66,6 +81,13 @@ def trace_profile(
             moved = abs(trial - position)
             guess = np.clip(z + trend * moved, held.coordinates.lower, held.coordinates.upper)
             found = descend(held, held.local(guess), steps=40, enough=2e-3).local
+            if restart is not None and 2 * (found.loss - best.loss) > threshold:
+                fresh = descend(held, restart(held), steps=100, enough=2e-3).local
+                if fresh.loss < found.loss - 0.1:
+                    found, z = fresh, fresh.z
+                    # The points so far on this side may have been stuck too.
+                    lost = 2 * (fresh.loss - best.loss)
+                    points = {at: d for at, d in points.items() if side * (at - centre) <= 0 or d <= lost}
             deviance = 2 * (found.loss - best.loss)
             new_root = math.sqrt(max(deviance, 0.0))
             if found.loss < lowest:
@@ -81,7 +103,7 @@ def trace_profile(
             step = moved * float(np.clip(0.8 / max(new_root - root, 1e-9), 0.5, 3.0))
             step = min(step, longest) if quantity.prior[0] == "Uniform" else step
             position, root, trend, z = trial, new_root, (found.z - z) / moved, found.z
-        ends.append(end)
+        ends.append(float(end))
     values = np.array(sorted(value for value, deviance in points.items() if math.isfinite(deviance)))
     return Profile(
         values, np.array([points[value] for value in values]), threshold, (ends[0], ends[1])

@@ -79,6 +79,11 @@ def first_guess(setup: Setup) -> Float[np.ndarray, " p"]:
     return setup.coordinates.locate(_centre(setup), setup.options.start)
 
 
+def classical_guess(setup: Setup) -> Float[np.ndarray, " p"]:
+    """Nearly classical values for every parameter."""
+    return setup.coordinates.locate(_centre(setup), {})
+
+
 def _centre(setup: Setup) -> dict[str, float]:
     box, plume = setup.coordinates, setup.plume
     time = float(box.scales.time)

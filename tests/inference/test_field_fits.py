@@ -58,8 +58,8 @@ def test_made_with_an_order_fixed(field_data, model, fix, sse, expected):
 def test_an_order_whose_coefficient_vanishes_is_not_determined(field_data, profile):
     result = rf.fit(field_data / "made/tidy.csv", "riesz", fix={"alpha": 0.4}, profile=profile, **MADE)
     assert result.values["k_beta"] < 1e-5
-    assert warned(result, "do not determine beta")
-    assert not warned(result, "beta is at its")
+    assert warned(result, "the data do not determine it")
+    assert not warned(result, "would go further")
 
 
 def test_red_cedar_ranks_delay_then_skewed_then_ade(field_data):

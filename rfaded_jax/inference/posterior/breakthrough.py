@@ -13,6 +13,7 @@ from rfaded_jax.inference.forecast import Forecast
 from rfaded_jax.inference.points import Points
 from rfaded_jax.inference.posterior.marginals import tails
 from rfaded_jax.inference.scales import peak
+from rfaded_jax.inference.search import Progress
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
@@ -62,8 +63,9 @@ def answers(
     threshold: float | None,
     until: float | None,
     level: float,
+    progress: Progress,
 ) -> dict[str, Answer]:
-    """Follow each draw's curve, window after window, until it has passed. See `Sample.breakthrough`.
+    """Follow each draw's curve, window after window, until it has passed. See `Posterior.breakthrough`.
 
     Args:
         plan: Gives a forecast at the station that covers some times.
@@ -86,7 +88,8 @@ def answers(
     while unfinished and low < end:
         times = np.linspace(low, min(high, end), _NODES)
         forecast = plan(times)
-        for i in unfinished:
+        for done, i in enumerate(unfinished):
+            progress(f"Following the curves to t = {times[-1]:.3g}: {done} of {len(unfinished)} draws")
             curves[i] = np.hstack([curves[i], _trace(forecast, rows[i], x, times, threshold)])
         if until is None:
             unfinished = [

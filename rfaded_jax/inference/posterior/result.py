@@ -14,7 +14,7 @@ from rfaded_jax.inference.forecast import Forecast, plan_forecast
 from rfaded_jax.inference.forward import Forward
 from rfaded_jax.inference.noise import Likelihood
 from rfaded_jax.inference.options import Options
-from rfaded_jax.inference.posterior.breakthrough import Answer, answers, finite_readings
+from rfaded_jax.inference.posterior.breakthrough import finite_readings
 from rfaded_jax.inference.posterior.marginals import Marginal, tails
 from rfaded_jax.inference.posterior.pointwise import left_out, with_noise
 from rfaded_jax.inference.resolution import Resolution
@@ -133,42 +133,6 @@ class Sample:
         solve for, evenly spaced among all.
         """
         return self._curves(x, t, series, draws, check=True)
-
-    def breakthrough(
-        self,
-        x: float,
-        *,
-        threshold: float | None = None,
-        until: float | None = None,
-        series: str | None = None,
-        level: float = 0.95,
-        draws: int = DRAWS,
-    ) -> dict[str, Answer]:
-        """What a station at `x` would see, each answer with its median, interval and draws.
-
-        Args:
-            x: The station.
-            threshold: A concentration, background included.
-            until: The last time that counts. By default the curve is followed until it has passed.
-            series: The label whose mass applies, where each series has its own.
-            level: The probability in each interval.
-            draws: How many draws to solve for.
-
-        Returns:
-            "peak_concentration" and "peak_time". With a threshold also "arrival_time", when it is first
-            exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
-        """
-        with jax.enable_x64():
-            return answers(
-                lambda t: self._forecast(x, t, series, check=True),
-                self._forward.parts(self._central),
-                list(self._thinned(draws)),
-                x,
-                float(self.observations.t.max()),
-                threshold,
-                until,
-                level,
-            )
 
     @cached_property
     def log_likelihood(self) -> Float[np.ndarray, "chain draw n"] | None:
