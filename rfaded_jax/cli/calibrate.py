@@ -6,13 +6,17 @@ from typing import Annotated, Any
 import typer
 
 import rfaded_jax as rf
+from rfaded_jax.cli.flags import NO_VALUE
 from rfaded_jax.cli.options import MODEL_NAMES, Model, with_calibration_options
 from rfaded_jax.cli.output import Output, with_output_options
 from rfaded_jax.cli.reading import Files
 from rfaded_jax.cli.sampling import with_sampling_options
 
 _LOO = typer.Option(
-    "--loo", help="Sample each posterior, and rank by leave-one-out.", rich_help_panel="Sampling"
+    "--loo",
+    metavar=NO_VALUE,
+    help="Sample each posterior, and rank by leave-one-out.",
+    rich_help_panel="Sampling",
 )
 _MODELS = typer.Option(
     "--model",

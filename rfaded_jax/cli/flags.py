@@ -16,6 +16,9 @@ Flags = Mapping[str, tuple[Any, str | None, str]]
 A `bool` is a switch that is off unless given. A `bool | None` has a --no- form too.
 """
 
+NO_VALUE = " "
+"""The placeholder of a switch. Without one, the help shows <bool>, as if it took a value."""
+
 
 def flag_group(
     argument: str, panels: Mapping[str, Flags], convert: Callable[[dict[str, Any]], Any]
@@ -48,7 +51,9 @@ def flag_group(
 def _parameter(panel: str, name: str, kind: Any, placeholder: str | None, text: str) -> Parameter:
     word = name.replace("_", "-")
     flag = f"--{word}/--no-{word}" if kind == bool | None else f"--{word}"
-    option = typer.Option(flag, metavar=placeholder, help=text, rich_help_panel=panel, show_default=False)
+    option = typer.Option(
+        flag, metavar=placeholder or NO_VALUE, help=text, rich_help_panel=panel, show_default=False
+    )
     default = False if kind is bool else None
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
 

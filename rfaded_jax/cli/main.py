@@ -11,6 +11,7 @@ import typer
 
 from rfaded_jax.cli.cache import use_compilation_cache
 from rfaded_jax.cli.calibrate import compare, fit, sample
+from rfaded_jax.cli.flags import NO_VALUE
 from rfaded_jax.cli.output import tell
 from rfaded_jax.cli.reading import inspect
 from rfaded_jax.cli.simulate import example, simulate
@@ -37,7 +38,7 @@ def _print_version(asked: bool) -> None:
 
 
 _VERSION = typer.Option(
-    "--version", help="Show the version and exit.", callback=_print_version, is_eager=True
+    "--version", metavar=NO_VALUE, help="Show the version and exit.", callback=_print_version, is_eager=True
 )
 
 

@@ -8,12 +8,12 @@ from typing import Annotated, Any
 import typer
 
 import rfaded_jax as rf
-from rfaded_jax.cli.flags import Flags, flag_group
+from rfaded_jax.cli.flags import NO_VALUE, Flags, flag_group
 from rfaded_jax.model.errors import InputError
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Delimited text, a workbook, a .mat file, CXTFIT or OTIS data."),
+    typer.Argument(metavar="FILE", help="Delimited text, a workbook, a .mat file, CXTFIT or OTIS data."),
 ]
 
 # For each keyword of read_observations: its type on the command line, its placeholder and its help.
@@ -69,8 +69,12 @@ def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
 @flag_group("reading", READING, reading_keywords)
 def inspect(
     files: Files,
-    as_csv: Annotated[bool, typer.Option("--csv", help="Print the data as x,t,c and nothing else.")] = False,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the summary as one JSON object.")] = False,
+    as_csv: Annotated[
+        bool, typer.Option("--csv", metavar=NO_VALUE, help="Print the data as x,t,c and nothing else.")
+    ] = False,
+    as_json: Annotated[
+        bool, typer.Option("--json", metavar=NO_VALUE, help="Print the summary as one JSON object.")
+    ] = False,
     *,
     reading: dict[str, Any],
 ) -> None:

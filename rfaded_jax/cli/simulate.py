@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import rfaded_jax as rf
+from rfaded_jax.cli.flags import NO_VALUE
 from rfaded_jax.cli.options import MODEL_NAMES, with_experiment_options
 from rfaded_jax.cli.output import Output, tell, with_output_options
 from rfaded_jax.model.errors import InputError
@@ -95,7 +96,9 @@ def example(
     file: Annotated[
         Path | None, typer.Argument(metavar="FILE", help="The file to write. Default: standard output.")
     ] = None,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", metavar=NO_VALUE, help="Replace the file if it exists.")
+    ] = False,
 ) -> None:
     """Write a synthetic plume as CSV, to try the other commands on."""
     with Output().working() as show:

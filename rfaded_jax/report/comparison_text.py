@@ -61,7 +61,10 @@ def _row(rank: Rank, warnings: int) -> list[str]:
 
 def _values(fit: Fit) -> str:
     names = [name for name in fit.free if not is_noise(name) and kind_of(name) == name]
-    return ", ".join(f"{name}={number(fit.parameters[name].value)}" for name in names)
+    return ", ".join(
+        f"{name}={number(fit.values[name])}" if fit.parameters[name].interval else f"{name} not determined"
+        for name in names
+    )
 
 
 def table_columns(ranking: Ranking) -> dict[str, list[Any]]:

@@ -139,6 +139,11 @@ def test_json_is_strict_and_has_the_promised_keys():
     assert record["parameters"]["beta"].items() >= {"value": 2.0, "stderr": None, "free": False}.items()
 
 
+def test_the_comparison_gives_no_value_that_the_data_leave_open():
+    loose = made_up.result(estimates={"velocity": Estimate(3e6, True)})
+    assert "k_beta=0.5, velocity not determined, mass=10" in str(rf.compare({"a": loose, "b": loose}))
+
+
 def test_the_comparison_lists_the_best_first_with_akaike_weights():
     worse = made_up.result(log_likelihood=79.0, sse=2.0, converged=False)
     ranking = rf.compare({"worse": worse, "better": made_up.result(sse=1.0, warnings=("Mind.",))})
