@@ -1,7 +1,7 @@
 """What a user must be told about a fit, in plain words."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -35,7 +35,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def parameter_warnings(fit: Fit, errors: Uncertainty) -> Iterator[str]:
-    """Limits, what the data leave open, misleading standard errors and rival optima."""
+    """Limits, what the data leave open, and misleading standard errors."""
     estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
     looseness = dict(zip(errors.names, errors.looseness, strict=True))
     for name, estimate in estimates.items():
@@ -58,16 +58,27 @@ def parameter_warnings(fit: Fit, errors: Uncertainty) -> Iterator[str]:
             f"The standard error of {listed(misled)} is too small, because the misfit is not a parabola. "
             "Go by the interval, which comes from the profile likelihood, or sample the posterior."
         )
-    for rival in fit.rivals:
+
+
+def rival_warnings(fit: Fit, handicaps: Sequence[float], quantile: float) -> Iterator[str]:
+    """Where each rival lies, and whether the intervals take it in."""
+    estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
+    for rival, behind in zip(fit.rivals, handicaps, strict=True):
         gaps = {
             name: abs(rival.values[name] - e.value) / (e.stderr or math.inf) for name, e in estimates.items()
         }
         apart = sorted(gaps, key=lambda name: -gaps[name] - 2 * bool(estimates[name].limit))[:3]
         where = ", ".join(f"{name} = {rival.values[name]:.4g}" for name in apart)
-        yield (
-            f"A rival optimum fits nearly as well (sse {rival.sse:.4g} against {fit.sse:.4g}), at {where}. "
-            "The standard errors do not cover it."
-        )
+        misfits = f"(sse {rival.sse:.4g} against {fit.sse:.4g})"
+        if behind < 0:
+            yield (
+                f"A rival optimum, at {where}, fits less well {misfits} but is so much broader that it is "
+                "the more probable. Go by the intervals, which cover both, or sample the posterior."
+            )
+        else:
+            covered = "The intervals cover it; the standard errors do not."
+            tail = covered if 2 * behind < quantile**2 else "The errors and intervals do not cover it."
+            yield f"A rival optimum fits nearly as well {misfits}, at {where}. {tail}"
 
 
 def _limit(name: str, estimate: Estimate) -> Iterator[str]:
@@ -100,9 +111,9 @@ def _spans_its_range(name: str, estimate: Estimate) -> bool:
 
 def _misleads(fit: Fit, name: str, quantile: float) -> bool:
     estimate = fit.parameters[name]
-    if not (estimate.stderr and estimate.interval):
+    if not estimate.stderr:
         return False
-    return misleads(estimate.interval, estimate.value, quantile * estimate.stderr)
+    return misleads(fit.profiles[name].interval, estimate.value, quantile * estimate.stderr)
 
 
 def model_warnings(setting: Experiment | Problem, params: Params, latest: float) -> Iterator[str]:

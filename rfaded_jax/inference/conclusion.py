@@ -8,11 +8,11 @@ import numpy as np
 from rfaded_jax.data.summary import counted
 from rfaded_jax.inference.accuracy import SMALL_SHIFT, Accuracy
 from rfaded_jax.inference.calibration import Calibration
-from rfaded_jax.inference.checks import data_warnings, model_warnings, parameter_warnings
+from rfaded_jax.inference.checks import data_warnings, model_warnings, parameter_warnings, rival_warnings
 from rfaded_jax.inference.descent import Optimum
 from rfaded_jax.inference.profiles import Profile
 from rfaded_jax.inference.result import Fit, Rival
-from rfaded_jax.inference.search import rivals_of
+from rfaded_jax.inference.rivals import covering, handicap, rivals_of
 from rfaded_jax.inference.setup import Setup
 from rfaded_jax.inference.uncertainty import analyse, estimates
 
@@ -41,14 +41,12 @@ def conclude(
     carried = np.array(
         [roles.quantities[n].transform != "variance" or parameters[n].value > 0 for n in roles.free]
     )
-    rivals = [
-        Rival(
-            calibration.values(other.local.z),
-            sse(other),
-            2 * (other.local.loss - best.local.loss),
-        )
-        for other in rivals_of(optima)
-    ]
+    rivals, handicaps = [], []
+    for other in rivals_of(optima):
+        deviance = 2 * (other.local.loss - best.local.loss)
+        rivals.append(Rival(calibration.values(other.local.z), sse(other), deviance))
+        handicaps.append(handicap(other.local, best.local))
+        parameters = covering(parameters, calibration, other.local, handicaps[-1], roles.quantities)
     fit = Fit(
         observations=setup.observations,
         options=setup.options,
@@ -68,6 +66,7 @@ def conclude(
     warnings = (
         *_method_warnings(fit, best, accuracy, steps),
         *parameter_warnings(fit, errors),
+        *rival_warnings(fit, handicaps, errors.quantile),
         *model_warnings(*setup.forward.parts(fit.values), latest),
         *data_warnings(fit),
         *setup.observations.warnings,

@@ -15,7 +15,8 @@ from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.profiling import trace_profiles
 from rfaded_jax.inference.resolution import Exact, Resolution
 from rfaded_jax.inference.result import Fit
-from rfaded_jax.inference.search import Progress, distinct, rivals_of, search
+from rfaded_jax.inference.rivals import rivals_of
+from rfaded_jax.inference.search import Progress, distinct, search
 from rfaded_jax.inference.setup import Setup, set_up
 from rfaded_jax.inference.starts import first_guess, levelled, usual_starts
 from rfaded_jax.inference.thinning import thin

@@ -7,6 +7,7 @@ import optax
 
 from rfaded_jax.inference.calibration import Calibration, Local
 from rfaded_jax.inference.descent import NEAR, Optimum, descend
+from rfaded_jax.inference.rivals import RIVAL, handicap
 from rfaded_jax.inference.setup import Setup
 from rfaded_jax.inference.starts import candidates, levelled
 from rfaded_jax.inference.uncertainty import is_noise
@@ -14,9 +15,6 @@ from rfaded_jax.model.errors import InputError
 
 Progress = Callable[[str], None]
 """Told, in a few words, what is being done now."""
-
-RIVAL = 4.6
-"""An optimum within this much log-likelihood of the best, a hundredth as likely, is a rival."""
 
 
 def search(
@@ -61,13 +59,6 @@ def distinct(calibration: Calibration, optima: list[Optimum]) -> list[Optimum]:
     return kept
 
 
-def rivals_of(optima: list[Optimum]) -> list[Optimum]:
-    """Up to three converged optima that fit nearly as well as the first."""
-    return [
-        other for other in optima[1:] if other.converged and other.local.loss < optima[0].local.loss + RIVAL
-    ][:3]
-
-
 def _same(optimum: Local, other: Local, modelled: np.ndarray) -> bool:
     """Whether the models are within two standard errors, as the curvature at either point sees it."""
     gap = (other.z - optimum.z) * modelled
@@ -86,7 +77,7 @@ def _watch(found: list[Optimum], steps: int | None) -> Callable[[Local, int], bo
                 return True
         if not found or steps is None or step < 20:
             return False
-        behind = best.loss - found[0].local.loss - RIVAL
+        behind = handicap(best, found[0].local) - RIVAL
         return behind > 6 * (losses[-11] - best.loss)
 
     return give_up

@@ -1,0 +1,57 @@
+"""Other optima that the data cannot rule out, and intervals that take them in."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rfaded_jax.inference.calibration import Calibration, Local
+from rfaded_jax.inference.descent import Optimum
+from rfaded_jax.inference.uncertainty import Estimate, analyse, estimates
+from rfaded_jax.model.quantities import Quantity
+
+RIVAL = 4.6
+"""An optimum with less of a handicap than this, so over a hundredth as probable as the best, is a rival."""
+
+
+def handicap(other: Local, best: Local) -> float:
+    """The log-likelihood by which `other` trails, less whatever it makes up by being broader.
+
+    A delay can ripple in step with the noise. Such an optimum is high, but so narrow that a lower and
+    broader one holds more of the probability. Below zero, `other` is the more probable.
+    """
+    return other.loss - best.loss - max(_breadth(other) - _breadth(best), 0.0)
+
+
+def _breadth(local: Local) -> float:
+    """The log of the volume in Laplace's approximation, where no coordinate spreads beyond its order, one."""
+    if not math.isfinite(local.loss):
+        return -math.inf
+    return float(-np.log1p(np.maximum(np.linalg.eigvalsh(local.curvature), 0.0)).sum() / 2)
+
+
+def rivals_of(optima: list[Optimum]) -> list[Optimum]:
+    """Up to three converged optima that rival the first, the strongest first."""
+    others = [(handicap(other.local, optima[0].local), other) for other in optima[1:] if other.converged]
+    return [other for behind, other in sorted(others, key=lambda pair: pair[0]) if behind < RIVAL][:3]
+
+
+def covering(
+    parameters: dict[str, Estimate],
+    calibration: Calibration,
+    rival: Local,
+    behind: float,
+    quantities: dict[str, Quantity],
+) -> dict[str, Estimate]:
+    """Widen the intervals to what passes the 95% test near a `rival` with the handicap `behind`."""
+    errors = analyse(calibration, rival, quantities)
+    room = errors.quantile**2 - 2 * max(behind, 0.0)
+    if room <= 0:
+        return parameters
+    theirs = estimates(calibration, rival, replace(errors, quantile=math.sqrt(room)), quantities)
+    widened = dict(parameters)
+    for name, own in parameters.items():
+        if own.interval is not None:
+            lower, upper = theirs[name].interval or (quantities[name].lower, quantities[name].upper)
+            widened[name] = replace(own, interval=(min(own.interval[0], lower), max(own.interval[1], upper)))
+    return widened
