@@ -72,7 +72,7 @@ def rival_warnings(fit: Fit, handicaps: Sequence[float], quantile: float) -> Ite
         misfits = f"(sse {rival.sse:.4g} against {fit.sse:.4g})"
         if behind < 0:
             yield (
-                f"A rival optimum, at {where}, fits less well {misfits} but is so much broader that it is "
+                f"A rival, at {where}, fits less well {misfits} but is broader, and so "
                 "the more probable. Go by the intervals, which cover both, or sample the posterior."
             )
         else:

@@ -24,11 +24,15 @@ _default_update = jax.jit(_DEFAULT.update)
 
 
 class Optimum(NamedTuple):
-    """Where a run ended, whether that is an optimum, and how many steps it took."""
+    """Where a run ended, whether that is an optimum, and how many steps it took.
+
+    A `shoulder` is no end, but a broad stretch that a run crossed on its way to a narrow optimum.
+    """
 
     local: Local
     converged: bool
     steps: int
+    shoulder: bool = False
 
 
 def descend(

@@ -96,11 +96,12 @@ def _mesh(setup: Setup, z: np.ndarray) -> Resolution:
 
 def _again(setup: Setup, calibration: Calibration, optima: list[Optimum], effort: Effort) -> list[Optimum]:
     """Carry the best optimum and its rivals over to a changed calibration."""
-    carried = []
+    carried: list[Optimum] = []
     for optimum in (optima[0], *rivals_of(optima)):
         z = optimum.local.z
         start = min(calibration.local(z), levelled(setup, calibration, z), key=lambda local: local.loss)
-        carried.append(effort.descend(calibration, start))
+        stays = optimum.shoulder and start.loss > carried[0].local.loss
+        carried.append(optimum._replace(local=start) if stays else effort.descend(calibration, start))
     if not np.isfinite(min(optimum.local.loss for optimum in carried)):
         raise InputError(
             f"The {calibration.forward.resolution} is not finite at the fitted values. Try the other method."

@@ -26,7 +26,7 @@ from rfaded_jax.model.params import TRANSPORT, Params
 
 @dataclass(frozen=True)
 class Rival:
-    """Another optimum.
+    """Another optimum, or a broad stretch of the misfit that is more probable than a narrow best one.
 
     Attributes:
         values: Every parameter there.

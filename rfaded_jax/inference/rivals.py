@@ -30,10 +30,19 @@ def _breadth(local: Local) -> float:
     return float(-np.log1p(np.maximum(np.linalg.eigvalsh(local.curvature), 0.0)).sum() / 2)
 
 
+def shoulder_of(visited: list[Local]) -> Optimum:
+    """The most probable of the points that the descents passed."""
+    return Optimum(min(visited, key=lambda local: local.loss - _breadth(local)), False, 0, shoulder=True)
+
+
 def rivals_of(optima: list[Optimum]) -> list[Optimum]:
-    """Up to three converged optima that rival the first, the strongest first."""
-    others = [(handicap(other.local, optima[0].local), other) for other in optima[1:] if other.converged]
-    return [other for behind, other in sorted(others, key=lambda pair: pair[0]) if behind < RIVAL][:3]
+    """Up to three that rival the first, the strongest first. A shoulder must be more probable than it."""
+
+    def behind(other: Optimum) -> float:
+        return handicap(other.local, optima[0].local)
+
+    rivals = [o for o in optima[1:] if (o.converged and behind(o) < RIVAL) or (o.shoulder and behind(o) < 0)]
+    return sorted(rivals, key=behind)[:3]
 
 
 def covering(

@@ -7,7 +7,7 @@ import optax
 
 from rfaded_jax.inference.calibration import Calibration, Local
 from rfaded_jax.inference.descent import NEAR, Optimum, descend
-from rfaded_jax.inference.rivals import RIVAL, handicap
+from rfaded_jax.inference.rivals import RIVAL, handicap, shoulder_of
 from rfaded_jax.inference.setup import Setup
 from rfaded_jax.inference.starts import candidates, levelled
 from rfaded_jax.inference.uncertainty import is_noise
@@ -39,13 +39,16 @@ def search(
             "and that the functions of a Problem are finite on its whole domain."
         )
     found: list[Optimum] = []
+    visited: list[Local] = []
     for number, start in enumerate(chosen, 1):
         progress(f"Fitting from start {number} of {len(chosen)}")
-        watch = _watch(found, steps if optimizer is None else None)
+        watch = _watch(found, visited, steps if optimizer is None else None)
         found.append(
             descend(calibration, start, steps=steps, optimizer=optimizer, enough=NEAR, give_up=watch)
         )
         found = distinct(calibration, found)
+    if visited and "tau" in calibration.coordinates.names:
+        found = distinct(calibration, [*found, shoulder_of(visited)])
     return found
 
 
@@ -65,12 +68,16 @@ def _same(optimum: Local, other: Local, modelled: np.ndarray) -> bool:
     return bool(min(gap @ optimum.curvature @ gap, gap @ other.curvature @ gap) < 4)
 
 
-def _watch(found: list[Optimum], steps: int | None) -> Callable[[Local, int], bool]:
-    """End a run that has joined a known optimum, or that cannot catch up with the best at its pace."""
+def _watch(found: list[Optimum], visited: list[Local], steps: int | None) -> Callable[[Local, int], bool]:
+    """End a run that has joined a known optimum, or that cannot catch up with the best at its pace.
+
+    The points on its way are added to `visited`.
+    """
     losses: list[float] = []
 
     def give_up(best: Local, step: int) -> bool:
         losses.append(best.loss)
+        visited.append(best)
         for known in found:
             gap = best.z - known.local.z
             if known.converged and best.loss >= known.local.loss and gap @ known.local.curvature @ gap < 0.25:

@@ -1,7 +1,8 @@
-"""Intervals where the misfit is a long curved valley, judged by SciPy on a separately inverted transform."""
+"""Intervals where the misfit has a long valley or a needle, on a separately inverted transform."""
 
 import numpy as np
 import pytest
+from plumes import noisy
 from scipy import optimize, stats
 
 import rfaded_jax as rf
@@ -11,12 +12,21 @@ T = np.geomspace(0.4, 4.0, 50)
 S = 1.0 + 0.25j * np.arange(4000)
 
 
+def invert(transform):
+    """The trapezoid rule on a vertical line."""
+    return 0.25 / np.pi * (np.exp(np.outer(T, S)) @ transform - np.exp(T) * transform[0] / 2).real
+
+
 def curve(gamma, k_gamma, k_beta, velocity, mass, retardation=1.0):
-    """A pulse with memory at x = 1, by the trapezoid rule on a vertical line."""
+    """A pulse with memory at x = 1."""
     root = np.sqrt(velocity**2 + 4 * k_beta * (retardation * S + k_gamma * S**gamma))
-    transform = mass * np.exp((velocity - root) / (2 * k_beta)) / root
-    transform[0] /= 2
-    return 0.25 / np.pi * (np.exp(np.outer(T, S)) @ transform).real
+    return invert(mass * np.exp((velocity - root) / (2 * k_beta)) / root)
+
+
+def column(gamma, k_gamma, tau, k_beta, velocity, c0):
+    """A step through a flux inlet, with a delay, at x = 1."""
+    root = np.sqrt(velocity**2 + 4 * k_beta * (S + k_gamma * S**gamma * np.exp(-S * tau)))
+    return invert(c0 / S * 2 * velocity / (velocity + root) * np.exp((velocity - root) / (2 * k_beta)))
 
 
 def fitted(c, **options):
@@ -45,3 +55,14 @@ def test_a_tight_parameter_is_profiled_when_it_leans_on_a_loose_one():
             bounds=([0.01, 0, 0, 0], [0.99, np.inf, np.inf, np.inf]),
         )
         assert 2 * held.cost == pytest.approx(stats.chi2(1).ppf(0.95), rel=0.15)
+
+
+@pytest.mark.parametrize("seed", [1, 12], ids=["a broad optimum", "a broad shoulder"])
+def test_ripples_that_follow_the_noise_give_no_confident_interval(seed):
+    truth = {"gamma": 0.5, "k_gamma": 0.2, "tau": 0.08, "k_beta": 0.01, "velocity": 1.0, "c0": 1.0}
+    data = rf.Observations(1.0, T, noisy(column(**truth), seed, relative=0.03, absolute=0.003))
+    result = rf.fit(data, "delay", domain="column", source="step")
+    for name, value in truth.items():
+        lower, upper = result.parameters[name].interval
+        assert lower <= value <= upper, name
+    assert any("is broader, and so the more probable" in warning for warning in result.warnings)
