@@ -19,9 +19,6 @@ from rfaded_jax.solvers.transform.modes import node_counts
 from rfaded_jax.solvers.transform.quadrature import Split, gauss, map_chunks, map_points
 from rfaded_jax.solvers.transform.responses import Responses
 
-MAX_LEVEL = 4
-"""The highest level that is worth its cost."""
-
 _MOST_SNAPSHOTS = 12
 
 _Reader = Callable[[Responses, Scalar, Scalar], Scalar]
@@ -184,7 +181,7 @@ def transform_solution(
         terms: Which terms of the equation may be present.
         bin_width: Give means over [x - bin_width / 2, x + bin_width / 2].
         cumulative: Give the integral of the signal up to x, plus the background level.
-        level: From 0 to `MAX_LEVEL`; raises the resolution of every quadrature. The change to
+        level: From 0 to about 4; raises the resolution of every quadrature. The change to
             the next level estimates the error.
         which: If given, point i is read at t[which[i]]. That speeds up snapshots of the whole equation.
 
