@@ -11,6 +11,7 @@ from rfaded_jax.inference.noise import LOG_FLOOR, chain_of
 from rfaded_jax.inference.options import Options
 from rfaded_jax.inference.profiles import misleads
 from rfaded_jax.inference.result import Fit
+from rfaded_jax.inference.rivals import AHEAD
 from rfaded_jax.inference.uncertainty import Estimate, Uncertainty, is_noise
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
@@ -70,7 +71,7 @@ def rival_warnings(fit: Fit, handicaps: Sequence[float], quantile: float) -> Ite
         apart = sorted(gaps, key=lambda name: -gaps[name] - 2 * bool(estimates[name].limit))[:3]
         where = ", ".join(f"{name} = {rival.values[name]:.4g}" for name in apart)
         misfits = f"(sse {rival.sse:.4g} against {fit.sse:.4g})"
-        if behind < 0:
+        if behind < AHEAD:
             yield (
                 f"A rival, at {where}, fits less well {misfits} but is broader, and so "
                 "the more probable. Go by the intervals, which cover both, or sample the posterior."

@@ -13,6 +13,9 @@ from rfaded_jax.model.quantities import Quantity
 RIVAL = 4.6
 """An optimum with less of a handicap than this, so over a hundredth as probable as the best, is a rival."""
 
+AHEAD = -0.1
+"""A rival with less of a handicap than this is more probable than the best, and not just its equal."""
+
 
 def handicap(other: Local, best: Local) -> float:
     """The log-likelihood by which `other` trails, less whatever it makes up by being broader.
@@ -41,8 +44,8 @@ def rivals_of(optima: list[Optimum]) -> list[Optimum]:
     def behind(other: Optimum) -> float:
         return handicap(other.local, optima[0].local)
 
-    rivals = [o for o in optima[1:] if (o.converged and behind(o) < RIVAL) or (o.shoulder and behind(o) < 0)]
-    return sorted(rivals, key=behind)[:3]
+    others = [other for other in optima[1:] if other.converged or other.shoulder]
+    return sorted((o for o in others if behind(o) < (AHEAD if o.shoulder else RIVAL)), key=behind)[:3]
 
 
 def covering(

@@ -73,7 +73,7 @@ def measure(sampler):
     seconds = time.process_time() - begun
     r_hats, sizes, _ = zip(*map(diagnose, draws.values()), strict=True)
     shape, rate = "{} x {}".format(*draws["alpha"].shape), min(sizes) / seconds
-    cells = f"{seconds:.1f} | {steps:.1f} | {max(r_hats):.3f} | {min(sizes):.0f} | {rate:.1f}"
+    cells = f"{seconds:.1f} | {steps:.1f} | {max(r_hats):.3f} | {min(sizes):.0f} | {rate:.2f}"
     print(f"| {sampler.__name__} | {shape} | {cells} |", flush=True)
     return rate, {name: (values.mean(), values.std()) for name, values in draws.items()}
 
