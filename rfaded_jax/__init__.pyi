@@ -12,21 +12,21 @@ from .api.simulate import Simulation as Simulation
 from .api.simulate import simulate as simulate
 from .data.observations import Observations as Observations
 from .data.reading import read_observations as read_observations
-from .inference.predict import predict as predict
 from .model.errors import InputError as InputError
 from .model.experiment import Experiment as Experiment
 from .model.grid import Grid as Grid
 from .model.params import Params as Params
 from .model.problem import Problem as Problem
-from .operators.matrix import matrix_d as matrix_d
-from .operators.weights import fbdf2_weights as fbdf2_weights
-from .operators.weights import wsgd_weights as wsgd_weights
-from .solvers.caputo_ode import solve_caputo_ode as solve_caputo_ode
-from .solvers.mittag_leffler import delayed_mittag_leffler as delayed_mittag_leffler
-from .solvers.mittag_leffler import mittag_leffler as mittag_leffler
-from .solvers.series import analytical_solution as analytical_solution
-from .solvers.solve import Solution as Solution
-from .solvers.solve import solve as solve
-from .solvers.stability import stability as stability
+from .prediction.predict import predict as predict
+from .solvers.grid.matrix import matrix_d as matrix_d
+from .solvers.grid.solve import Solution as Solution
+from .solvers.grid.solve import solve as solve
+from .solvers.grid.weights import fbdf2_weights as fbdf2_weights
+from .solvers.grid.weights import wsgd_weights as wsgd_weights
+from .solvers.paper.caputo_ode import solve_caputo_ode as solve_caputo_ode
+from .solvers.paper.mittag_leffler import delayed_mittag_leffler as delayed_mittag_leffler
+from .solvers.paper.mittag_leffler import mittag_leffler as mittag_leffler
+from .solvers.paper.series import analytical_solution as analytical_solution
+from .solvers.paper.stability import stability as stability
 
 __version__: str

@@ -9,10 +9,10 @@ from jax import lax
 from jax.scipy.linalg import lu_factor, lu_solve
 
 from rfaded_jax.model.params import Terms
-from rfaded_jax.operators.matrix import as_floats, matrix_d
-from rfaded_jax.operators.memory import Delay, step_weights
-from rfaded_jax.solvers.forcing import memory_forcing
-from rfaded_jax.solvers.samples import sample
+from rfaded_jax.solvers.grid.convolution import Delay, step_weights
+from rfaded_jax.solvers.grid.forcing import memory_forcing
+from rfaded_jax.solvers.grid.matrix import as_floats, matrix_d
+from rfaded_jax.solvers.grid.nodal_values import sample
 
 
 def dense_solve(problem, params, grid):

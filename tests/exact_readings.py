@@ -8,7 +8,7 @@ import mpmath as mp
 import numpy as np
 
 from rfaded_jax.model.params import Terms
-from rfaded_jax.solvers.transform.solution import transform_solution
+from rfaded_jax.solvers.exact.solution import transform_solution
 
 FICKIAN = Terms(low_order=False, fractional=False, skew=False, memory=False, delay=False)
 MEMORY = FICKIAN._replace(memory=True)

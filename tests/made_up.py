@@ -3,10 +3,10 @@
 import numpy as np
 
 import rfaded_jax as rf
-from rfaded_jax.inference.options import Options
-from rfaded_jax.inference.resolution import Exact
-from rfaded_jax.inference.roles import assign_roles
-from rfaded_jax.inference.uncertainty import Estimate
+from rfaded_jax.fitting.uncertainty import Estimate
+from rfaded_jax.likelihood.free_parameters import assign_roles
+from rfaded_jax.model.options import Options
+from rfaded_jax.prediction.resolution import Exact
 
 TRUTH = {"k_beta": 0.5, "velocity": 1.0, "mass": 10.0, "noise_absolute": 0.02}
 

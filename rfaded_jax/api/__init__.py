@@ -1,1 +1,1 @@
-"""The public verbs, and results that can show and save themselves: inference joined to report."""
+"""The public verbs, and results that can show and save themselves."""

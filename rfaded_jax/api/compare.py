@@ -10,17 +10,17 @@ from rfaded_jax.api.fit import presentable
 from rfaded_jax.api.request import prepare, take
 from rfaded_jax.api.sample import showable, stated
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.inference.compare import options_by_model, rank_by_aicc
-from rfaded_jax.inference.fit import calibrate
-from rfaded_jax.inference.options import Options
-from rfaded_jax.inference.posterior.loo import rank_by_loo, require_pointwise
-from rfaded_jax.inference.posterior.priors import own_priors
-from rfaded_jax.inference.posterior.result import Sample
-from rfaded_jax.inference.posterior.sampling import Sampling, draw_posterior
-from rfaded_jax.inference.result import Fit
-from rfaded_jax.inference.roles import assign_roles
-from rfaded_jax.inference.search import Progress
+from rfaded_jax.fitting.comparison import options_by_model, rank_by_aicc
+from rfaded_jax.fitting.fit import calibrate
+from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.search import Progress
+from rfaded_jax.likelihood.free_parameters import assign_roles
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.options import Options
+from rfaded_jax.posterior.loo import rank_by_loo, require_pointwise
+from rfaded_jax.posterior.posterior import Sample
+from rfaded_jax.posterior.priors import own_priors
+from rfaded_jax.posterior.sampling import Sampling, draw_posterior
 from rfaded_jax.report.progress import showing_progress
 
 

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rfaded_jax.api.presentable import Presentable
-from rfaded_jax.inference.compare import Ranking
-from rfaded_jax.report.comparison_figure import comparison_figure
-from rfaded_jax.report.comparison_text import comparison_document, comparison_record, table_columns
-from rfaded_jax.report.document import Document
-from rfaded_jax.report.drawing import save_figure
-from rfaded_jax.report.folder import plain
-from rfaded_jax.report.tables import write_table
+from rfaded_jax.fitting.comparison import Ranking
+from rfaded_jax.report.figures.comparison import comparison_figure
+from rfaded_jax.report.figures.drawing import save_figure
+from rfaded_jax.report.saved.csv_tables import write_table
+from rfaded_jax.report.saved.folder import plain
+from rfaded_jax.report.text.comparison import comparison_document, comparison_record, table_columns
+from rfaded_jax.report.text.document import Document
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

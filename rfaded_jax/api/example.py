@@ -4,9 +4,9 @@ import jax
 import numpy as np
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.inference.predict import predict
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
+from rfaded_jax.prediction.predict import predict
 
 
 def synthetic_plume(seed: int = 0) -> Observations:

@@ -8,8 +8,8 @@ import optax
 
 from rfaded_jax.api.fit_result import FitResult
 from rfaded_jax.api.request import prepare
-from rfaded_jax.inference.fit import calibrate
-from rfaded_jax.inference.result import Fit
+from rfaded_jax.fitting.fit import calibrate
+from rfaded_jax.fitting.fit_result import Fit
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.report.progress import showing_progress

@@ -4,14 +4,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rfaded_jax.api.presentable import Presentable
-from rfaded_jax.inference.result import Fit
-from rfaded_jax.report.document import Document
-from rfaded_jax.report.drawing import save_figure
-from rfaded_jax.report.fit_figure import fit_figure, model_of
-from rfaded_jax.report.fit_files import ESTIMATE_FILES, SAMPLE_FILES, write_estimates, write_samples
-from rfaded_jax.report.fit_record import fit_record
-from rfaded_jax.report.fit_text import fit_document
-from rfaded_jax.report.profile_figure import profile_figure
+from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.report.figures.drawing import save_figure
+from rfaded_jax.report.figures.fit import fit_figure, model_of
+from rfaded_jax.report.figures.profiles import profile_figure
+from rfaded_jax.report.saved.fit_files import ESTIMATE_FILES, SAMPLE_FILES, write_estimates, write_samples
+from rfaded_jax.report.saved.fit_record import fit_record
+from rfaded_jax.report.text.document import Document
+from rfaded_jax.report.text.fit import fit_document
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

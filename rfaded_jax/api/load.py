@@ -11,11 +11,11 @@ from rfaded_jax.api.sample import showable
 from rfaded_jax.api.simulate import Simulation
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.report.comparison_text import table_from
-from rfaded_jax.report.fit_files import read_fit
-from rfaded_jax.report.folder import RECORD, Directory, Saved, damaged
-from rfaded_jax.report.posterior_files import read_posterior
+from rfaded_jax.report.saved.fit_files import read_fit
+from rfaded_jax.report.saved.folder import RECORD, Directory, Saved, damaged
+from rfaded_jax.report.saved.posterior import read_posterior
 from rfaded_jax.report.simulation import read_simulation
+from rfaded_jax.report.text.comparison import table_from
 
 
 def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | None = None) -> Any:

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING, Any
 import jax
 
 from rfaded_jax.api.presentable import Presentable
-from rfaded_jax.inference.posterior.breakthrough import Answer, answers
-from rfaded_jax.inference.posterior.groups import to_arviz
-from rfaded_jax.inference.posterior.result import DRAWS, Sample
-from rfaded_jax.report.document import Document
-from rfaded_jax.report.drawing import save_figure
-from rfaded_jax.report.fit_files import SAMPLE_FILES
-from rfaded_jax.report.posterior_figures import pair_figure, predictive_figure, trace_figure
-from rfaded_jax.report.posterior_files import DRAW_FILES, posterior_record, write_posterior
-from rfaded_jax.report.posterior_text import posterior_document
+from rfaded_jax.posterior.arviz_export import to_arviz
+from rfaded_jax.posterior.breakthrough import Answer, answers
+from rfaded_jax.posterior.posterior import DRAWS, Sample
+from rfaded_jax.report.figures.drawing import save_figure
+from rfaded_jax.report.figures.posterior import pair_figure, predictive_figure, trace_figure
 from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.saved.fit_files import SAMPLE_FILES
+from rfaded_jax.report.saved.posterior import DRAW_FILES, posterior_record, write_posterior
+from rfaded_jax.report.text.document import Document
+from rfaded_jax.report.text.posterior import posterior_document
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

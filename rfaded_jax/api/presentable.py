@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 from pathlib import Path
 from typing import Any, ClassVar
 
-from rfaded_jax.report.document import WIDTH, Document
-from rfaded_jax.report.folder import Directory, write_record, writing
+from rfaded_jax.report.saved.folder import Directory, write_record, writing
+from rfaded_jax.report.text.document import WIDTH, Document
 
 
 class Presentable(ABC):

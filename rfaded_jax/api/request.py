@@ -5,12 +5,12 @@ from dataclasses import fields
 from typing import Any
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.options import Options as Reading
+from rfaded_jax.data.read_options import Options as Reading
 from rfaded_jax.data.reading import read_inflow, read_observations
-from rfaded_jax.inference.fit import Effort
-from rfaded_jax.inference.options import Options
+from rfaded_jax.fitting.fit import Effort
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.options import Options
 
 _NAMED_SOURCES = ("pulse", "step", "flush")
 

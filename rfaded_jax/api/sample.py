@@ -10,16 +10,16 @@ from rfaded_jax.api.fit import presentable
 from rfaded_jax.api.posterior import Posterior
 from rfaded_jax.api.request import prepare
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.inference.fit import calibrate
-from rfaded_jax.inference.options import Options
-from rfaded_jax.inference.posterior.model import NumpyroModel
-from rfaded_jax.inference.posterior.priors import Priors, state_priors
-from rfaded_jax.inference.posterior.result import Sample
-from rfaded_jax.inference.posterior.sampling import Sampling, draw_posterior
-from rfaded_jax.inference.result import Fit
-from rfaded_jax.inference.search import Progress
-from rfaded_jax.inference.setup import Setup, set_up
+from rfaded_jax.fitting.fit import calibrate
+from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.search import Progress
+from rfaded_jax.likelihood.setup import Setup, set_up
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.options import Options
+from rfaded_jax.posterior.numpyro_model import NumpyroModel
+from rfaded_jax.posterior.posterior import Sample
+from rfaded_jax.posterior.priors import Priors, state_priors
+from rfaded_jax.posterior.sampling import Sampling, draw_posterior
 from rfaded_jax.report.progress import showing_progress
 
 

@@ -8,19 +8,19 @@ from numpy.typing import ArrayLike
 
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import read_options
-from rfaded_jax.inference.simulation import Run, run_forward
 from rfaded_jax.model.errors import require_choice
-from rfaded_jax.report.document import Document
-from rfaded_jax.report.drawing import save_figure
-from rfaded_jax.report.fit_files import write_inflow
-from rfaded_jax.report.folder import plain
+from rfaded_jax.prediction.simulation import Run, run_forward
+from rfaded_jax.report.figures.drawing import save_figure
+from rfaded_jax.report.saved.csv_tables import write_table
+from rfaded_jax.report.saved.fit_files import write_inflow
+from rfaded_jax.report.saved.folder import plain
 from rfaded_jax.report.simulation import (
     simulation_columns,
     simulation_document,
     simulation_figure,
     simulation_record,
 )
-from rfaded_jax.report.tables import write_table
+from rfaded_jax.report.text.document import Document
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -48,7 +48,7 @@ class Output:
 
     def check(self, kind: Any) -> None:
         """Refuse now, before the long work, a folder in which a result of this class could not be saved."""
-        from rfaded_jax.report.folder import check_destination
+        from rfaded_jax.report.saved.folder import check_destination
 
         if self.out is not None:
             check_destination(self.out, kind._FILES, overwrite=self.overwrite)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rfaded_jax.data.cells import STAMP
-from rfaded_jax.data.options import Log, Options, quoted, some
-from rfaded_jax.data.samples import Samples
-from rfaded_jax.data.times import DAY, format_moment, read_stamps
+from rfaded_jax.data.columns.samples import Samples
+from rfaded_jax.data.columns.times import DAY, format_moment, read_stamps
+from rfaded_jax.data.formats.cells import STAMP
+from rfaded_jax.data.read_options import Log, Options, quoted, some
 from rfaded_jax.data.units import SECONDS, canonical_unit
 from rfaded_jax.model.errors import InputError
 

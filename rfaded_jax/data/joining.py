@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.options import Log, some
-from rfaded_jax.data.samples import Samples
+from rfaded_jax.data.read_options import Log, some
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
 

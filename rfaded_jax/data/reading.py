@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.arrays import memory_table
-from rfaded_jax.data.cells import STAMP
 from rfaded_jax.data.clock import common_clock, on_clock
-from rfaded_jax.data.files import file_table
+from rfaded_jax.data.columns.samples import Samples, read_samples
+from rfaded_jax.data.formats.arrays import memory_table
+from rfaded_jax.data.formats.cells import STAMP
+from rfaded_jax.data.formats.files import file_table
 from rfaded_jax.data.joining import common_units, join
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.options import Log, Options
-from rfaded_jax.data.samples import Samples, read_samples
+from rfaded_jax.data.read_options import Log, Options
 from rfaded_jax.data.screening import screen
 from rfaded_jax.data.units import SECONDS
 from rfaded_jax.model.errors import InputError

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.groups import default_series, group_rows, is_scattered
-from rfaded_jax.data.options import Options, column_option, some
-from rfaded_jax.data.samples import Samples
+from rfaded_jax.data.read_options import Options, column_option, some
 from rfaded_jax.data.summary import counted
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import equinox as eqx
 
-from rfaded_jax.model.quantities import Scalar, check_range, is_exactly
+from rfaded_jax.model.parameters import Scalar, check_range, is_exactly
 
 
 class Params(eqx.Module):

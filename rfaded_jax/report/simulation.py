@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rfaded_jax.data.summary import counted, span
-from rfaded_jax.inference.simulation import Run
-from rfaded_jax.report.document import Document
-from rfaded_jax.report.drawing import (
+from rfaded_jax.prediction.simulation import Run
+from rfaded_jax.report.figures.drawing import (
     PALETTE,
     axis_label,
     canvas,
@@ -21,12 +20,13 @@ from rfaded_jax.report.drawing import (
     reading_label,
     whole,
 )
-from rfaded_jax.report.fit_files import read_saved_inflow
-from rfaded_jax.report.fit_record import options_from, options_record
-from rfaded_jax.report.folder import Saved, plain
-from rfaded_jax.report.phrases import assignments, experiment_phrase
-from rfaded_jax.report.tables import numbers, read_table
-from rfaded_jax.report.traces import other_axis
+from rfaded_jax.report.figures.traces import other_axis
+from rfaded_jax.report.saved.csv_tables import numbers, read_table
+from rfaded_jax.report.saved.fit_files import read_saved_inflow
+from rfaded_jax.report.saved.fit_record import options_from, options_record
+from rfaded_jax.report.saved.folder import Saved, plain
+from rfaded_jax.report.text.document import Document
+from rfaded_jax.report.text.phrases import assignments, experiment_phrase
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,1 +1,1 @@
-"""Crank-Nicolson, the analytical series and the transform solutions."""
+"""The three ways of solving the equation: on a grid, by transforms, and by the paper's series."""

@@ -19,7 +19,7 @@ import numpyro.distributions as dist
 from numpyro.infer import MCMC, NUTS, init_to_value
 
 import rfaded_jax as rf
-from rfaded_jax.inference.posterior.marginals import diagnose, import_arviz
+from rfaded_jax.posterior.marginals import diagnose, import_arviz
 
 NX, NT, NOISE, TARGET = 128, 64, 0.002, 10
 NODES = 63 + np.arange(-20, 21)

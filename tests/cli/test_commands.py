@@ -11,7 +11,7 @@ import rfaded_jax as rf
 from rfaded_jax.cli import options
 from rfaded_jax.cli.main import app, main
 from rfaded_jax.cli.simulate import parse_values
-from rfaded_jax.inference.options import MODELS
+from rfaded_jax.model.options import MODELS
 
 ADE = ("--model", "ade", "--noise", "gaussian")
 

@@ -10,7 +10,7 @@ import pytest
 import xlwt
 from scipy.io import savemat
 
-from rfaded_jax.data import files
+from rfaded_jax.data.formats import files
 from rfaded_jax.data.reading import read_observations
 from rfaded_jax.model.errors import InputError
 

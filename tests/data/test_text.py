@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rfaded_jax.data import files
+from rfaded_jax.data.formats import files
 from rfaded_jax.data.reading import read_observations
 from rfaded_jax.model.errors import InputError
 

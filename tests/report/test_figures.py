@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import rfaded_jax as rf
-from rfaded_jax.inference.profiles import Profile
+from rfaded_jax.fitting.profiles import Profile
 
 pytestmark = [pytest.mark.usefixtures("no_solver"), pytest.mark.filterwarnings("error")]
 

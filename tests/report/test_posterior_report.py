@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 import rfaded_jax as rf
 from rfaded_jax.cli.main import main
-from rfaded_jax.inference.posterior import result
-from rfaded_jax.inference.posterior.marginals import import_arviz
+from rfaded_jax.posterior import posterior as result
+from rfaded_jax.posterior.marginals import import_arviz
 
 SAVED = Path(__file__).parents[1] / "saved" / "v1" / "posterior"
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import rfaded_jax as rf
-from rfaded_jax.inference.profiles import Profile
-from rfaded_jax.inference.resolution import Mesh
-from rfaded_jax.inference.uncertainty import Estimate
-from rfaded_jax.report.document import number
+from rfaded_jax.fitting.profiles import Profile
+from rfaded_jax.fitting.uncertainty import Estimate
+from rfaded_jax.prediction.resolution import Mesh
+from rfaded_jax.report.text.document import number
 
 UNITS = {"x": "m", "t": "d", "c": "mg/L"}
 

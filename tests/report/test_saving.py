@@ -11,11 +11,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import rfaded_jax as rf
-from rfaded_jax.inference.profiles import Profile
-from rfaded_jax.inference.resolution import Mesh
-from rfaded_jax.inference.result import Rival
-from rfaded_jax.inference.uncertainty import Estimate
-from rfaded_jax.report.drawing import save_figure
+from rfaded_jax.fitting.fit_result import Rival
+from rfaded_jax.fitting.profiles import Profile
+from rfaded_jax.fitting.uncertainty import Estimate
+from rfaded_jax.prediction.resolution import Mesh
+from rfaded_jax.report.figures.drawing import save_figure
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 

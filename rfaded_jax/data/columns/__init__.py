@@ -1,0 +1,1 @@
+"""What the columns of a table mean: from cells to places, times and concentrations."""

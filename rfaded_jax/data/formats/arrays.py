@@ -1,0 +1,176 @@
+"""Tables from DataFrames, arrays, mappings and MATLAB files."""
+
+import io
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rfaded_jax.data.formats.cells import Cell, as_text, to_cell
+from rfaded_jax.data.formats.headers import parse_heading
+from rfaded_jax.data.formats.table import Table
+from rfaded_jax.data.read_options import Log, Options, some
+from rfaded_jax.model.errors import InputError
+
+
+def memory_table(source: Any, options: Options, log: Log) -> Table:
+    """The table in a DataFrame or Series, a mapping of arrays, a tuple of columns or an array of rows."""
+    if isinstance(source, Mapping):
+        return _variables({str(name): _array(value) for name, value in source.items()}, options, log)
+    if hasattr(source, "reset_index") and hasattr(source, "iloc"):
+        return _frame(source)
+    array = _array(source)
+    if array.dtype.names:
+        return memory_table({name: array[name] for name in array.dtype.names}, options, log)
+    if array.ndim != 2:
+        raise InputError(
+            f"A {type(source).__name__} of shape {array.shape} is no table. Give a path, a DataFrame, "
+            "a mapping of columns, or an array with a row for each sample."
+        )
+    columns = array if isinstance(source, tuple) and len(array) <= 3 else array.T
+    return _table([""] * len(columns), list(columns))
+
+
+def matlab_table(content: bytes, limit: int, options: Options, log: Log) -> Table:
+    """The table in a .mat file of any version, whose arrays may take up to `limit` bytes."""
+    import h5py
+    from scipy.io import loadmat, whosmat
+
+    def check_size(shapes: list[tuple[int, ...]]) -> None:
+        if 8 * sum(np.prod(shape, dtype=float) for shape in shapes) > limit:
+            raise InputError(
+                f"Its arrays exceed the limit of {limit / 1e6:g} MB. Save only the observations."
+            )
+
+    try:
+        if content.startswith(b"MATLAB 7.3"):
+            with h5py.File(io.BytesIO(content)) as file:
+                found = {
+                    name: item for name, item in _leaves(file) if item.attrs.get("MATLAB_class") != b"char"
+                }
+                check_size([item.shape for item in found.values()])
+                variables = {name: item[()].T for name, item in found.items()}
+        else:
+            check_size([shape for _, shape, _ in whosmat(io.BytesIO(content))])
+            variables = dict(_leaves(loadmat(io.BytesIO(content), simplify_cells=True)))
+    except InputError:
+        raise
+    except Exception as error:  # SciPy raises a different kind for each way that a file can be damaged.
+        raise InputError(f"The .mat file cannot be read ({error}). Save plain arrays in it.") from None
+    arrays = {
+        name: array for name, value in variables.items() if (array := np.asarray(value)).dtype.kind in "fiub"
+    }
+    log.notes.append(f"A MATLAB file with the numeric variables {some(arrays, 12) or '(none)'}.")
+    return _variables(arrays, options, log)
+
+
+def _leaves(group: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """The variables of a file, with the fields of its structs as "struct.field"."""
+    for name, value in group.items():
+        if isinstance(value, Mapping) and not name.startswith("#"):
+            yield from _leaves(value, f"{prefix}{name}.")
+        elif not name.startswith(("__", "#")) and not isinstance(value, list):
+            yield prefix + name, value
+
+
+def _array(value: Any) -> NDArray:
+    try:
+        return np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
+    except ValueError:
+        raise InputError(
+            "The rows or columns differ in length. Give each the same number of values."
+        ) from None
+
+
+def _cells(values: NDArray) -> list[Cell]:
+    if values.dtype.kind in "fiu":
+        return values.astype(float).tolist()
+    if values.dtype.kind in "mM":
+        values = values.astype(f"{values.dtype.kind}8[us]")
+    return [to_cell(value) for value in values.tolist()]
+
+
+def _table(names: list[str], columns: list[NDArray]) -> Table:
+    if not columns or not columns[0].size:
+        raise InputError("There are no rows of numbers.")
+    return Table(names, [_cells(column.ravel()) for column in columns], np.arange(columns[0].size) + 1)
+
+
+def _frame(frame: Any) -> Table:
+    units = frame.attrs.get("units")
+    frame = frame.to_frame(frame.name or "c") if frame.ndim == 1 else frame
+    labels = [" ".join(map(str, label)) if isinstance(label, tuple) else label for label in frame.columns]
+    names = (
+        [""] * len(labels) if labels == list(range(len(labels))) else [as_text(to_cell(n)) for n in labels]
+    )
+    if isinstance(units, Mapping):
+        names = [f"{name} ({units[name]})" if name in units else name for name in names]
+    columns = [frame.iloc[:, i].to_numpy() for i in range(len(names))]
+    index = frame.index
+    counting = index.dtype.kind == "i" and (len(names) > 1 or (index == np.arange(len(index))).all())
+    if any(index.names) or (index.dtype.kind in "ifmM" and not counting):
+        names = [str(name or "") for name in index.names] + names
+        columns = [index.get_level_values(level).to_numpy() for level in range(index.nlevels)] + columns
+    return _table(names, columns)
+
+
+def _variables(arrays: dict[str, NDArray], options: Options, log: Log) -> Table:
+    """Named arrays: vectors of one length, a matrix with its two axes, or a matrix alone."""
+    arrays = {name: array.squeeze() for name, array in arrays.items() if array.size}
+    if not arrays:
+        raise InputError("There are no arrays of numbers. Give vectors such as t and c.")
+    if len({name.rpartition(".")[0] for name in arrays}) == 1 and all(
+        map(str.isidentifier, ".".join(arrays).split("."))
+    ):
+        arrays = {name.rpartition(".")[2]: array for name, array in arrays.items()}
+    roles = {name: parse_heading(name).role for name in arrays}
+    roles |= {str(name): role for role, name in options.column.items() if str(name) in arrays}
+    chosen = str(options.column.get("c"))
+    main = max(arrays, key=lambda name: (name == chosen, roles[name] == "c", arrays[name].size))
+    shape = arrays[main].shape
+    kept = {name: array for name, array in arrays.items() if array.shape == shape}
+    if len(shape) == 2:
+        axes = {roles[n]: n for n, array in arrays.items() if array.ndim == 1 and roles[n] in ("x", "t")}
+        if len(axes) == 2:
+            kept |= _mesh(arrays, axes["x"], axes["t"], shape, options)
+        elif len(kept) == 1 and not axes:
+            matrix = arrays[main] if shape[0] <= 3 < shape[1] else arrays[main].T
+            log.notes.append(f"The table is the matrix {main}.")
+            return _table([""] * len(matrix), list(matrix))
+    taken = Counter(roles[name] for name in kept)
+    for name, array in arrays.items():
+        if (
+            not array.ndim
+            and roles[name] in ("x", "t", "sigma", "series", "censored")
+            and not taken[roles[name]]
+        ):
+            kept[name] = np.broadcast_to(array, shape)
+    others = [f"{name} {array.shape}" for name, array in arrays.items() if name not in kept and array.ndim]
+    if others:
+        if any(roles[n] in ("x", "t") and not taken[roles[n]] for n in arrays if n not in kept):
+            raise InputError(
+                f"{some(others)} and {main} {shape} differ in shape. Give a value for each sample."
+            )
+        doubtful = any(roles[name] == "c" for name in arrays if name not in kept) and main != chosen
+        (log.warnings if doubtful else log.notes).append(
+            f"Not used, as {main} has another shape: {some(others)}."
+        )
+    return _table(list(kept), list(kept.values()))
+
+
+def _mesh(
+    arrays: dict[str, NDArray], x: str, t: str, shape: tuple[int, ...], options: Options
+) -> dict[str, NDArray]:
+    """The place and time of each element of a matrix."""
+    sizes = arrays[x].size, arrays[t].size
+    layouts = {"snapshots": sizes, "stations": sizes[::-1]}
+    fitting = [name for name, fits in layouts.items() if fits == shape and options.layout in (name, None)]
+    if len(fitting) != 1:
+        raise InputError(
+            f"With {sizes[0]} places and {sizes[1]} times, the rows of a {shape} matrix are not known. Give "
+            "--layout snapshots if it has a column for each time, or --layout stations if for each place."
+        )
+    grids = np.meshgrid(arrays[x], arrays[t], indexing="ij" if fitting == ["snapshots"] else "xy")
+    return dict(zip((x, t), grids, strict=True))

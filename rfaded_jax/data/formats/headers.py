@@ -1,0 +1,141 @@
+"""What the name of a column says: its role, its unit, and perhaps a place or a time."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import NamedTuple
+
+from rfaded_jax.data.formats.cells import NUMBER, STAMP
+from rfaded_jax.data.units import canonical_unit, unit_role
+
+CERTAIN, LIKELY, POSSIBLE, FAINT = 4, 3, 2, 1
+
+_X = r"dist|distan[cz]\w*|abstand|entfernung|afstand|chainage|position|pos|расстояние|距离|距離"
+_DEPTH = r"z|depth|tiefe|profondeur|profundidad|length|height"
+_T = r"times?|elapsed|zeit|temps|tiempo|tempo|tijd|tid|время|时间|時間"
+DATE = r"date|datetime|timestamp|datum|fecha"
+_PERIOD = r"days?|hours?|hrs?|minutes?|mins?|seconds?|secs?|years?|weeks?|pv|pore volumes?"
+_C = r"[ck]on[cz](s|en|entr\w*)?|c/?c[0o]|концентрация|浓度|濃度"
+_TRACER = (
+    r"bromide|br|chloride|cl|nacl|salt|lithium|tritium|nitrate|rhodamine|rwt|uranine?|fluoresce\w+|dye|tracer"
+    r"|ec|spc|sp ?cond|cond|conductivity|conductance|salinity|signal|value|result|u|cdf"
+)
+_SIGMA = r"sigma|σ|sd|std|stdev|std? dev|stddev|standard (deviation|error)|se|stderr|err|error|uncertainty|±"  # noqa: RUF001
+_PLACE = r"station|site|well|location|port|sensor|probe|logger|borehole|piezometer|sampler|reach"
+REPEAT = r"series|run|replicate|rep|test|experiment"
+SOLUTE = r"tracer|solute|species|analyte|parameter|compound"
+
+# The first pattern that matches the whole name decides.
+_RULES = [
+    (re.compile(pattern), role, strength)
+    for pattern, role, strength in [
+        (rf"((c|{_C}|{_TRACER}) )?({_SIGMA})( (c|{_C}))?", "sigma", CERTAIN),
+        (r"(lab )?(censored|non ?detect|flag|qualifier|remark( code)?)", "censored", CERTAIN),
+        (r"(method )?(detection|reporting) limit|lod|mdl|dl", "limit", CERTAIN),
+        (r"(result |conc )?units?", "unit", CERTAIN),
+        (rf".*\b({_SIGMA}|zone|step|interval|flag)\b.*", "", 0),
+        (rf"x|{_X}", "x", CERTAIN),
+        (rf"{_T}|elapsed time|time elapsed", "t", CERTAIN),
+        (rf"c|{_C}", "c", CERTAIN),
+        (rf"t|{DATE}|{_PERIOD}", "t", LIKELY),
+        (rf"(.* )?({_C})( .*)?|c .*", "c", LIKELY),
+        (rf"(.* )?({_X})( .*)?|x .*", "x", LIKELY),
+        (rf"(.* )?({_T}|{DATE})( .*)?|(t|{_PERIOD}) \D.*|(decimal|julian) ({_PERIOD})", "t", POSSIBLE),
+        (rf"(\w+ )?({_DEPTH})( .*)?", "x", POSSIBLE),
+        (rf"({_PLACE}|{REPEAT}|{SOLUTE})( (id|name|no|number|code))?", "series", CERTAIN),
+        (r"(.* )?(temp|temperature|ph|pressure|discharge|flow|level|stage|battery)( .*)?", "other", FAINT),
+        (rf"(.* )?({_TRACER})( .*)?", "c", FAINT),
+    ]
+]
+_FILLER = re.compile(r"\b(obs|observed|meas|measured|data|exp)\b|(?<=\b[xtc])(obs|data|exp|meas)\b")
+_BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
+_FIGURE = r"(?P<figure>(?:(?<![^\W_])-)?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_NAMED_FIGURE = re.compile(
+    rf"(?<![^\W\d_])(?P<word>[xzt]|{_X}|depth|time|{_PERIOD})[ _]*[=:]? *{_FIGURE} *(?P<unit>[a-z]*)",
+    re.IGNORECASE,
+)
+_MEASURE = re.compile(rf"{_FIGURE}[ _]*(?P<unit>[a-z]+)(?![/\w])", re.IGNORECASE)
+
+
+class Heading(NamedTuple):
+    """A column's name in plain lower-case words, its unit, and the role that they suggest."""
+
+    name: str
+    unit: str
+    role: str
+    strength: int
+
+
+class Coordinate(NamedTuple):
+    """The place or time at the head of a column in a wide table. A bare number has no role."""
+
+    cell: str
+    unit: str
+    role: str
+
+
+@lru_cache(maxsize=4096)
+def parse_heading(text: str) -> Heading:
+    """Understand "Distance (m)", "TIME", "Conc. [mg/L]", "time_min" or "Low Range, µS/cm (S/N: 1)"."""
+    name, unit = _split_unit(text)
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    name = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
+    name = " ".join(re.findall(r"[^\W_]+(?:/c[0o])?|±", name.lower()))
+    name = " ".join(_FILLER.sub("", name).split()) or name
+    role, strength = next(((role, s) for rule, role, s in _RULES if rule.fullmatch(name)), ("", 0))
+    unit = "m" if unit == "M" and role in ("x", "series") else unit
+    measures = unit_role(unit)
+    if role == "t" and not unit and (period := re.search(rf"\b({_PERIOD})\b", name)):
+        unit = "" if "time of day" in name else canonical_unit(period[0])
+    if role == "series" and measures in ("x", "c"):
+        role, strength = measures, FAINT
+    elif (role == "t" and re.fullmatch(r"(°|º|deg ?)?[CFK]", unit)) or (
+        role == "c" and measures in ("x", "t")
+    ):
+        role, strength = "", 0
+    elif measures == "c" and role in ("x", "t"):
+        role, strength = "c", FAINT
+    elif not role and (alone := measures or unit_role(text)) in ("t", "c"):
+        role, strength, unit = str(alone), FAINT, unit or canonical_unit(text)
+    return Heading(name, unit, role, strength)
+
+
+def _split_unit(text: str) -> tuple[str, str]:
+    asides = [(round_ or square).strip() for round_, square in _BRACKETS.findall(text)]
+    name = _BRACKETS.sub(" ", text).strip()
+    for aside in asides:
+        if unit_role(aside):
+            return name, "" if aside == "-" else canonical_unit(aside)
+    for gap in re.finditer(r"\s+in\s+|\s*[,/]\s*|[_. ]+", name):
+        head, tail = name[: gap.start()], name[gap.end() :]
+        # The metres of "EC 10 m" belong to the station.
+        measure = head[-1:].isdigit() and unit_role(tail) in ("x", "t")
+        if head and unit_role(tail) and not measure and unit_role(name) != "c":
+            return head, canonical_unit(tail)
+    unknown = [aside for aside in asides if len(aside) <= 14 and not re.search(r"[=:]|^\d|^x, ?t$", aside)]
+    return name, unknown[0] if unknown else ""
+
+
+def parse_coordinate(text: str) -> Coordinate | None:
+    """The place or time in "49", "t=49", "Day 49", "C at 10 m" or a date. "Well 3" has none."""
+    if STAMP.fullmatch(text):
+        return Coordinate(text, "", "t")
+    text = re.sub(r"(?<=[(\[ ])x ?1(0+[)\]^]|000+\b)", "", text)  # A scale, as in "Conc (x1000)".
+    if re.search(r"(?<!\w)\d[\d.]* ?(-|to) ?\d", text):  # An interval has no one place.
+        return None
+    text = re.sub(r"(^|= ?|at )(\d{1,3}) (?=\d{3}\b)", r"\1\2", text)  # 1 400 m
+    text = re.sub(r"(?<=\d)( ?)M\b", r"\1m", text)  # In a header in capitals.
+    bare = _BRACKETS.sub("", text).strip()
+    if (number := NUMBER.fullmatch(bare)) and not number["unit"]:
+        unit = parse_heading(text).unit
+        role = unit_role(unit)
+        return Coordinate(bare, unit, role) if role in ("x", "t") else Coordinate(bare, "", "")
+    if named := _NAMED_FIGURE.search(text):
+        word = parse_heading(named["word"])
+        units = (named["unit"], parse_heading(text).unit, word.unit)
+        unit = next((unit for unit in units if unit_role(unit) == word.role), "")
+        return Coordinate(named["figure"], canonical_unit(unit), word.role)
+    for measure in _MEASURE.finditer(text):
+        if (role := unit_role(measure["unit"])) in ("x", "t"):
+            return Coordinate(measure["figure"], canonical_unit(measure["unit"]), role)
+    return None

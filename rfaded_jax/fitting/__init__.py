@@ -1,0 +1,1 @@
+"""Maximum likelihood: starts, descent, standard errors, profiles, warnings and comparison."""

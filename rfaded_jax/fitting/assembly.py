@@ -1,0 +1,92 @@
+"""From the optima of a fit to its result and its warnings."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from rfaded_jax.data.summary import counted
+from rfaded_jax.fitting.accuracy import SMALL_SHIFT, Accuracy
+from rfaded_jax.fitting.descent import Optimum
+from rfaded_jax.fitting.diagnostics import data_warnings, model_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.fit_result import Fit, Rival
+from rfaded_jax.fitting.profiles import Profile
+from rfaded_jax.fitting.rivals import covering, handicap, rivals_of
+from rfaded_jax.fitting.uncertainty import analyse, estimates
+from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.setup import Setup
+
+
+def conclude(
+    setup: Setup,
+    calibration: Calibration,
+    optima: list[Optimum],
+    accuracy: Accuracy,
+    profiles: dict[str, Profile],
+    steps: int,
+) -> Fit:
+    """The result at the best of `optima`. `steps` is how many a descent was allowed."""
+    best, roles, seen = optima[0], setup.roles, ~setup.observations.censored
+
+    def sse(optimum: Optimum) -> float:
+        return float(np.sum(optimum.local.residuals[seen] ** 2))
+
+    errors = analyse(calibration, best.local, roles.quantities)
+    parameters = estimates(calibration, best.local, errors, roles.quantities)
+    parameters |= {
+        name: replace(parameters[name], interval=found.interval) for name, found in profiles.items()
+    }
+    rows = [errors.names.index(name) for name in roles.free]
+    # A width or noise level of zero has a variance only in its square, which no matrix can carry.
+    carried = np.array(
+        [roles.quantities[n].transform != "variance" or parameters[n].value > 0 for n in roles.free]
+    )
+    rivals, handicaps = [], []
+    for other in rivals_of(optima):
+        deviance = 2 * (other.local.loss - best.local.loss)
+        rivals.append(Rival(calibration.values(other.local.z), sse(other), deviance))
+        handicaps.append(handicap(other.local, best.local))
+        parameters = covering(parameters, calibration, other.local, handicaps[-1], roles.quantities)
+    fit = Fit(
+        observations=setup.observations,
+        options=setup.options,
+        resolution=jax.tree.map(float, calibration.forward.resolution),
+        converged=best.converged,
+        parameters=parameters,
+        covariance=errors.covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
+        sse=sse(best),
+        log_likelihood=-best.local.loss,
+        fitted=best.local.model,
+        residuals=best.local.standardised,
+        shift=accuracy.shift,
+        rivals=tuple(rivals),
+        profiles=profiles,
+    )
+    latest = float(setup.observations.t.max())
+    warnings = (
+        *_method_warnings(fit, best, accuracy, steps),
+        *parameter_warnings(fit, errors),
+        *rival_warnings(fit, handicaps, errors.quantile),
+        *model_warnings(*setup.forward.parts(fit.values), latest),
+        *data_warnings(fit),
+        *setup.observations.warnings,
+    )
+    return replace(fit, warnings=warnings)
+
+
+def _method_warnings(fit: Fit, best: Optimum, accuracy: Accuracy, steps: int) -> list[str]:
+    warnings = []
+    if not best.converged:
+        remedy = "Allow more steps, give" if best.steps >= steps else "It stalled. Give"
+        warnings.append(
+            f"The fit did not converge in {counted(best.steps, 'step')}, so these are not the best values "
+            f"and their errors mean little. {remedy} starting values, or fix what the data leave open."
+        )
+    if accuracy.shift > 2 * SMALL_SHIFT or (sum(accuracy.errors.values()) > 2 and accuracy.loss > 1):
+        remedy = "Give a finer grid, or none." if fit.options.grid else "Try the other method."
+        warnings.append(
+            f"The {fit.resolution} is not accurate enough for these data: a finer one would move a "
+            f"parameter by {accuracy.shift:.2g} standard errors and the log-likelihood by "
+            f"{accuracy.loss:.2g}. {remedy}"
+        )
+    return warnings

@@ -1,0 +1,135 @@
+"""Ranking models that were fitted to the same data."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.diagnostics import residual_correlation
+from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.options import MODELS, Options
+
+
+@dataclass(frozen=True)
+class Rank:
+    """One model's place in a comparison.
+
+    Attributes:
+        model: Its name.
+        n_parameters: The free parameters, those of the noise included.
+        sse: The sum of squared residuals at the best fit.
+        score: AICc; or for posteriors -2 times the leave-one-out log density. Lower is better.
+        delta: The score less the best one.
+        weight: Its share of the support, among the models compared.
+        converged: Whether its fit or its sampler converged.
+        delta_stderr: The standard error of `delta`; only leave-one-out has one.
+    """
+
+    model: str
+    n_parameters: int
+    sse: float
+    score: float
+    delta: float
+    weight: float
+    converged: bool
+    delta_stderr: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ranking:
+    """The numbers of a `Comparison`."""
+
+    results: dict
+    table: tuple[Rank, ...]
+    criterion: str
+    warnings: tuple[str, ...]
+
+    @property
+    def best(self) -> str:
+        """The name of the model that ranks first."""
+        return self.table[0].model
+
+    @property
+    def converged(self) -> bool:
+        """Whether every model converged."""
+        return all(rank.converged for rank in self.table)
+
+
+def options_by_model(options: Options, models: Sequence[str]) -> dict[str, Options]:
+    """The options for each model.
+
+    A parameter that belongs to some of the models is fixed or started in those alone: fixing beta
+    must not turn "ade" into something else.
+    """
+    for model in models:
+        require_choice("model", model, MODELS)
+    if len(set(models)) < 2:
+        raise InputError(
+            f"A comparison needs two or more different models. Choose from: {', '.join(MODELS)}."
+        )
+    owned = {name for model in models for name in MODELS[model]} - set(options.free)
+
+    def own(values: Mapping[str, float], model: str) -> dict[str, float]:
+        return {name: value for name, value in values.items() if name in MODELS[model] or name not in owned}
+
+    return {
+        m: replace(options, model=m, fix=own(options.fix, m), start=own(options.start, m)) for m in models
+    }
+
+
+def require_same_data(observations: Iterable[Observations]) -> None:
+    """Raise unless there are two or more data sets, and all are the same."""
+    given = list(observations)
+    if len(given) < 2:
+        raise InputError("A comparison needs two or more results. Give more.")
+    first, *others = given
+    columns = ("x", "t", "c", "censored")
+    if not all(
+        np.array_equal(getattr(first, name), getattr(other, name)) for other in others for name in columns
+    ):
+        raise InputError(
+            "These results come from different data, so they cannot be ranked. Fit the same samples."
+        )
+
+
+def rank_by_aicc(fits: Mapping[str, Fit]) -> Ranking:
+    """Rank by Akaike's corrected criterion, with Akaike's weights."""
+    require_same_data(fit.observations for fit in fits.values())
+    scores = {}
+    for name, fit in fits.items():
+        if fit.aicc is None:
+            raise InputError(f"The data are too few to give {name} an AICc. Leave it out, or fix parameters.")
+        scores[name] = fit.aicc
+    names = sorted(scores, key=lambda name: scores[name])
+    deltas = np.array([scores[name] - scores[names[0]] for name in names])
+    weights = np.exp(-deltas / 2) / np.exp(-deltas / 2).sum()
+    table = tuple(
+        Rank(
+            name,
+            len(fits[name].free),
+            fits[name].sse,
+            scores[name],
+            float(delta),
+            float(weight),
+            fits[name].converged,
+        )
+        for name, delta, weight in zip(names, deltas, weights, strict=True)
+    )
+    warnings = [
+        f"{name} did not converge, so it may rank too low." for name in names if not fits[name].converged
+    ]
+    warnings += residual_warnings([fits[name] for name in names], "AICc")
+    return Ranking({name: fits[name] for name in names}, table, "aicc", tuple(warnings))
+
+
+def residual_warnings(fits: Sequence[Fit], criterion: str) -> Iterator[str]:
+    """What the noise of the fits, the best first, means for their ranking."""
+    if residual_correlation(fits[0]):
+        yield (
+            "Even the best model leaves correlated residuals, so the weights are too sure of themselves. "
+            "Compare with the correlated likelihood (--correlated) too."
+        )
+    if len({fit.options.noise for fit in fits}) > 1:
+        yield f"The noise models differ: the {criterion} can be compared, but the sse cannot."

@@ -1,0 +1,160 @@
+"""The outcome of a fit: its numbers, and predictions from them."""
+
+import math
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
+
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.profiles import Profile
+from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, is_noise, quantile
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.prediction.forecast import Forecast, plan_forecast
+from rfaded_jax.prediction.forward import Forward
+from rfaded_jax.prediction.resolution import Resolution
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another optimum, or a broad stretch of the misfit that is more probable than a narrow best one.
+
+    Attributes:
+        values: Every parameter there.
+        sse: Its misfit.
+        deviance: Twice the log-likelihood by which it trails.
+    """
+
+    values: dict[str, float]
+    sse: float
+    deviance: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The numbers of a `FitResult`. They are plain data, so a saved fit is as good as a fresh one."""
+
+    observations: Observations
+    options: Options
+    resolution: Resolution
+    converged: bool
+    parameters: dict[str, Estimate]
+    covariance: Float[np.ndarray, "p p"]
+    sse: float
+    log_likelihood: float
+    fitted: Float[np.ndarray, " n"]
+    residuals: Float[np.ndarray, " n"]
+    shift: float
+    warnings: tuple[str, ...] = ()
+    rivals: tuple[Rival, ...] = ()
+    profiles: dict[str, Profile] = field(default_factory=dict)
+
+    @property
+    def method(self) -> str:
+        """The method that ran: "exact" or "grid"."""
+        return self.resolution.method
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every parameter's value, by name."""
+        return {name: estimate.value for name, estimate in self.parameters.items()}
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The names of the fitted parameters."""
+        return tuple(name for name, estimate in self.parameters.items() if estimate.free)
+
+    @property
+    def params(self) -> Params:
+        """The transport parameters, ready for `solve` or `predict`."""
+        return Params(**{name: self.parameters[name].value for name in TRANSPORT})
+
+    @property
+    def experiment(self) -> Experiment:
+        """The fitted release, ready for `predict`."""
+        forward, values = self._forward, self.values
+        if not isinstance(forward.template, Experiment) or len(forward.amplitudes) > 1:
+            raise InputError("This fit has its own Problem, or a mass for each series. Use its predict.")
+        named: dict[str, Any] = {
+            name: values[name] for name in SOURCE_PARAMETERS[forward.template.source][1:]
+        }
+        named[amplitude_of(forward.template)] = values[forward.amplitudes[0]]
+        return replace(forward.template, **named)
+
+    @property
+    def correlation(self) -> Float[np.ndarray, "p p"]:
+        """The correlations of the free parameters, in the order of `free`."""
+        errors = np.maximum(np.sqrt(np.diag(self.covariance)), 1e-300)
+        return np.clip(self.covariance / errors[:, None] / errors, -1.0, 1.0)
+
+    @property
+    def aicc(self) -> float | None:
+        """Akaike's criterion, corrected for few data; lower is better. None if the data are too few."""
+        k, n = len(self.free), len(self.observations)
+        return 2 * k * n / (n - k - 1) - 2 * self.log_likelihood if n > k + 1 else None
+
+    def predict(self, x: ArrayLike, t: ArrayLike, *, series: ArrayLike | None = None) -> np.ndarray:
+        """The fitted model's readings at places `x` and times `t`, which broadcast.
+
+        With a mass for each series, `series` gives the label whose mass applies. It may be left
+        out at the time of a snapshot or the place of a station.
+        """
+        with jax.enable_x64():
+            return self._forecast(x, t, series, check=True).readings(self.values)
+
+    def band(
+        self, x: ArrayLike, t: ArrayLike, *, series: ArrayLike | None = None, level: float = 0.95
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The lower and upper ends of the model's confidence band. The noise is not in it."""
+        return self._curve(x, t, series, level, check=True)[1:]
+
+    def _curve(
+        self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, level: float = 0.95, check: bool = False
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The model and its band, by linear propagation; in the logarithm where the model is positive."""
+        if not 0 < level < 1:
+            raise InputError(f"level = {level} is out of range. Give a probability, such as 0.95.")
+        names = tuple(name for name in self.free if not is_noise(name))
+        rows = [self.free.index(name) for name in names]
+        with jax.enable_x64():
+            forecast = self._forecast(x, t, series, check)
+            values = forecast.traceable(self.values, varied=names)
+            middle, slopes = map(np.asarray, _with_slopes(forecast, values, names))
+        error = np.sqrt(np.maximum(np.sum(slopes @ self.covariance[np.ix_(rows, rows)] * slopes, axis=1), 0))
+        reach = error * quantile(
+            degrees_of_freedom(self.free, int(np.sum(~self.observations.censored))), level
+        )
+        positive = (middle > 1e-12 * reach + 1e-300) & ("background" not in names)
+        ratio = reach / np.where(positive, middle, 1.0)
+        lower = np.where(positive, middle * np.exp(-ratio), middle - reach)
+        # Past a factor of e the upper end goes on in a straight line: a model near zero must not blow it up.
+        upper = np.where(
+            positive, np.maximum(middle * np.exp(np.minimum(ratio, 1)), math.e * reach), middle + reach
+        )
+        return middle.reshape(forecast.shape), lower.reshape(forecast.shape), upper.reshape(forecast.shape)
+
+    def _forecast(self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, check: bool) -> Forecast:
+        return plan_forecast(self._forward, self.observations, self.values, x, t, series, check=check)
+
+    @cached_property
+    def _forward(self) -> Forward:
+        return Forward.of(self.options, self.parameters, self.resolution)
+
+
+@eqx.filter_jit
+def _with_slopes(forecast: Forecast, values: dict, names: tuple[str, ...]) -> tuple[Array, Array]:
+    def readings(varied: Array) -> tuple[Array, Array]:
+        moved = values | dict(zip(names, varied, strict=True))
+        return 2 * (forecast.forward.readings(moved, forecast.points, forecast.series),)
+
+    slopes, middle = jax.jacfwd(readings, has_aux=True)(jnp.array([values[name] for name in names], float))
+    return middle, slopes

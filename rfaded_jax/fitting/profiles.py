@@ -1,0 +1,110 @@
+"""Profile likelihoods: the best fit with one parameter held, as that parameter moves."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Float
+
+from rfaded_jax.fitting.descent import descend
+from rfaded_jax.fitting.uncertainty import Uncertainty
+from rfaded_jax.likelihood.calibration import Calibration, Local
+from rfaded_jax.model.parameters import Quantity
+
+_MOST_POINTS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """The profile likelihood of one parameter.
+
+    Attributes:
+        values: Where it was held, in increasing order.
+        deviance: Twice the log-likelihood that is lost there, with the other parameters refitted.
+        threshold: The deviance at the ends of the 95% interval.
+        interval: That interval. Where the threshold is never reached, it ends with the range.
+    """
+
+    values: Float[np.ndarray, " m"]
+    deviance: Float[np.ndarray, " m"]
+    threshold: float
+    interval: tuple[float, float]
+
+
+def misleads(interval: tuple[float, float], value: float, reach: float) -> bool:
+    """Whether a profile's interval goes well beyond the `reach` that the standard error gives."""
+    return bool(max(abs(end - value) for end in interval) > 1.6 * reach)
+
+
+def trace_profile(
+    calibration: Calibration,
+    best: Local,
+    errors: Uncertainty,
+    name: str,
+    quantity: Quantity,
+    restart: Callable[[Calibration], Local] | None,
+) -> tuple[Profile, dict[str, float] | None]:
+    """Walk out to both sides of the optimum. Also gives a better point, if one is met on the way.
+
+    Far out on a ridge the misfit is too flat for a descent to find the way back, and the walk would
+    end too soon. `restart` gives a fresh start, from which each end is then tried again.
+    """
+    i, centre = errors.names.index(name), calibration.values(best.z)[name]
+    # With a fitted noise level this is the F test of least squares.
+    threshold, n = errors.quantile**2, calibration.detected
+    if errors.inflation[i] > 1 + 1e-9:
+        threshold = n * math.log1p(threshold * errors.inflation[i] / n)
+
+    in_logs = quantity.transform == "log"
+    unit = float(calibration.coordinates.scales.frame(name, calibration.values(best.z))[1])
+    if quantity.prior[0] == "Uniform":
+        walls, longest = quantity.prior[1:], 0.15
+    elif in_logs:
+        walls, longest = (math.log(centre) - 14, math.log(centre) + 14), 1.0
+    else:
+        walls, longest = (quantity.lower, quantity.upper), 0.5 * max(abs(centre), 0.1 * unit)
+    origin = math.log(centre) if in_logs else centre
+    first = min(0.8 * errors.stderr[i] / (centre if in_logs else 1.0), longest)
+
+    def natural(position: float) -> float:
+        return math.exp(position) if in_logs else position
+
+    points, ends, lowest, better = {centre: 0.0}, [], best.loss - 0.01, None
+    for side, wall, end in ((-1, walls[0], quantity.lower), (1, walls[1], quantity.upper)):
+        position, root, z, trend, step = origin, 0.0, best.z, np.zeros_like(best.z), first
+        for _ in range(_MOST_POINTS):
+            if position == wall:
+                break
+            trial = max(position - step, wall) if side < 0 else min(position + step, wall)
+            held = calibration.holding(name, natural(trial))
+            moved = abs(trial - position)
+            guess = np.clip(z + trend * moved, held.coordinates.lower, held.coordinates.upper)
+            found = descend(held, held.local(guess), steps=40, enough=2e-3).local
+            if restart is not None and 2 * (found.loss - best.loss) > threshold:
+                fresh = descend(held, restart(held), steps=100, enough=2e-3).local
+                if fresh.loss < found.loss - 0.1:
+                    found, z = fresh, fresh.z
+                    # The points so far on this side may have been stuck too.
+                    lost = 2 * (fresh.loss - best.loss)
+                    points = {at: d for at, d in points.items() if side * (at - centre) <= 0 or d <= lost}
+            deviance = 2 * (found.loss - best.loss)
+            new_root = math.sqrt(max(deviance, 0.0))
+            if found.loss < lowest:
+                lowest, better = found.loss, held.values(found.z)
+            if new_root > root + 1.5 and moved > 0.02 * first:
+                step = moved / 3
+                continue
+            points[natural(trial)] = deviance
+            if deviance > threshold:
+                share = (math.sqrt(threshold) - root) / (new_root - root)
+                end = natural(position + share * (trial - position))
+                break
+            step = moved * float(np.clip(0.8 / max(new_root - root, 1e-9), 0.5, 3.0))
+            step = min(step, longest) if quantity.prior[0] == "Uniform" else step
+            position, root, trend, z = trial, new_root, (found.z - z) / moved, found.z
+        ends.append(float(end))
+    values = np.array(sorted(value for value, deviance in points.items() if math.isfinite(deviance)))
+    return Profile(
+        values, np.array([points[value] for value in values]), threshold, (ends[0], ends[1])
+    ), better

@@ -1,1 +1,0 @@
-"""Prediction at observations, likelihoods, fitting, sampling and model comparison."""

@@ -1,0 +1,139 @@
+"""A calibration as one pytree: the data, the model, the likelihood and the coordinates."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from rfaded_jax.likelihood.coordinates import Coordinates
+from rfaded_jax.likelihood.noise import Likelihood
+from rfaded_jax.model.parameters import Numbers
+from rfaded_jax.prediction.forward import Forward, Values
+from rfaded_jax.prediction.points import Points
+from rfaded_jax.prediction.resolution import Resolution
+
+
+class Local(NamedTuple):
+    """What is known at the point `z` of the coordinates.
+
+    Attributes:
+        loss: Minus the log-likelihood; infinite where anything is not finite.
+        gradient, curvature: Its gradient, and Fisher's information.
+        signal, slopes: The signal and its Jacobian.
+        jacobian: The derivatives of the free parameters, a row for each.
+        model: The readings.
+        residuals, standardised: Theirs, as the noise model defines them, and in standard deviations.
+    """
+
+    z: Float[np.ndarray, " p"]
+    signal: Float[np.ndarray, " n"]
+    slopes: Float[np.ndarray, "n p"]
+    loss: float
+    gradient: Float[np.ndarray, " p"]
+    curvature: Float[np.ndarray, "p p"]
+    jacobian: Float[np.ndarray, "p p"]
+    model: Float[np.ndarray, " n"]
+    residuals: Float[np.ndarray, " n"]
+    standardised: Float[np.ndarray, " n"]
+
+
+class Calibration(eqx.Module):
+    """Everything that a loss needs. The data are leaves, so like data sets share one compilation.
+
+    Attributes:
+        forward: The model.
+        likelihood: The data and their noise.
+        coordinates: The free parameters.
+        points: Where and when the data were taken.
+        series: The index of each sample's series.
+    """
+
+    forward: Forward
+    likelihood: Likelihood
+    coordinates: Coordinates
+    points: Points
+    series: Int[Numbers, " n"]
+
+    def at(self, resolution: Resolution) -> "Calibration":
+        """The same calibration at another resolution."""
+        return replace(self, forward=self.forward.at(resolution))
+
+    def holding(self, name: str, value: float) -> "Calibration":
+        """The same calibration with one free parameter held, at no new compilation."""
+        return replace(self, coordinates=self.coordinates.holding(name, value))
+
+    def readings(self, values: Values) -> Float[Array, " n"]:
+        """The model at the observations."""
+        return self.forward.readings(values, self.points, self.series)
+
+    def loss(self, z: Float[Array, " p"]) -> Float[Array, ""]:
+        """Minus the log-likelihood, for tracing."""
+        values = self.coordinates.values(z)
+        return -self.likelihood.pointwise(values, self.readings(values)).sum()
+
+    def values(self, z: Float[np.ndarray, " p"]) -> dict[str, float]:
+        """Every parameter by name, as numbers."""
+        return {name: float(value) for name, value in self.coordinates.values(z).items()}
+
+    def signal(self, z: Float[np.ndarray, " p"]) -> Float[np.ndarray, " n"]:
+        """The signal alone, without derivatives."""
+        return np.asarray(_signal(self.forward, self.coordinates.values(z), self.points))
+
+    def local(self, z: Float[np.ndarray, " p"]) -> Local:
+        """The loss with its gradient and Fisher's information, from one forward-mode solve."""
+        return self.local_from(z, *_linearise(self.forward, self.coordinates, self.points, z))
+
+    def local_from(self, z: Float[np.ndarray, " p"], signal: Numbers, slopes: Numbers) -> Local:
+        """The same from a known signal and its slopes, which is cheap and serves every resolution."""
+        # Neither the resolution nor the points matter here, and leaving them out spares a compilation.
+        bare = eqx.tree_at(lambda c: (c.forward.resolution, c.points), self, (None, None))
+        local = Local._make(map(np.asarray, (z, signal, slopes, *_quadratic(bare, z, signal, slopes))))
+        finite = np.isfinite(local.loss + local.gradient.sum() + local.curvature.sum())
+        return local._replace(loss=float(local.loss) if finite else np.inf)
+
+    @property
+    def detected(self) -> int:
+        """How many of the samples are measured values, and not non-detects."""
+        censored = self.likelihood.censored
+        return len(self.series) - (0 if censored is None else int(np.sum(censored)))
+
+
+@eqx.filter_jit
+def _signal(forward: Forward, values: Values, points: Points) -> Array:
+    return forward.signal(values, points)
+
+
+@eqx.filter_jit
+def _linearise(forward: Forward, coordinates: Coordinates, points: Points, z: Numbers) -> tuple[Array, Array]:
+    """The signal and its Jacobian. Only the parameters that shape it cost a tangent."""
+    point = jnp.asarray(z)
+    shaping = np.flatnonzero([forward.shapes_signal(name) for name in coordinates.names])
+
+    def signal(part: Array) -> tuple[Array, Array]:
+        return 2 * (forward.signal(coordinates.values(point.at[shaping].set(part)), points),)
+
+    if not shaping.size:
+        return signal(point[:0])[0], jnp.zeros((len(points.x), z.size))
+    slopes, value = jax.jacfwd(signal, has_aux=True)(point[shaping])
+    return value, jnp.zeros((value.size, z.size)).at[:, shaping].set(slopes)
+
+
+@eqx.filter_jit
+def _quadratic(calibration: Calibration, z: Numbers, signal: Numbers, slopes: Numbers) -> tuple[Array, ...]:
+    """The fields of `Local` from `loss` on."""
+    likelihood, coordinates = calibration.likelihood, calibration.coordinates
+
+    def standardised(point: Array) -> tuple[tuple, tuple]:
+        values = coordinates.values(point)
+        model = calibration.forward.scaled(values, signal + slopes @ (point - z), calibration.series)
+        parts = likelihood.standardise(values, model)
+        return (*parts, jnp.stack([values[name] for name in coordinates.names])), (parts, model)
+
+    (dz, dlog_scale, jacobian), (parts, model) = jax.jacfwd(standardised, has_aux=True)(z)
+    loss, (by_z, by_scale) = jax.value_and_grad(lambda parts: -likelihood.log_density(*parts).sum())(parts)
+    gradient, curvature = by_z @ dz + by_scale @ dlog_scale, likelihood.information(parts[0], dz, dlog_scale)
+    return loss, gradient, curvature, jacobian, model, likelihood.residuals(model), parts[0]

@@ -1,0 +1,103 @@
+"""Which parameters a calibration has, and which of them are free."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.likelihood.noise import noise_parameters
+from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.options import MODELS, Options
+from rfaded_jax.model.parameters import QUANTITIES, Quantity, check_range, kind_of
+from rfaded_jax.model.params import TRANSPORT, Params
+
+# A parameter has no effect while the one that it points to is switched off.
+NEEDS = {"alpha": "k_alpha", "gamma": "k_gamma", "tau": "k_gamma", "skew": "beta"}
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The parameters of a calibration.
+
+    Attributes:
+        quantities: Every parameter by name, in the order in which results list them.
+        fixed: The values of those that are not free.
+    """
+
+    quantities: dict[str, Quantity]
+    fixed: dict[str, float]
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The names of the free parameters."""
+        return tuple(name for name in self.quantities if name not in self.fixed)
+
+
+def assign_roles(observations: Observations, options: Options) -> Roles:
+    """Settle every parameter's role from the model and from `fix`, `free`, `start` and `extra`."""
+    release, amplitudes = _release(observations, options)
+    noise = noise_parameters(options, has_sigma=observations.sigma is not None)
+    names = [*TRANSPORT, *release, *noise]
+    quantities = {name: QUANTITIES[kind_of(name)] for name in names}
+    for name, (_, lower, upper) in options.extra.items():
+        if kind_of(name) in QUANTITIES:
+            raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
+        quantities[name] = _extra_quantity(lower, upper)
+    _check_requests(options, quantities)
+
+    free = {*MODELS[options.model], *amplitudes, *noise, *options.extra} - {"noise_factor"}
+    free = (free | set(options.free)) - set(options.fix)
+    fixed = {name: options.fix.get(name, _default(name)) for name in quantities if name not in free}
+    for name, needed in NEEDS.items():
+        if name in free and needed in fixed and fixed[needed] == QUANTITIES[needed].off:
+            if name in options.free:
+                raise InputError(
+                    f"{name} has no effect while {needed} = {fixed[needed]:g}. "
+                    f"Free {needed} too, or fix it at another value."
+                )
+            fixed[name] = _default(name)
+    for name in options.start:
+        if name in fixed:
+            raise InputError(
+                f"{name} is not free here, so it takes no start. Free it, or fix it at that value."
+            )
+    if all(fixed.get(name) == 0 for name in noise if name.startswith("noise")):
+        raise InputError(
+            "The noise is fixed at zero, so nothing could fit. Give it a size, or leave it free."
+        )
+    return Roles(quantities, fixed)
+
+
+def _release(observations: Observations, options: Options) -> tuple[Sequence[str], Sequence[str]]:
+    """The parameters of the release, and those among them that scale the signal."""
+    if options.problem is not None:
+        return ("background",), ()
+    require_choice("source", options.source, SOURCE_PARAMETERS)
+    amplitude, *others = SOURCE_PARAMETERS[options.source]
+    amplitudes = [amplitude]
+    if options.mass_per_series:
+        amplitudes = [f"{amplitude}[{label}]" for label in group_rows(observations.series)]
+    return (*amplitudes, *others), amplitudes
+
+
+def _default(name: str) -> float:
+    return float(getattr(Params, name, getattr(Experiment, name, 1.0)))
+
+
+def _extra_quantity(lower: float, upper: float) -> Quantity:
+    """A user's own parameter. `Scales` measures it from its start, in units of that start."""
+    return Quantity(lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
+
+
+def _check_requests(options: Options, quantities: dict[str, Quantity]) -> None:
+    for name in (*options.fix, *options.free, *options.start):
+        if name not in quantities and name in QUANTITIES:
+            raise InputError(
+                f"This source and noise model have no parameter {name}. Choose from: {', '.join(quantities)}."
+            )
+        require_choice("parameter", name, quantities)
+        if name in options.fix and (name in options.free or name in options.start):
+            raise InputError(f"{name} is both fixed and freed or given a start. Choose one.")
+    for name, value in (*options.fix.items(), *options.start.items()):
+        check_range(name, value, quantities[name])

@@ -1,1 +1,0 @@
-"""Weights, stencils, Toeplitz algebra and the memory kernel."""

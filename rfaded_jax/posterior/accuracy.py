@@ -1,0 +1,54 @@
+"""How far the method's own error bends a posterior.
+
+The fit checked its resolution at one point. A posterior reaches further: to heavier tails than a
+window holds, say, or to sharper fronts than a grid does.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rfaded_jax.likelihood.calibration import Calibration
+
+SMALL_BEND = 0.3
+"""A move of this many posterior standard deviations is too small to refine for."""
+
+
+def measure_bend(
+    calibration: Calibration, points: Sequence[Mapping[str, float]]
+) -> tuple[float, dict[str, float]]:
+    """Solve again, on each finer resolution, at some draws.
+
+    An error that adds the same to the log-likelihood everywhere does no harm. To first order, no
+    posterior mean moves by more standard deviations than the error's own standard deviation.
+
+    Returns:
+        That bound, and for each way of refining its effect as a share of what is tolerated.
+    """
+    box, resolution = calibration.coordinates, calibration.forward.resolution
+    unbounded = replace(box, lower=box.lower - math.inf, upper=box.upper + math.inf)
+    places = [unbounded.locate({}, values) for values in points]
+
+    def solve(at: Calibration) -> tuple[np.ndarray, np.ndarray]:
+        signals = np.array([at.signal(z) for z in places])
+        flat = np.zeros((signals.shape[1], len(box.names)))
+        losses = [
+            calibration.local_from(z, signal, flat).loss for z, signal in zip(places, signals, strict=True)
+        ]
+        return signals, np.array(losses)
+
+    # Halving a step of a second-order scheme removes three quarters of its error.
+    whole, negligible = (4 / 3, 2e-4) if resolution.method == "grid" else (1.0, 1e-8)
+    signals, losses = solve(calibration)
+    total, shares = np.zeros(len(places)), {}
+    for direction, probe in resolution.probes().items():
+        finer_signals, finer_losses = solve(calibration.at(probe))
+        if not np.isfinite(finer_losses + losses).all():
+            return math.inf, {direction: 1e3}
+        error = whole * (finer_losses - losses)
+        # Data without noise give a posterior so narrow that no resolution could meet it.
+        change = np.abs(finer_signals - signals).max() / (np.abs(signals).max() + 1e-300)
+        total, shares[direction] = total + error, float(min(error.std() / SMALL_BEND, change / negligible))
+    return float(total.std()), shares

@@ -1,0 +1,98 @@
+"""Ranking posteriors by leave-one-out cross-validation."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from rfaded_jax.fitting.comparison import Rank, Ranking, require_same_data, residual_warnings
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.options import Options
+from rfaded_jax.posterior.arviz_export import to_arviz
+from rfaded_jax.posterior.marginals import import_arviz
+from rfaded_jax.posterior.posterior import Sample
+
+_WORST_SHAPE = 0.7
+_REPLICATES = 20_000
+
+
+def require_pointwise(options: Options) -> None:
+    """Raise if the likelihood has no density for one sample given the others."""
+    if options.correlated and options.student_t is not None:
+        raise InputError(
+            "Leave-one-out has no closed form for noise that is both correlated and Student-t. "
+            "Drop one of the two, or rank the fits by AICc."
+        )
+
+
+def rank_by_loo(samples: Mapping[str, Sample]) -> Ranking:
+    """Rank by Pareto-smoothed importance sampling (Vehtari, Gelman and Gabry, 2017).
+
+    The weights are Akaike's, averaged over the uncertainty of the scores (pseudo-BMA+), so a lead
+    that is within its standard error does not pass for certainty.
+    """
+    from scipy.special import softmax
+
+    require_same_data(sample.observations for sample in samples.values())
+    found = {name: _leave_one_out(sample) for name, sample in samples.items()}
+    names = sorted(found, key=lambda name: -found[name][0].sum())
+    scores = -2 * np.array([found[name][0] for name in names])
+    deltas = scores - scores[0]
+    covariance = deltas.shape[1] * np.cov(deltas)
+    replicates = np.random.default_rng(0).multivariate_normal(
+        deltas.sum(axis=1), covariance, _REPLICATES, check_valid="ignore"
+    )
+    weights = softmax(-replicates / 2, axis=1).mean(axis=0)
+    table = tuple(
+        Rank(
+            name,
+            len(samples[name].free),
+            samples[name].fit.sse,
+            float(scores[i].sum()),
+            float(deltas[i].sum()),
+            float(weights[i]),
+            samples[name].converged,
+            float(np.sqrt(covariance[i, i])),
+        )
+        for i, name in enumerate(names)
+    )
+    remarks = [
+        f"The chains of {name} did not converge, so its score is in doubt."
+        for name in names
+        if not samples[name].converged
+    ]
+    remarks += [
+        f"{count} of the samples sway {name} so much that its score is probably too good (Pareto k above "
+        f"{_WORST_SHAPE}). Look for outliers, or try Student-t noise."
+        for name in names
+        if (count := int(np.sum(~(found[name][1] <= _WORST_SHAPE))))
+    ]
+    if table[1].delta < 2 * np.sqrt(covariance[1, 1]):
+        remarks.append(
+            f"{names[0]} leads {names[1]} by less than two standard errors: the data hardly choose."
+        )
+    if len({sample.options.correlated for sample in samples.values()}) > 1:
+        remarks.append(
+            "A correlated likelihood predicts each sample from its neighbours too, so its score does not "
+            "show that its transport model is the better one."
+        )
+    remarks += residual_warnings([samples[name].fit for name in names], "LOO")
+    return Ranking({name: samples[name] for name in names}, table, "loo", tuple(remarks))
+
+
+def _leave_one_out(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+    """Each sample's log predictive density, and the Pareto shape that says how well that is known."""
+    require_pointwise(sample.options)
+    data = to_arviz(sample)
+    efficiency = (
+        np.mean([marginal.ess_bulk for marginal in sample.parameters.values()]) / sample.stats["lp"].size
+    )
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        # ArviZ's own warning of large shapes is given again, with the model's name, in the ranking.
+        warnings.simplefilter("ignore", UserWarning)
+        loo = import_arviz().loo(data, pointwise=True, reff=float(np.clip(efficiency, 0.01, 1.0)))
+    densities = np.array(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)
+    shapes, table = np.array(loo.pareto_k), data["log_likelihood"]["c"].values
+    # A density that hardly varies, as of a non-detect far from the plume, has no tail to fit a shape to.
+    steady = (np.ptp(table, axis=(0, 1)) < 0.1) & ~(np.isfinite(densities) & (shapes <= _WORST_SHAPE))
+    return np.where(steady, table.mean(axis=(0, 1)), densities), np.where(steady, 0.0, shapes)

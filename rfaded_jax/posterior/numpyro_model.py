@@ -1,0 +1,76 @@
+"""The posterior as a numpyro model, for samplers and hierarchies other than ours."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.model.errors import require_choice
+from rfaded_jax.model.parameters import Quantity, Scalar, kind_of
+from rfaded_jax.posterior.priors import Prior, Priors
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NumpyroModel:
+    """A numpyro model. It has a site for each free parameter, the readings "fitted" and the factor "c".
+
+    Attributes:
+        start: The fit, moved just inside the priors: values for `numpyro.infer.init_to_value`.
+    """
+
+    _calibration: Calibration
+    _priors: Priors
+    _quantities: dict[str, Quantity]
+    start: dict[str, float]
+
+    def __call__(self, **given: Any) -> Array:
+        """Run the model, and give its readings at the observations.
+
+        A keyword replaces a parameter's prior by a numpyro distribution, or its site by a value.
+        Both may depend on the sites of an enclosing model. A point out of range has no probability.
+        """
+        import numpyro
+
+        if jnp.result_type(float) != jnp.float64:
+            warnings.warn("Call numpyro.enable_x64(): float32 is too coarse to sample in.", stacklevel=2)
+        names = self._priors.names
+        for name in given:
+            require_choice("free parameter", name, dict.fromkeys([*names, *map(kind_of, names)]))
+        values, allowed = dict(self._priors.fixed), jnp.array(True)
+        for name, prior in self._priors.items():
+            value = given.get(name, given.get(kind_of(name)))
+            if value is None:
+                value = _distribution(prior, *self._priors.scales.frame(name, values))
+            if isinstance(value, numpyro.distributions.Distribution):
+                value = numpyro.sample(name, value)
+            inside = self._quantities[name].contains(value)
+            values[name], allowed = jnp.where(inside, value, self.start[name]), allowed & inside
+        fitted = numpyro.deterministic("fitted", self._calibration.readings(values))
+        total = self._calibration.likelihood.pointwise(values, fitted).sum()
+        # This is `numpyro.factor`, which itself fails once ArviZ 1.x has begun to load numpyro lazily.
+        factor = numpyro.distributions.Unit(jnp.where(allowed & jnp.isfinite(total), total, -jnp.inf))
+        numpyro.sample("c", factor, obs=jnp.empty(factor.shape()), infer={"is_auxiliary": True})
+        return jnp.asarray(fitted)
+
+
+def _distribution(prior: Prior, origin: Scalar, unit: Scalar) -> Any:
+    """The prior as a distribution of the parameter itself."""
+    from numpyro import distributions
+    from numpyro.distributions.transforms import ExpTransform
+
+    stated = prior.distribution
+    if prior.own or isinstance(stated, distributions.Uniform):
+        return stated
+    ends = [None if end is None else origin + unit * end for end in (prior.lower, prior.upper)]
+    if not prior.logarithmic:
+        return distributions.TruncatedNormal(
+            origin + unit * stated.loc, unit * stated.scale, low=ends[0], high=ends[1]
+        )
+    low, high = (None if end is None else jnp.log(end) for end in ends)
+    if low is None and high is not None:
+        low = high - 100.0  # numpyro cannot map a support that has only an upper end.
+    logarithm = distributions.TruncatedNormal(stated.loc + jnp.log(unit), stated.scale, low=low, high=high)
+    return distributions.TransformedDistribution(logarithm, ExpTransform(logarithm.support))

@@ -1,0 +1,80 @@
+"""The noise of single samples: their density given all others, and new ones."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from rfaded_jax.likelihood.noise import Chain, Likelihood
+from rfaded_jax.model.options import Options
+from rfaded_jax.prediction.forward import Values
+
+_NOISE_DRAWS = 10
+
+
+def left_out(
+    likelihood: Likelihood,
+    fixed: Mapping[str, float],
+    draws: Mapping[str, Float[np.ndarray, " s"]],
+    models: Float[np.ndarray, "s n"],
+) -> Float[np.ndarray, "s n"]:
+    """log p(c_i | all other c, parameters), for each draw and its model readings."""
+    return np.asarray(_left_out(likelihood, dict(fixed), dict(draws), models))
+
+
+@eqx.filter_jit
+def _left_out(likelihood: Likelihood, fixed: dict, draws: dict, models: ArrayLike) -> Array:
+    return jax.vmap(lambda values, model: _conditional(likelihood, fixed | values, model))(draws, models)
+
+
+def _conditional(likelihood: Likelihood, values: Values, model: Float[Array, " n"]) -> Float[Array, " n"]:
+    """The likelihood conditions a sample on those before it. Leaving it out needs those after it too.
+
+    The correlated part of the noise is a Markov process that looks the same in both directions. So
+    the filter, run each way, gives two independent estimates of it, which share only its prior.
+    """
+    if likelihood.chain is None:
+        return likelihood.pointwise(values, model)
+    z, log_scale = replace(likelihood, chain=None).standardise(values, model)
+    order, gap = map(jnp.asarray, likelihood.chain)
+    backward = replace(likelihood, chain=Chain(order[::-1], jnp.roll(gap, -1)[::-1]))
+    share = jnp.maximum(values["correlation_share"], 1e-8)
+    precision, weighted = -1 / share, jnp.zeros_like(z)
+    for direction in (likelihood, backward):
+        surprise, log_total = direction.standardise({**values, "correlation_share": share}, model)
+        spread = jnp.exp(log_total - log_scale)
+        variance = jnp.maximum(spread**2 - (1 - share), 1e-14)
+        precision, weighted = precision + 1 / variance, weighted + (z - surprise * spread) / variance
+    spread = jnp.sqrt(1 / precision + 1 - share)
+    # The filter passes over a non-detect, for which this comes to a mean of zero and a spread of one.
+    return likelihood.log_density((z - weighted / precision) / spread, log_scale + jnp.log(spread))
+
+
+def with_noise(
+    options: Options, rows: Sequence[Mapping[str, float]], curves: Float[np.ndarray, "s ..."]
+) -> Float[np.ndarray, "m ..."]:
+    """Several new samples about each curve, for quantiles at each point.
+
+    All points share the same evenly spread noise values, which keeps a band smooth.
+    """
+    from scipy.special import ndtri, stdtrit
+
+    count, shape = len(rows) * _NOISE_DRAWS, (-1,) + (1,) * (curves.ndim - 1)
+    shares = (np.random.default_rng(0).permutation(count).reshape(shape) + 0.5) / count
+    z = ndtri(shares) if options.student_t is None else stdtrit(options.student_t, shares)
+    m = np.repeat(curves, _NOISE_DRAWS, axis=0)
+
+    def level(name: str) -> np.ndarray:
+        return np.repeat([row.get(name, 0.0) for row in rows], _NOISE_DRAWS).reshape(shape)
+
+    if options.noise == "log":
+        return m * np.exp(np.minimum(level("noise_relative") * z, math.log(1e100)))
+    if options.noise == "sqrt":
+        half = level("noise_sqrt") * z / 2
+        return (half + np.sqrt(half**2 + np.maximum(m, 0.0))) ** 2
+    return m + np.hypot(level("noise_absolute"), level("noise_relative") * m) * z

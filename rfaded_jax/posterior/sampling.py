@@ -1,0 +1,167 @@
+"""From a fit to a posterior: find the modes, warm up, check the solver, draw, and judge."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import jax
+import numpy as np
+
+from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.search import Progress
+from rfaded_jax.likelihood.setup import Setup
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.posterior.accuracy import measure_bend
+from rfaded_jax.posterior.chains import Chains, counting
+from rfaded_jax.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
+from rfaded_jax.posterior.modes import Mode, find_modes
+from rfaded_jax.posterior.nuts import MOST_MODES, State
+from rfaded_jax.posterior.posterior import Basin, Sample
+from rfaded_jax.posterior.priors import Priors
+from rfaded_jax.posterior.verdict import judge
+
+_FIRST_LENGTH, _MOST_RUNS = 500, 3
+_ROUNDS = (0.15, 0.3, 0.35, 0.2)  # Shares of the warm-up. The maps are fitted anew between them.
+_LEAST_MASS = 1e-3
+_CHECKED_DRAWS = 16
+_FEW_DIVERGENT = 0.005
+_EFFICIENT = 0.1  # Effective draws for each draw.
+_CAUTIOUS = 0.96  # The acceptance rate that is aimed at once the posterior has proved awkward.
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How long a sampler runs. `sample` describes each field."""
+
+    chains: int = 4
+    draws: int | None = None
+    warmup: int = 150
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, least in {"chains": 1, "draws": FEWEST_DRAWS, "warmup": 20, "seed": 0}.items():
+            value = getattr(self, name)
+            whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+            if not (whole and value >= least) and (name, value) != ("draws", None):
+                raise InputError(f"{name} = {value!r} is out of range. Give a whole number, {least} or more.")
+
+
+def draw_posterior(fit: Fit, setup: Setup, priors: Priors, sampling: Sampling, progress: Progress) -> Sample:
+    """Sample the posterior of the fit's model, in float64. An interrupt keeps the draws made so far."""
+    with jax.enable_x64():
+        progress("Finding the modes of the posterior")
+        calibration = setup.calibration(fit.resolution)
+        modes = find_modes(calibration, priors, [fit.values, *(rival.values for rival in fit.rivals)])
+        masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+        progress("Compiling the sampler")
+        sampled = modes[: min(int(np.sum(masses >= _LEAST_MASS)), MOST_MODES)]
+        chains = Chains(calibration, priors, sampled, sampling.chains, sampling.seed)
+        shift = _warm_up(chains, priors, sampling, progress)
+        import_arviz()  # Now, since an interrupt in the middle of its import would leave it unusable.
+        interrupted = False
+        try:
+            _draw(chains, sampling, progress)
+        except KeyboardInterrupt:
+            if max(_length(chains.draws), _length(chains.abandoned)) < FEWEST_DRAWS:
+                raise
+            interrupted = True
+        progress("Checking the draws")
+        table = _table(max(chains.draws, chains.abandoned, key=_length))
+        draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
+        sample = Sample(
+            fit=fit,
+            resolution=jax.tree.map(float, chains.calibration.forward.resolution),
+            draws={name: draws[name] for name in fit.free},
+            stats=_stats(table),
+            parameters=summarise(draws, priors, fit.free),
+            modes=_basins(modes, masses, table["mode"]),
+            warmup=int(sampling.warmup),
+            seed=int(sampling.seed),
+            shift=shift,
+            interrupted=interrupted,
+        )
+        obstacles, remarks = judge(sample, priors)
+        return replace(sample, converged=not obstacles, warnings=(*obstacles, *remarks))
+
+
+def _warm_up(chains: Chains, priors: Priors, sampling: Sampling, progress: Progress) -> float:
+    """Tune the sampler, and refine the method until it suits the whole posterior. Gives the error left."""
+    rounds = np.diff(np.round(np.cumsum([0.0, *_ROUNDS]) * sampling.warmup)).astype(int).tolist()
+    each = sampling.chains * len(chains.step_sizes)
+    for number, steps in enumerate(rounds):
+        if number:
+            chains.learn()
+        chains.warm_up(
+            steps, counting(progress, "Warming up", each * sampling.warmup, each * sum(rounds[:number]))
+        )
+    while True:
+        resolution = chains.calibration.forward.resolution
+        progress(f"Checking the {resolution} against a finer one, across the posterior")
+        shift, errors = measure_bend(chains.calibration, _spread_out(chains.recent, priors))
+        finer = None if math.hypot(*errors.values()) <= 1 else resolution.refined(errors)
+        if finer is None:
+            break
+        progress(f"Compiling the sampler with a finer {finer}")
+        chains.carry_over(chains.calibration.at(finer))
+        for steps in rounds[1:3]:
+            chains.warm_up(steps, counting(progress, "Warming up again", each * steps))
+        chains.learn()
+        chains.warm_up(rounds[-1], counting(progress, "Warming up again", each * rounds[-1]))
+    return shift
+
+
+def _spread_out(recent: Sequence[Sequence[State]], priors: Priors) -> list[dict[str, float]]:
+    """Some of each mode's states, by name."""
+    picked = [
+        states[i] for states in recent for i in np.linspace(0, len(states) - 1, _CHECKED_DRAWS, dtype=int)
+    ]
+    return [dict(zip(priors.names, state.values, strict=True)) for state in picked]
+
+
+def _draw(chains: Chains, sampling: Sampling, progress: Progress) -> None:
+    """The draws that were asked for; or else more and more, until they are enough.
+
+    Where they show that the warm-up missed part of the posterior, they become warm-up themselves.
+    """
+    length = sampling.draws or _FIRST_LENGTH
+    for retries in reversed(range(1 if sampling.draws else _MOST_RUNS)):
+        chains.sample(length - len(chains.draws[0]), counting(progress, "Drawing", length * sampling.chains))
+        if not retries:
+            return
+        table = _table(chains.draws)
+        r_hat, *sizes = np.array([diagnose(draws) for draws in np.moveaxis(table["values"], -1, 0)]).T
+        enough = r_hat.max() < 1.01 and np.min(sizes) > ENOUGH
+        diverged = table["diverging"].mean() > _FEW_DIVERGENT
+        # Learning once more gains little for the far tails and costs much: the verdict speaks of them.
+        passable = chains.abandoned[0] and r_hat.max() < 1.01 and sizes[0].min() > ENOUGH
+        if passable or (enough and not diverged):
+            return
+        if diverged or np.min(sizes) < _EFFICIENT * table["lp"].size:
+            chains.start_over()
+            chains.warm_up(sampling.warmup // 3, lambda _: progress("Tuning again"), _CAUTIOUS)
+        length *= 1 if enough else 2
+
+
+def _table(records: Sequence[Sequence[State]]) -> dict[str, np.ndarray]:
+    """Each field of the states, by chain and draw. After an interrupt the shortest chain sets the length."""
+    length = _length(records)
+    return {
+        name: np.array([[getattr(state, name) for state in record[:length]] for record in records])
+        for name in ("values", "mode", "lp", "acceptance_rate", "n_steps", "diverging", "energy", "step_size")
+    }
+
+
+def _length(records: Sequence[Sequence[State]]) -> int:
+    return min(map(len, records))
+
+
+def _stats(table: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    kinds = {"diverging": bool, "n_steps": int, "mode": int}
+    return {name: column.astype(kinds.get(name, float)) for name, column in table.items() if name != "values"}
+
+
+def _basins(modes: Sequence[Mode], masses: np.ndarray, visits: np.ndarray) -> tuple[Basin, ...]:
+    return tuple(
+        Basin(mode.values, float(np.mean(visits == number)), float(mass / masses.sum()))
+        for number, (mode, mass) in enumerate(zip(modes, masses, strict=True))
+    )

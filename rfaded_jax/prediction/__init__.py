@@ -1,0 +1,1 @@
+"""Readings at scattered places and times: the choice of method, and of its resolution."""

@@ -1,0 +1,103 @@
+"""From parameters by name to readings: the model that fitting, sampling and forecasting share."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
+from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import Numbers, Scalar, kind_of
+from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.model.problem import Problem
+from rfaded_jax.prediction.meshing import choose_mesh
+from rfaded_jax.prediction.methods import Setting
+from rfaded_jax.prediction.points import Points
+from rfaded_jax.prediction.predict import as_arrays, evaluate
+from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
+
+Values = Mapping[str, Scalar]
+
+
+class Forward(eqx.Module):
+    """reading = amplitude * signal + background, where only the signal is costly.
+
+    Attributes:
+        template: The experiment, whose numbers are replaced; a Problem; or a function that makes one.
+        bin_width, cumulative: The kind of reading.
+        resolution: The method, and how finely it computes.
+        amplitudes: The parameters that scale the signal: one, one for each series, or none.
+        extra: The user's own parameters, which `template` takes.
+    """
+
+    template: Setting | Callable[..., Problem]
+    bin_width: Scalar | None
+    resolution: Resolution
+    cumulative: bool = eqx.field(static=True)
+    amplitudes: tuple[str, ...] = eqx.field(static=True)
+    extra: tuple[str, ...] = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, options: Options, names: Any, resolution: Resolution | None = None) -> "Forward":
+        """The model that `options` describe, for parameters called `names`."""
+        o = options
+        template = o.problem or Experiment(o.source, o.domain, o.inlet, o.concentration, inflow=o.inflow)
+        amplitude = amplitude_of(template) if isinstance(template, Experiment) else None
+        amplitudes = tuple(name for name in names if kind_of(name) == amplitude)
+        width = None if options.bin_width is None else np.asarray(options.bin_width, float)
+        resolution = as_arrays(resolution or Exact())
+        return cls(template, width, resolution, options.cumulative, amplitudes, tuple(options.extra))
+
+    def at(self, resolution: Resolution) -> "Forward":
+        """The same model at another resolution."""
+        return replace(self, resolution=as_arrays(resolution))
+
+    def shapes_signal(self, name: str) -> bool:
+        """Whether the signal depends on the parameter `name`."""
+        if name in TRANSPORT or name in self.extra:
+            return True
+        if not isinstance(self.template, Experiment):
+            return False
+        if name == "background":
+            return self.template.source == "inflow"
+        return name in SOURCE_PARAMETERS[self.template.source][1:]
+
+    def parts(self, values: Values) -> tuple[Setting, Params]:
+        """The setting, with an amplitude of one, and the transport parameters."""
+        params, template = Params(**{name: values[name] for name in TRANSPORT}), self.template
+        if isinstance(template, Experiment):
+            names = filter(self.shapes_signal, SOURCE_PARAMETERS[template.source])
+            return replace(template, **{name: values[name] for name in names}), params
+        if not isinstance(template, Problem):
+            template = template(params, **{name: values[name] for name in self.extra})
+            if not isinstance(template, Problem):
+                raise InputError(f"`problem` returned a {type(template).__name__}. Make it return a Problem.")
+        return template, params
+
+    def mesh(self, values: Values, points: Points, grid: Grid | None = None) -> Mesh:
+        """A first mesh for these concrete values and points."""
+        return choose_mesh(*self.parts(values), points, self.bin_width, grid)
+
+    def signal(self, values: Values, points: Points) -> Float[Array, " n"]:
+        """The readings for an amplitude of one, less the background."""
+        setting, params = self.parts(values)
+        readings = evaluate(setting, params, points, self.resolution, self.bin_width, self.cumulative)
+        return readings - setting.background if isinstance(setting, Experiment) else readings
+
+    def scaled(self, values: Values, signal: Float[Numbers, " n"], series: Int[Numbers, " n"]) -> Array:
+        """The readings. `series` says which of `amplitudes` applies to each."""
+        if len(self.amplitudes) > 1:
+            signal = signal * jnp.stack([values[name] for name in self.amplitudes])[series]
+        elif self.amplitudes:
+            signal = signal * values[self.amplitudes[0]]
+        return jnp.asarray(signal + values["background"])
+
+    def readings(self, values: Values, points: Points, series: Int[Numbers, " n"]) -> Float[Array, " n"]:
+        """The readings at `points`."""
+        return self.scaled(values, self.signal(values, points), series)

@@ -1,0 +1,201 @@
+"""Readings at scattered places and times, by whichever method applies."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
+
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.parameters import QUANTITIES, Scalar, check_range, is_exactly, is_traced
+from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.problem import Problem
+from rfaded_jax.prediction.gridded import read_experiment, read_problem
+from rfaded_jax.prediction.meshing import choose_mesh
+from rfaded_jax.prediction.methods import Setting, check_points, choose_method
+from rfaded_jax.prediction.points import Points
+from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
+from rfaded_jax.solvers.exact.solution import transform_solution
+from rfaded_jax.solvers.exact.traced import traced_solution
+
+
+def predict(
+    setting: Setting,
+    params: Params,
+    x: ArrayLike,
+    t: ArrayLike,
+    *,
+    bin_width: Scalar | None = None,
+    cumulative: bool = False,
+    method: str = "auto",
+    grid: Grid | None = None,
+) -> Array:
+    """What an instrument reads at the places `x` and times `t`, which broadcast against each other.
+
+    It is pure, and differentiable in `params` and `setting`, so it drops into an optax loop or a
+    numpyro model. With concrete values it also checks itself: it refines until the result settles
+    (exact: 1e-6 of each value, down to 1e-5 of the largest; grid: 1e-3 of the largest), and warns
+    if it cannot. Under `jit`, `grad` or `vmap` it cannot refine, and warns only of a peak too sharp for it.
+
+    Args:
+        setting: A tracer `Experiment`, or a `Problem` of your own.
+        params: The coefficients and orders.
+        x: Places.
+        t: Times. Up to the release, the reading is the background.
+        bin_width: Read averages over bins of this width, centred on `x`.
+        cumulative: Read the mass to the left of `x`.
+        method: "exact" (transform solution), "grid" (Crank-Nicolson), or "auto" for the faster that applies.
+        grid: A grid of your own; needed for the grid method where values are traced. For an
+            `Experiment` its clock starts at the release, and its first two steps are damped.
+    """
+    if not isinstance(setting, Setting) or not isinstance(params, Params):
+        raise InputError("Call predict(setting, params, x, t) with an Experiment or a Problem, and Params.")
+    points, shape = Points.of(x, t)
+    setting, params = _leaves(setting), _leaves(params)
+    method = choose_method(setting, Terms.of(params), method, grid, bin_width, cumulative)
+    check_points(setting, points, grid)
+    known = not any(map(is_traced, jax.tree.leaves((setting, params, points, bin_width))))
+    known = known and not is_traced(jnp.zeros(()) + 0) and not _closes_over_tracers(setting)
+    if method == "grid" and grid is None and not known:
+        raise InputError("A grid cannot be chosen for traced values. Give grid=Grid(nx, nt, t_end).")
+    if known and grid is None:
+        dtype = jnp.result_type(float)
+        # The check needs more digits than float32 has.
+        with jax.enable_x64():
+            first = Exact() if method == "exact" else choose_mesh(setting, params, points, bin_width, None)
+            readings = np.asarray(
+                settle(partial(_read, setting, params, points, bin_width, cumulative), first)[0]
+            )
+        return jnp.asarray(readings.reshape(shape), dtype)
+    if method == "exact":
+        return _traced(setting, params, points, as_arrays(bin_width), cumulative).reshape(shape)
+    mesh = choose_mesh(setting, params, points, bin_width, grid)
+    return _read(setting, params, points, bin_width, cumulative, mesh).reshape(shape)
+
+
+def _read(
+    setting: Setting,
+    params: Params,
+    points: Points,
+    bin_width: Scalar | None,
+    cumulative: bool,
+    at: Resolution,
+) -> Array:
+    # A Problem's functions may be new at each call; `solve` samples them before it compiles.
+    run = evaluate if isinstance(setting, Problem) else _compiled
+    return run(setting, params, points, as_arrays(at), as_arrays(bin_width), cumulative)
+
+
+@eqx.filter_jit
+def _traced(
+    setting: Any, params: Params, points: Points, bin_width: Scalar | None, cumulative: bool
+) -> Array:
+    x, times, which = points
+    return traced_solution(setting, params, x, times, which=which, bin_width=bin_width, cumulative=cumulative)
+
+
+def evaluate(
+    setting: Setting,
+    params: Params,
+    points: Points,
+    resolution: Resolution,
+    bin_width: Scalar | None,
+    cumulative: bool,
+) -> Float[Array, " n"]:
+    """The readings at one resolution, unchecked."""
+    if isinstance(resolution, Mesh):
+        if isinstance(setting, Problem):
+            return read_problem(setting, params, resolution.grid, points, bin_width, cumulative)
+        return read_experiment(setting, params, resolution, points, bin_width, cumulative)
+    assert isinstance(setting, Experiment)
+    return transform_solution(
+        setting,
+        params,
+        jnp.asarray(points.x),
+        jnp.asarray(points.times),
+        which=jnp.asarray(points.which),
+        terms=Terms.of(params),
+        bin_width=bin_width,
+        cumulative=cumulative,
+        level=resolution.level,
+    )
+
+
+_compiled = eqx.filter_jit(evaluate)
+
+
+def settle(
+    reading: Callable[[Resolution], Array], resolution: Resolution, grid_tolerance: float = 1e-3
+) -> tuple[Array, Resolution]:
+    """Refine until the readings stop changing, and warn if they do not. Needs float64 on."""
+    while True:
+        values = reading(resolution)
+        size = np.abs(np.asarray(values))
+        if not np.isfinite(size).all():
+            raise InputError(
+                "The solution is not finite here; a strong delayed memory can make it overflow. "
+                "Lower k_gamma or tau, or ask for earlier times."
+            )
+        largest = size.max() + 1e-300
+        # Halving a step of a second-order scheme shows three quarters of its error.
+        allowed = 0.75 * grid_tolerance * largest
+        if isinstance(resolution, Exact):
+            allowed = 1e-6 * size + 1e-11 * largest
+        changes = {name: np.abs(reading(probe) - values) for name, probe in resolution.probes().items()}
+        errors = {name: float(np.max(change / allowed)) for name, change in changes.items()}
+        finer = None if sum(errors.values()) <= 1 else resolution.refined(errors)
+        if finer is None:
+            break
+        resolution = finer
+    if not sum(errors.values()) <= 1:
+        error = sum(change.max() for change in changes.values()) / largest
+        warnings.warn(
+            f"The {resolution} did not settle: "
+            f"refining it changes the readings by {error:.1g} of the largest.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    return values, resolution
+
+
+def as_arrays(tree: Any) -> Any:
+    """Turn Python numbers into arrays, so that new values do not recompile."""
+    return jax.tree.map(lambda leaf: np.asarray(leaf, float) if isinstance(leaf, float | int) else leaf, tree)
+
+
+def _leaves(module: Any) -> Any:
+    """Arrays for all numbers, but a Python float for each that switches its term off."""
+    if isinstance(module, Problem):
+        return module
+
+    def convert(path: tuple, leaf: Any) -> Any:
+        quantity = QUANTITIES.get(path[0].name)
+        if quantity is None:
+            return leaf
+        if np.ndim(leaf):
+            raise InputError(f"{path[0].name} has shape {np.shape(leaf)}. Give one number, or use jax.vmap.")
+        check_range(path[0].name, leaf)
+        leaf = leaf if is_traced(leaf) else float(leaf)
+        return (
+            quantity.off if quantity.off is not None and is_exactly(leaf, quantity.off) else as_arrays(leaf)
+        )
+
+    return jax.tree.map_with_path(convert, module)
+
+
+def _closes_over_tracers(setting: Setting) -> bool:
+    """Whether a Problem's functions depend on a value that is being differentiated or mapped."""
+    if not isinstance(setting, Problem):
+        return False
+    x, t = jnp.full(1, (setting.domain[0] + setting.domain[1]) / 2), jnp.zeros(1)
+    calls = [(setting.initial, [x]), (setting.history, [x, t]), (setting.source, [x, t + 1])]
+    calls += [(setting.left, [t]), (setting.right, [t])]
+    return any(is_traced(function(*arguments)) for function, arguments in calls if function is not None)

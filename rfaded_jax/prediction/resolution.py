@@ -1,0 +1,88 @@
+"""How finely a method computes, and how to make that finer."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import equinox as eqx
+
+from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.parameters import Scalar
+
+MOST_CELLS = 2**22
+"""The largest nx * nt that is chosen without being asked for."""
+
+_HIGHEST_LEVEL = 3
+
+
+class Exact(eqx.Module):
+    """The transform solution, with its quadrature at `level`."""
+
+    level: int = eqx.field(static=True, default=0)
+
+    method = "exact"
+
+    def __str__(self) -> str:
+        return "transform solution"
+
+    def probes(self) -> dict[str, "Exact"]:
+        """Finer versions, whose difference from this one estimates its error."""
+        return {"level": Exact(self.level + 1)}
+
+    def refined(self, errors: Mapping[str, float]) -> "Exact | None":
+        """The next level, or None at the last."""
+        return Exact(self.level + 1) if self.level < _HIGHEST_LEVEL else None
+
+
+class Mesh(eqx.Module):
+    """The Crank-Nicolson solution.
+
+    Attributes:
+        grid: The grid. For an `Experiment` its clock starts at the release.
+        window: The stretch that stands in for the open line; None where the domain has its own ends.
+        given: Whether the user chose the grid, in which case it is checked but never changed.
+    """
+
+    grid: Grid
+    window: tuple[Scalar, Scalar] | None = None
+    given: bool = eqx.field(static=True, default=False)
+
+    method = "grid"
+
+    def __str__(self) -> str:
+        over = "" if self.window is None else f" over [{self.window[0]:.4g}, {self.window[1]:.4g}]"
+        return f"{self.grid.nx} x {self.grid.nt} {self.grid.stencil} grid{over}"
+
+    def scaled(self, x: int = 1, t: int = 1, width: int = 1) -> "Mesh":
+        """The mesh with steps `x` and `t` times shorter, over a window `width` times wider."""
+        window = self.window
+        if window is None:
+            width = 1
+        else:
+            more = (window[1] - window[0]) * (width - 1) / 2
+            window = window[0] - more, window[1] + more
+        return Mesh(replace(self.grid, nx=self.grid.nx * x * width, nt=self.grid.nt * t), window, self.given)
+
+    def probes(self) -> dict[str, "Mesh"]:
+        """Finer and wider versions, whose differences from this one estimate its error."""
+        if self.given:
+            return {"all": self.scaled(2, 2, 2)}
+        directions = ("x", "t") if self.window is None else ("x", "width", "t")
+        return {direction: self.scaled(**{direction: 2}) for direction in directions}
+
+    def refined(self, errors: Mapping[str, float]) -> "Mesh | None":
+        """A mesh on which the probes' `errors` should sum to less than 1; None if there is none to be had."""
+        if self.given:
+            return None
+        orders = {"x": 3 if self.grid.stencil == "centered4" else 2, "t": 2, "width": 1.5}
+        left, factors = dict(errors), dict.fromkeys(errors, 1)
+        room = MOST_CELLS / (self.grid.nx * self.grid.nt)
+        # An estimate from a coarse mesh is rough, so one round grows the mesh eight times at most.
+        while sum(left.values()) > 0.8 and 2 * math.prod(factors.values()) <= min(room, 8):
+            worst = max(left, key=lambda direction: left[direction])
+            factors[worst] *= 2
+            left[worst] /= 2 ** orders[worst]
+        return self.scaled(**factors) if max(factors.values()) > 1 else None
+
+
+Resolution = Exact | Mesh

@@ -1,0 +1,141 @@
+"""The figures of a posterior: the prediction, pairs of parameters, and the chains' paths."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rfaded_jax.fitting.uncertainty import is_noise
+from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.posterior.posterior import Sample
+from rfaded_jax.report.figures.drawing import (
+    GREY,
+    PAGE_WIDTH,
+    PALETTE,
+    SMALL_FONT,
+    canvas,
+    finish,
+    legend,
+    literal,
+    whole,
+)
+from rfaded_jax.report.figures.fit import fit_figure, model_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_MOST_PAIRED, _MOST_TRACED = 8, 12
+_DIVERGED: dict[str, Any] = {
+    "color": "black",
+    "linestyle": "none",
+    "marker": "x",
+    "markersize": 3.5,
+    "mew": 0.8,
+}
+
+
+def predictive_figure(sample: Sample, target: Any) -> "Figure":
+    """The fit's figure, with the posterior median and its band for the model."""
+    shown = replace(sample.fit, converged=sample.converged)
+    return fit_figure(shown, target, model_of(sample.fit) and sample._curve, "95% credible band")
+
+
+def pair_figure(sample: Sample, target: Any, names: Sequence[str] | None) -> "Figure":
+    """A triangle of scatter plots, with histograms on its diagonal."""
+    usual = sorted(sample.free, key=lambda name: (is_noise(name), kind_of(name) != name))[:_MOST_PAIRED]
+    columns = dict(_shown(sample, name) for name in _chosen(sample, names, usual))
+    size, diverging = len(columns), sample.stats["diverging"].ravel()
+    figure = canvas(target, min(2.0 + 1.1 * size, PAGE_WIDTH))
+    grid = figure.add_gridspec(size, size)
+    handles = {}
+    for row, (up_label, up) in enumerate(columns.items()):
+        for column, (label, across) in enumerate(list(columns.items())[: row + 1]):
+            ax = figure.add_subplot(grid[row, column])
+            if row == column:
+                ax.hist(across.ravel(), 30, color=PALETTE[0], alpha=0.75)
+                ax.axvline(np.median(across), color=GREY, linewidth=0.8)
+            else:
+                ax.plot(
+                    across.ravel(),
+                    up.ravel(),
+                    ".",
+                    color=PALETTE[0],
+                    ms=1.5,
+                    alpha=0.3,
+                    mew=0,
+                    rasterized=True,
+                )
+                if diverging.any():
+                    (handles["diverged"],) = ax.plot(
+                        across.ravel()[diverging], up.ravel()[diverging], **_DIVERGED
+                    )
+            _frame_pair(ax, label if row == size - 1 else "", up_label if row and not column else "")
+    if handles:
+        legend(figure, handles)
+    _flag(figure, sample)
+    return whole(figure)
+
+
+def _frame_pair(ax: "Axes", xlabel: str, ylabel: str) -> None:
+    finish(ax)
+    ax.set_xlabel(xlabel.replace("$ ", "$\n"), fontsize=SMALL_FONT - 1)
+    ax.set_ylabel(ylabel.replace("$ ", "$\n"), fontsize=SMALL_FONT - 1)
+    ax.locator_params(nbins=3)
+    ax.ticklabel_format(useOffset=False)
+    ax.tick_params(
+        labelsize=SMALL_FONT - 1, labelbottom=bool(xlabel), labelleft=bool(ylabel), left=bool(ylabel)
+    )
+    ax.tick_params(axis="x", labelrotation=45)
+
+
+def trace_figure(sample: Sample, target: Any, names: Sequence[str] | None) -> "Figure":
+    """A panel for each parameter, with a line for each chain."""
+    worst = sorted(sample.free, key=lambda name: sample.parameters[name].ess_bulk)[:_MOST_TRACED]
+    chosen = _chosen(sample, names, [name for name in sample.free if name in worst])
+    rows, diverging = math.ceil(len(chosen) / 2), sample.stats["diverging"]
+    figure = canvas(target, 0.8 + 1.25 * rows)
+    handles = {}
+    for place, name in enumerate(chosen):
+        ax, marginal = figure.add_subplot(rows, min(len(chosen), 2), place + 1), sample.parameters[name]
+        label, draws = _shown(sample, name)
+        for chain, path in enumerate(draws):
+            (line,) = ax.plot(path, color=PALETTE[chain % len(PALETTE)], linewidth=0.5, alpha=0.7)
+            if len(draws) <= len(PALETTE):
+                handles[f"chain {chain}"] = line
+        if diverging.any():
+            (handles["diverged"],) = ax.plot(diverging.nonzero()[1], draws[diverging], **_DIVERGED)
+        finish(ax, "Draw" if place >= len(chosen) - 2 else "", "", label)
+        note = f"R-hat {marginal.r_hat:.3f}, ESS {marginal.ess_bulk:.0f}"
+        ax.set_title(note, loc="right", fontsize=SMALL_FONT, color=GREY)
+    if handles:
+        legend(figure, handles)
+    _flag(figure, sample)
+    return whole(figure)
+
+
+def _chosen(sample: Sample, names: Sequence[str] | None, usual: Sequence[str]) -> Sequence[str]:
+    if names is None:
+        return usual
+    if isinstance(names, str) or not len(names):
+        raise InputError(f"Give the names as a list, from: {', '.join(sample.free)}.")
+    for name in names:
+        require_choice("free parameter", name, sample.free)
+    return names
+
+
+def _shown(sample: Sample, name: str) -> tuple[str, np.ndarray]:
+    """A label and the draws; their logarithm where they span decades."""
+    draws = sample.draws[name]
+    if draws.min() > 0 and draws.max() > 30 * draws.min() and draws.max() > 10 * np.median(draws):
+        return rf"$\log_{{10}}$ {literal(name)}", np.log10(draws)
+    return literal(name), draws
+
+
+def _flag(figure: Any, sample: Sample) -> None:
+    """A figure travels without its report."""
+    if not sample.converged:
+        figure.suptitle("NOT CONVERGED", fontsize=SMALL_FONT + 1.5, color=PALETTE[1])

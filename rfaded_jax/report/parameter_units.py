@@ -1,0 +1,49 @@
+"""The units of the parameters, from those of the data."""
+
+from collections.abc import Mapping
+
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.likelihood.noise import chain_of
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import QUANTITIES, kind_of
+
+
+def parameter_units(values: Mapping[str, float], data: Observations, options: Options) -> dict[str, str]:
+    """Each parameter's unit, such as "m^1.7/d", with the orders taken from `values`.
+
+    A unit that the data do not state stands as [x], [t] or [c]. If they state none, all are empty.
+    """
+    if not data.units:
+        return dict.fromkeys(values, "")
+    symbols = {role: data.units.get(role) or f"[{role}]" for role in ("c", "x", "t")}
+    return {name: _product(symbols, _powers(kind_of(name), values, data, options)) for name in values}
+
+
+def _powers(kind: str, values: Mapping[str, float], data: Observations, options: Options) -> dict[str, float]:
+    if kind not in QUANTITIES or (kind == "c0" and options.source == "inflow"):
+        return {}
+    if kind == "correlation_range":
+        return {chain_of(data)[1]: 1}
+    if kind == "mass" and options.cumulative:
+        return {"c": 1}
+    quantity = QUANTITIES[kind]
+    length, time = quantity.powers(values)
+    return {"c": quantity.concentration, "x": length, "t": time - quantity.per_time}
+
+
+def _product(symbols: Mapping[str, str], powers: Mapping[str, float]) -> str:
+    present = {role: power for role, power in powers.items() if power}
+    if list(present.values()) == [1]:
+        return symbols[next(iter(present))]
+
+    def factors(sign: int) -> str:
+        return " ".join(
+            _factor(symbols[role], abs(power)) for role, power in present.items() if sign * power > 0
+        )
+
+    return f"{factors(1) or 1}/{factors(-1)}" if factors(-1) else factors(1)
+
+
+def _factor(symbol: str, power: float) -> str:
+    base = symbol if symbol.strip("[]").isalpha() else f"({symbol})"
+    return base if power == 1 else f"{base}^{power:.4g}"

@@ -1,0 +1,1 @@
+"""The saved format, written and read."""

@@ -1,0 +1,125 @@
+"""A posterior as plain values and files, and back. The keys are the stored format: never change one."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.posterior.arviz_export import groups_of
+from rfaded_jax.posterior.marginals import Marginal
+from rfaded_jax.posterior.posterior import Basin, Sample
+from rfaded_jax.report.parameter_units import parameter_units
+from rfaded_jax.report.saved.csv_tables import write_table
+from rfaded_jax.report.saved.fit_files import read_fit, write_samples
+from rfaded_jax.report.saved.fit_record import fit_record, number_from, resolution_from, resolution_record
+from rfaded_jax.report.saved.folder import Saved, plain
+
+DRAW_FILES = ("draws.nc", "draws.csv", "parameters.csv")
+
+_NUMBERS = ("mean", "sd", "median", "r_hat", "ess_bulk", "ess_tail")
+
+
+def posterior_record(sample: Sample) -> dict[str, Any]:
+    """The summary of a posterior, as strict JSON."""
+    units = parameter_units(sample.values, sample.observations, sample.options)
+    chains, draws = sample.stats["lp"].shape
+    return plain(
+        {
+            "kind": "posterior",
+            "converged": sample.converged,
+            "interrupted": sample.interrupted,
+            "model": sample.options.model,
+            "method": sample.method,
+            "n_observations": len(sample.observations),
+            "chains": chains,
+            "draws": draws,
+            "warmup": sample.warmup,
+            "seed": sample.seed,
+            "divergences": sample.divergences,
+            "warnings": sample.warnings,
+            "parameters": {
+                name: {key: getattr(marginal, key) for key in _NUMBERS}
+                | {
+                    "interval": marginal.interval,
+                    "prior": marginal.prior,
+                    "prior_interval": marginal.prior_interval,
+                    "prior_only": marginal.prior_only,
+                    "unit": units[name] or None,
+                }
+                for name, marginal in sample.parameters.items()
+            },
+            "modes": [{"values": m.values, "share": m.share, "expected": m.expected} for m in sample.modes],
+            "resolution": resolution_record(sample.resolution),
+            "shift": sample.shift,
+            "fit": fit_record(sample.fit),
+        }
+    )
+
+
+def write_posterior(sample: Sample, folder: Path) -> dict[str, Any]:
+    """Write the data and `DRAW_FILES`, and give the record that `read_posterior` needs beside them."""
+    import xarray as xr
+
+    write_samples(sample.fit, folder)
+    xr.DataTree.from_dict(groups_of(sample)).to_netcdf(folder / "draws.nc", engine="h5netcdf")
+    chain, draw = np.indices(sample.stats["lp"].shape)
+    columns: dict[str, Any] = {"chain": chain, "draw": draw, **sample.draws}
+    columns["diverging"] = sample.stats["diverging"]
+    write_table(folder / "draws.csv", {name: np.ravel(column) for name, column in columns.items()})
+    record = posterior_record(sample)
+    rows = [
+        {"parameter": name}
+        | {key: entry[key] for key in _NUMBERS}
+        | dict(zip(("lower", "upper"), entry["interval"], strict=True))
+        | {key: entry[key] for key in ("prior", "unit")}
+        for name, entry in record["parameters"].items()
+    ]
+    write_table(folder / "parameters.csv", {key: [row[key] for row in rows] for key in rows[0]})
+    return record
+
+
+def read_posterior(saved: Saved, problem: Any) -> tuple[Sample, np.ndarray | None]:
+    """The posterior that `write_posterior` stored, and its pointwise log-likelihood."""
+    import xarray as xr
+
+    record = saved.record
+    fit = read_fit(saved, record["fit"], problem)
+    with xr.open_datatree(saved.file("draws.nc"), engine="h5netcdf") as tree:
+        groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
+
+    def draws_of(name: str) -> np.ndarray:
+        variable = groups["posterior"][kind_of(name)]
+        return (
+            variable if kind_of(name) == name else variable.sel(series=name.partition("[")[2][:-1])
+        ).values
+
+    sample = Sample(
+        fit=fit,
+        resolution=resolution_from(record["method"], record["resolution"], fit.options),
+        draws={name: draws_of(name) for name in fit.free},
+        stats={str(name): column.values for name, column in groups["sample_stats"].items()},
+        parameters={name: _marginal(record["parameters"][name]) for name in fit.free},
+        modes=tuple(Basin(mode["values"], mode["share"], mode["expected"]) for mode in record["modes"]),
+        warmup=int(record["warmup"]),
+        seed=int(record["seed"]),
+        shift=number_from(record["shift"]),
+        interrupted=bool(record["interrupted"]),
+        converged=bool(record["converged"]),
+        warnings=tuple(record["warnings"]),
+    )
+    return sample, groups["log_likelihood"]["c"].values if "log_likelihood" in groups else None
+
+
+def _marginal(entry: dict[str, Any]) -> Marginal:
+    def interval(key: str) -> tuple[float, float]:
+        return number_from(entry[key][0], -math.inf), number_from(entry[key][1])
+
+    return Marginal(
+        **{key: number_from(entry[key]) for key in _NUMBERS},
+        interval=interval("interval"),
+        prior=str(entry["prior"]),
+        prior_interval=interval("prior_interval"),
+        prior_only=bool(entry["prior_only"]),
+    )

@@ -1,0 +1,80 @@
+"""Lines that the reports of fits, posteriors and comparisons share."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rfaded_jax.fitting.uncertainty import is_noise
+from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.params import Params
+
+STRONG = 0.8
+"""The least correlation that a report mentions."""
+
+_MOST_PAIRS = 4
+
+
+def experiment_phrase(options: Options) -> str:
+    """The release, the domain and the kind of reading."""
+    if options.problem is not None:
+        parts = ["your own Problem"]
+    else:
+        source = "measured inflow" if options.source == "inflow" else options.source
+        places = {"line": "on the open line", "column": f"in a column with a {options.inlet} inlet"}
+        domain = options.domain
+        place = places[domain] if isinstance(domain, str) else f"between {domain[0]:g} and {domain[1]:g}"
+        reading = "flux-averaged" if options.concentration == "flux" else "resident"
+        parts = [f"{source} {place}"] + ([] if options.cumulative else [f"{reading} concentration"])
+    if options.cumulative:
+        parts.append("cumulative mass")
+    if options.bin_width is not None:
+        parts.append(f"bins of {options.bin_width:g}")
+    return ", ".join(parts)
+
+
+def noise_phrase(options: Options, *, has_sigma: bool) -> str:
+    """The likelihood."""
+    parts = [f"{options.noise} noise" + (" sized by the data's sigma" if has_sigma else "")]
+    if options.student_t is not None:
+        parts.append(f"Student-t({options.student_t:g})")
+    if options.correlated:
+        parts.append("correlated")
+    return ", ".join(parts)
+
+
+def setup_line(options: Options, *, has_sigma: bool) -> tuple[str, str]:
+    """What was assumed of the experiment and the noise."""
+    return "Assumes", f"{experiment_phrase(options)}; {noise_phrase(options, has_sigma=has_sigma)}"
+
+
+def fixed_lines(fixed: Mapping[str, float], options: Options) -> list[tuple[str, str]]:
+    """The fixed values that the user chose, or that place the release. The others switch a term off."""
+    shown = {
+        name: value
+        for name, value in fixed.items()
+        if name in (*options.fix, "x0", "t0")
+        or value != getattr(Params, name, getattr(Experiment, name, value))
+    }
+    return [("Fixed", assignments(shown))] if shown else []
+
+
+def assignments(values: Mapping[str, float]) -> str:
+    """Values as --fix takes them."""
+    return ", ".join(f"{name}={value:.10g}" for name, value in values.items())
+
+
+def correlation_lines(names: Sequence[str], correlation: np.ndarray) -> list[tuple[str, str]]:
+    """The strongest correlations among the model's parameters, with the masses of all series as one."""
+    pairs: dict[str, float] = {}
+    strong = np.argwhere(np.triu(np.abs(correlation) >= STRONG, 1)).tolist()
+    for i, j in sorted(strong, key=lambda pair: -abs(correlation[*pair])):
+        if not (is_noise(names[i]) or is_noise(names[j])):
+            kinds = kind_of(names[i]), kind_of(names[j])
+            label = f"{kinds[0]} across series" if kinds[0] == kinds[1] else " and ".join(kinds)
+            pairs.setdefault(label, correlation[i, j])
+    phrases = [f"{label} {r:+.{3 if abs(r) > 0.99 else 2}f}" for label, r in pairs.items()]
+    if len(phrases) > _MOST_PAIRS:
+        phrases[_MOST_PAIRS:] = [f"{len(phrases) - _MOST_PAIRS} more above {STRONG}"]
+    return [("Correlated", "; ".join(phrases))] if phrases else []

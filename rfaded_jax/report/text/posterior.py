@@ -1,0 +1,97 @@
+"""The one-screen report of a posterior."""
+
+import numpy as np
+
+from rfaded_jax.data.summary import counted, headline
+from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.posterior.marginals import Marginal
+from rfaded_jax.posterior.posterior import Sample
+from rfaded_jax.report.parameter_units import parameter_units
+from rfaded_jax.report.text.document import Document, number, significant
+from rfaded_jax.report.text.fit import MOST_MASSES, shortened
+from rfaded_jax.report.text.phrases import correlation_lines, fixed_lines, setup_line
+
+
+def posterior_document(sample: Sample) -> Document:
+    """The verdict first, then each parameter with its diagnostics, the priors and the warnings."""
+    data, options = sample.observations, sample.options
+    verdict = "Converged" if sample.converged else "DID NOT CONVERGE"
+    if sample.interrupted:
+        verdict += " (interrupted)"
+    shift = "under 0.01" if sample.shift < 0.01 else f"up to {sample.shift:.2g}"
+    method = f"exact {sample.resolution}" if sample.method == "exact" else sample.resolution
+    fixed = {name: value for name, value in sample.values.items() if name not in sample.free}
+    header = ["parameter", "mean", "sd", "95% interval", "R-hat", "ESS", "unit", "note"]
+    return Document(
+        headline=f"{verdict}: posterior of model {options.model} on {headline(data)}",
+        before=[
+            ("Sampler", _sampler(sample)),
+            setup_line(options, has_sigma=data.sigma is not None),
+            ("Method", f"{method}; refining shifts the means by {shift} sd"),
+        ],
+        table=[header, *_rows(sample)],
+        align="<>><>><<",
+        after=[
+            *fixed_lines(fixed, options),
+            ("Priors", _priors(sample)),
+            *correlation_lines(sample.free, sample.correlation),
+        ],
+        warnings=sample.warnings,
+    )
+
+
+def _sampler(sample: Sample) -> str:
+    (chains, draws), marginals = sample.stats["lp"].shape, sample.parameters.values()
+    return (
+        f"{counted(chains, 'chain')} of {draws:,} draws, seed {sample.seed}; "
+        f"R-hat up to {max(m.r_hat for m in marginals):.3f}, "
+        f"ESS from {min(m.ess_bulk for m in marginals):.0f}, "
+        f"{counted(sample.divergences, 'divergence')}"
+    )
+
+
+def _rows(sample: Sample) -> list[list[str]]:
+    units = parameter_units(sample.values, sample.observations, sample.options)
+    masses = {name: marginal for name, marginal in sample.parameters.items() if kind_of(name) != name}
+    rows = []
+    for name, marginal in sample.parameters.items():
+        if len(masses) <= MOST_MASSES or name not in masses:
+            rows.append([shortened(name), *_cells(marginal), units[name], "only prior" * marginal.prior_only])
+        elif name == next(iter(masses)):
+            means = [mass.mean for mass in masses.values()]
+            rows.append(
+                [
+                    f"{kind_of(name)}[{len(masses)} series]",
+                    number(float(np.median(means))),
+                    *("", ""),
+                    f"{max(mass.r_hat for mass in masses.values()):.3f}",
+                    f"{min(mass.ess_bulk for mass in masses.values()):.0f}",
+                    units[name],
+                    f"median; {number(min(means))} to {number(max(means))}",
+                ]
+            )
+    return rows
+
+
+def _cells(marginal: Marginal) -> list[str]:
+    return [
+        number(marginal.mean, marginal.sd),
+        significant(marginal.sd, 2),
+        " to ".join(number(end, marginal.sd) for end in marginal.interval),
+        f"{marginal.r_hat:.3f}",
+        f"{marginal.ess_bulk:.0f}",
+    ]
+
+
+def _priors(sample: Sample) -> str:
+    """The user's priors by name, and the reach of the default ones."""
+    own: dict[tuple[str, str], list[str]] = {}
+    default: dict[str, None] = {}
+    for name, marginal in sample.parameters.items():
+        if marginal.prior == "default":
+            ends = " to ".join(significant(end, 2, pad=False) for end in marginal.prior_interval)
+            default[f"{kind_of(name)} {ends}"] = None
+        else:
+            own.setdefault((kind_of(name), marginal.prior), []).append(name)
+    parts = [f"{names[0] if len(names) == 1 else kind} ~ {prior}" for (kind, prior), names in own.items()]
+    return "; ".join([*parts, *([f"default, with 95% in: {', '.join(default)}"] if default else [])])

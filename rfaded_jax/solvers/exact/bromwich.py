@@ -1,0 +1,137 @@
+"""Laplace inversion on a vertical line.
+
+The delay puts exp(-s tau) into the transform, and with it endless singularities to the left,
+so the contour cannot bend as Talbot's does. On the line Re s = c the trapezoid rule of step
+2 pi / P returns the sum over m of f(t + m P) exp(-c m P). c and P are chosen to make all terms
+but m = 0 negligible, and a smooth filter ends the sum. The filter blurs f only near sharp
+features that the nodes do not resolve.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from rfaded_jax.model.parameters import Scalar
+from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.solvers.exact.quadrature import precision
+
+
+class Line(NamedTuple):
+    """Nodes s in the upper half plane, and weights: f(t) = Re sum(weights * exp(s t) * F(s))."""
+
+    s: Complex[Array, " n"]
+    weights: Float[Array, " n"]
+
+
+def memory(params: Params, terms: Terms, s: Array) -> Array:
+    """k_gamma s^gamma exp(-s tau)."""
+    if not terms.memory:
+        return jnp.zeros_like(s)
+    return params.k_gamma * jnp.exp(params.gamma * jnp.log(s) - (s * params.tau if terms.delay else 0))
+
+
+def loss(params: Params, terms: Terms, s: Array) -> Array:
+    """q(s) + decay = R s + k_gamma s^gamma exp(-s tau) + decay."""
+    return params.retardation * s + memory(params, terms, s) + params.decay
+
+
+def _filter(n: int, sharpness: float) -> np.ndarray:
+    """Trapezoid weights that fall to 0 over the last three quarters, as the integral of a Kaiser window."""
+    fall = np.cumsum(np.kaiser(3 * n // 4 + 1, sharpness))
+    return np.concatenate([[0.5], np.ones(n - fall.size), 1 - fall[:-1] / fall[-1]])
+
+
+def _budget(level: int) -> tuple[float, float]:
+    """Logarithms of how much rounding errors may grow, and of how far the aliases are put down."""
+    digits = -math.log(precision())
+    if level == 0:
+        return 0.28 * digits, 0.68 * digits
+    return (0.24 - 0.005 * level) * digits, 0.8 * digits
+
+
+def doubled(n: int, level: int) -> int:
+    """Nodes that reach twice as high a frequency at each level; the period is longer above level 0."""
+    return n if level == 0 else 3 * n << (level - 1)
+
+
+def _line(abscissa: Scalar, period: Scalar, n: int, level: int) -> Line:
+    abscissa, period = jax.lax.stop_gradient((abscissa, period))
+    weights = 2 / period * _filter(n, 38.0 if level else 30.0)
+    return Line(abscissa + 2j * jnp.pi / period * np.arange(n), weights)
+
+
+def _bounded(growth: Scalar, t: Scalar) -> Scalar:
+    """Growth is followed only so far that values, their squares and their derivatives stay finite."""
+    return jnp.minimum(growth, 0.2 * math.log(jnp.finfo(jnp.result_type(float)).max) / t)
+
+
+def plain_line(t: Scalar, growth: Scalar, n: int, level: int) -> Line:
+    """A line for times up to t, for a function that grows no faster than exp(growth t)."""
+    rounding, aliasing = _budget(level)
+    return _line(_bounded(growth, t) + rounding / t, aliasing / rounding * t, n, level)
+
+
+def band(n: int, level: int) -> float:
+    """The highest frequency on a `plain_line`, times t."""
+    rounding, aliasing = _budget(level)
+    return 2 * math.pi * n * rounding / aliasing
+
+
+def saddle_line(exponent: Callable[[Array], Array], t: Scalar, growth: Scalar, n: int, level: int) -> Line:
+    """A line for the one time t, for a transform of about the size exp(exponent(s)).
+
+    Chernoff's bound f(t) <~ exp(s t + exponent(s)), for real s, sets the line just beyond the
+    saddle point, and the period as short as the aliases allow. So the error is relative before
+    a front arrives, and a sharp front needs no more nodes than a broad one.
+    """
+    rounding, aliasing = _budget(level)
+    s = _bounded(growth, t) + rounding / t * 1.09 ** np.arange(-42, 86)
+    bound = s * t + exponent(s)
+    bound -= bound.min()
+    abscissa = jnp.max(jnp.where(bound <= rounding, s, s[0]))
+    periods = (bound + aliasing) / jnp.abs(s - abscissa)
+    future = jnp.min(jnp.where(s < abscissa, periods, jnp.inf))
+    past = jnp.min(jnp.where(s > abscissa, periods, jnp.inf))
+    return _line(abscissa, jnp.minimum(jnp.maximum(future, past), 5 * t), n, level)
+
+
+def fastest_growth(params: Params, terms: Terms, theta: Complex[Array, " n"]) -> Scalar:
+    """The largest Re s, or 0, among the roots of q(s) + decay + theta = 0 for the given `theta`.
+
+    With z = s tau the roots solve z + log(z + c) - gamma log z = log a + i pi (2 j + 1), where
+    a = k_gamma tau^(1 - gamma) / R and c = (theta + decay) tau / R. The rightmost has j = 0, or
+    lies where |z|^gamma / |z + c| peaks. Newton's method runs in log(z + c).
+    """
+    if not terms.delay:
+        return 0.0
+    p, theta = jax.lax.stop_gradient((params, theta))
+    active = (p.tau > 0) & (p.k_gamma > 0)
+    tau = jnp.where(active, p.tau, 1.0)
+    log_a = jnp.log(jnp.where(active, p.k_gamma, 1.0) * tau ** (1 - p.gamma) / p.retardation)
+    c = (theta + p.decay) * tau / p.retardation
+    c = jnp.minimum(c.real, 1e8) - 1j * jnp.minimum(jnp.abs(c.imag), 1e8)
+    peak = jnp.maximum(-c.imag, c.real * jnp.sqrt(p.gamma / (1 - p.gamma)))
+    j = jnp.maximum(jnp.round(peak / (2 * jnp.pi) - p.gamma / 4 - 0.5), 0)
+    phase, c = jnp.pi * (2 * jnp.concatenate([0 * j, j]) + 1), jnp.tile(c, 2)
+
+    def target(z: Array) -> Array:
+        return (
+            log_a + p.gamma * jnp.log(jnp.maximum(z.real, 0) + 1j * jnp.maximum(z.imag, 1)) + 1j * phase + c
+        )
+
+    def newton(_: int, u: Array) -> Array:
+        w = jnp.exp(u)
+        step = (w + u - target(w - c)) / (w + 1)
+        return u - step / jnp.maximum(jnp.abs(step), 1)
+
+    guess = target(1j * phase)
+    u = jnp.where((guess.real < 1) & (jnp.abs(guess.imag) < jnp.pi), guess - 0.5, jnp.log(guess))
+    u = jax.lax.fori_loop(0, 10, newton, u)
+    z = jnp.exp(u) - c
+    found = active & (jnp.abs(z + c + u - target(z)) < 0.01)
+    return jnp.max(jnp.where(found, z.real, 0.0), initial=0.0) / tau

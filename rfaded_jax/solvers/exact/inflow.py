@@ -1,0 +1,75 @@
+"""The response to a measured inflow curve.
+
+All points share one Bromwich line, so the curve is transformed once however long it is.
+"""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.parameters import Scalar
+from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.solvers.exact import fickian
+from rfaded_jax.solvers.exact import fourier_modes as modes
+from rfaded_jax.solvers.exact.bromwich import doubled, loss, plain_line
+from rfaded_jax.solvers.exact.quadrature import map_points
+
+_BLOCK = 32
+
+
+def _slope_transform(times: Float[Array, " m"], levels: Float[Array, " m"], s: Array) -> Array:
+    """The Laplace transform of the slope of the piecewise-linear curve, at evenly spaced s.
+
+    exp(-s t) factors into a coarse and a fine part, which makes the sum a matrix product.
+    """
+    bends = jnp.diff(jnp.pad(jnp.diff(levels) / jnp.diff(times), 1))
+    coarse = jnp.exp(-s[::_BLOCK, None] * times[None, :])
+    fine = jnp.exp(-(s[:_BLOCK] - s[0])[None, :] * times[:, None])
+    return ((coarse * bends[None, :]) @ fine).ravel() / s
+
+
+def changes_response(
+    experiment: Experiment,
+    params: Params,
+    terms: Terms,
+    x: Float[Array, " n"],
+    t: Float[Array, " n"],
+    level: int,
+) -> Float[Array, " n"]:
+    """The response to the curve's changes from its first value, at times t since its first point."""
+    assert experiment.inflow is not None
+    times, levels = (jnp.asarray(part) for part in experiment.inflow)
+    times -= times[0]
+    end = jax.lax.stop_gradient(jnp.where(t.max() > 0, t.max(), times[-1]))
+    growth = (fickian if terms.fickian else modes).growth(params, terms)
+    s, weights = plain_line(end, growth, doubled(512 if terms.fickian else 192, level), level)
+    weights = weights * _slope_transform(times, levels, s) / s
+    q = loss(params, terms, s)
+
+    def tail(x: Scalar, t: Scalar) -> Scalar:
+        if not terms.fickian:
+            unit = jax.lax.stop_gradient(end / params.retardation)
+            expansion = modes.expand(params, terms, 0.0, x, jnp.where(t > 0, t, end), level, "tail")
+            return expansion.read(
+                modes.amplitudes(expansion.theta, q, unit * q * weights * jnp.exp(s * t), unit)
+            )
+        rate, factor = (jnp.where(x < 0, *pair) for pair in zip(upstream, downstream, strict=True))
+        return jnp.sum((factor * jnp.exp(s * t - fickian.outward(experiment, params, x)[1] * rate)).real)
+
+    def side(sign: float) -> tuple[Array, Array]:
+        v = fickian.outward(experiment, params, sign)[0]
+        w, rate = fickian.roots(params, v, q)
+        return rate, weights * fickian.factor(fickian.transfer(experiment, v, pulse=False), v, w)
+
+    upstream, downstream = side(-1.0), side(1.0)
+    nodes = s.size * (1 if terms.fickian else 8 * modes.node_counts(level)[0])
+    response = map_points(tail, nodes, x, jnp.maximum(t, 0))
+
+    # The filter would round the curve's corners where they arrive undamped: upstream, and at
+    # an inlet that prescribes what is read.
+    fed = jnp.interp(t, times, levels - levels[0])
+    prescribed = experiment.domain == "column" and (
+        (experiment.inlet == "flux") == (experiment.concentration == "flux")
+    )
+    return jnp.where(x < 0, fed - response, jnp.where(prescribed & (x == 0), fed, response))

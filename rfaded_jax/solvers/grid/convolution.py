@@ -1,0 +1,100 @@
+"""The delayed memory term as a convolution in time.
+
+Over one step, k_gamma D^gamma w integrates to the change in k_gamma I^(1-gamma) w. The samples
+w_j = u(t_j - tau) are interpolated from the grid, and the integral is exact for w linear between them.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jaxtyping import Array, Float, Int
+
+from rfaded_jax.model.parameters import Scalar
+from rfaded_jax.solvers.grid.toeplitz import fast_length
+
+
+class Delay(NamedTuple):
+    """u(t_j - tau) = sum_l taps_l u_(j - lag - l)."""
+
+    lag: Int[Array, ""]
+    taps: Float[Array, " 4"]
+
+    @classmethod
+    def of(cls, steps: Scalar, limit: int) -> "Delay":
+        """A delay of `steps` steps, whole or not, on a run of `limit`.
+
+        Keys' cubic convolution has a continuous slope, so the solution is differentiable in tau
+        on the grid as well as off it. Below one step it would read the future, and becomes the
+        parabola through the last three values.
+        """
+        steps = jnp.minimum(steps, limit + 4)
+        whole = jnp.floor(steps)
+        s = steps - whole
+        cubic = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]]) / 2
+        parabola = np.array([[2, 0, 0, 0], [-3, 4, -1, 0], [1, -2, 1, 0], [0, 0, 0, 0]]) / 2
+        c = jnp.where(whole < 1, parabola, cubic)
+        return cls(jnp.maximum(whole - 1, 0).astype(int), c[0] + s * (c[1] + s * (c[2] + s * c[3])))
+
+    def blend(self, sequence: Float[Array, " n"]) -> Float[Array, " n"]:
+        """Apply the taps, without the lag, to a sequence that is zero before its start."""
+        padded = jnp.pad(sequence, (3, 0))
+        return sum((self.taps[i] * padded[3 - i : -i] for i in (1, 2, 3)), self.taps[0] * sequence)
+
+    def postpone(self, sequence: Float[Array, " n"]) -> Float[Array, " n"]:
+        """Apply the lag."""
+        index = jnp.arange(sequence.size) - self.lag
+        return jnp.where(index >= 0, sequence[jnp.maximum(index, 0)], 0)
+
+    def __call__(self, sequence: Float[Array, " n"]) -> Float[Array, " n"]:
+        return self.postpone(self.blend(sequence))
+
+
+def step_weights(gamma: Scalar, n: int) -> Float[Array, " n"]:
+    """Weights v with sum_k v_k w_(j-k) = the change in I^(1-gamma) w over step j, for dt = 1.
+
+    w starts from w_0 = 0. The weights are third differences of k^(2-gamma) / Gamma(3-gamma).
+    """
+    p = 2 - gamma
+    k = jnp.arange(2, max(n, 3), dtype=float)
+    # (k + 1)^p - 2 k^p + (k - 1)^p, in a form that does not cancel for large k.
+    half_sum, half_gap = p / 2 * jnp.log1p(-1 / k**2), p / 2 * jnp.log1p(2 / (k - 1))
+    far = k**p * (2 * jnp.expm1(half_sum) + jnp.exp(half_sum - half_gap) * jnp.expm1(half_gap) ** 2)
+    hats = jnp.concatenate([jnp.array([0.0, 1.0]), (2**p - 2)[None], far])
+    return jnp.diff(hats)[:n] * jnp.exp(-gammaln(1 + p))
+
+
+def sampling_deficit(power: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """-zeta(-power): what the samples of t^power at t = 1, 2, ... miss of its integral near 0.
+
+    A Crank-Nicolson run sees only such samples, and the deficit would cost it an error of order
+    dt^(1 + power). Adding it to the first sample restores second order. For 0 < power <= 1, by
+    Euler-Maclaurin summation from t = 6, to 1e-8.
+    """
+    q, n = power, 6.0
+    falling = q * (q - 1) * (q - 2)
+    tail = n / (q + 1) - 1 / 2 + q / (12 * n) - falling / (720 * n**3) * (1 - (q - 3) * (q - 4) / (42 * n**2))
+    return n**q * tail - (1 + 2**q + 3**q + 4**q + 5**q)
+
+
+def convolve(weights: Float[Array, " steps"], series: Float[Array, "n steps"]) -> Float[Array, "n steps"]:
+    """Entry j of each series becomes sum_k weights_k series_(j-k)."""
+    size = fast_length(2 * weights.size - 1)
+    spectrum = jnp.fft.rfft(weights, size)[None] * jnp.fft.rfft(series, size)
+    return jnp.fft.irfft(spectrum, size)[:, : weights.size]
+
+
+def exponential_fit(tail: Float[Array, " n"], start: int) -> tuple[np.ndarray, Float[Array, " m"]]:
+    """Rates r and amplitudes c with tail_k = sum c exp(-r k), for the weights from `start` on.
+
+    The weights are a mixture of decaying exponentials, so O(log n) fixed rates fit them by least
+    squares to about 1e-13.
+    """
+    n = tail.size
+    slowest, fastest = 0.3 / (n + start), 20 / start
+    rates = np.geomspace(slowest, fastest, int(3.2 * np.log(fastest / slowest)) + 1)
+    left, singular, right = np.linalg.svd(np.exp(-np.outer(np.arange(n), rates)), full_matrices=False)
+    keep = singular > singular[0] * 4 * np.finfo(tail.dtype).eps
+    # Kept as two factors: their product, the pseudo-inverse, would amplify rounding.
+    return rates, (tail @ left[:, keep] / singular[keep]) @ right[keep]

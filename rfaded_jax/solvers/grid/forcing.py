@@ -1,0 +1,108 @@
+"""The known part Q_j of each step: source, boundary values, and the memory of what came before.
+
+Forcing like t^-p makes the solution start like t^(1-p), whose samples on the grid fall short of
+its integral. Each function here that meets such a term adds the deficit to one sample, which keeps
+the run at second order, and reports it as `excess`, to be taken out of that sample afterwards.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jaxtyping import Array, Float
+
+from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.params import Params
+from rfaded_jax.solvers.grid.convolution import Delay, convolve, sampling_deficit
+from rfaded_jax.solvers.grid.nodal_values import PROBE_RATIO, Samples, source_nodes
+
+
+class Forcing(NamedTuple):
+    """A row for each step j = 1, 2, ..., in the unit of u."""
+
+    rows: Float[Array, "steps n"]
+    excess: Float[Array, "steps n"] | float = 0.0
+
+
+def source_forcing(values: Float[Array, "_ n"], params: Params, grid: Grid) -> Forcing:
+    """The integral of f / R over each step."""
+    scale = grid.dt / params.retardation
+    if grid.source_rule == "trapezoid":
+        return Forcing(_extend(scale * (values[1:] + values[:-1]) / 2, grid.damping))
+    nodes = source_nodes(grid.nt, values.dtype)
+    split = 3 + nodes.early.shape[1]
+    late = sum(float(weight) * values[split + i :: 3] for i, weight in enumerate(nodes.late))
+    below, deficit = _singular_part(values[:3], float(nodes.times[0]))
+    early = (jnp.asarray(nodes.early) @ values[3:split]).at[0].add(below)
+    rows = _extend(scale * jnp.concatenate([early, late]), grid.damping)
+    step = jnp.arange(len(rows))[:, None]
+    excess = jnp.where(step == 0, scale * deficit[None], 0)
+    return Forcing(rows + excess - jnp.where(step == 1, scale * deficit[None], 0), excess)
+
+
+def boundary_forcing(ends: Float[Array, "nt+1 2"], columns: Float[Array, "2 n"], grid: Grid) -> Forcing:
+    """The paper's Lambda terms: D applied to the boundary values at both ends of each step."""
+    ends = _extend(ends, grid.damping)
+    return Forcing(-(ends[1:] + ends[:-1]) @ columns)
+
+
+def memory_forcing(
+    samples: Samples, params: Params, grid: Grid, weights: Float[Array, " steps"], delay: Delay, caputo: bool
+) -> Forcing:
+    """The memory term of a solution that follows the history and then stays at its initial value.
+
+    That w(t) = u(t - tau) is a jump at t = 0, a continuous part, and a jump at t = tau where the
+    initial value differs from the history's last. `weights` carry k_gamma dt^(1-gamma) / R.
+    """
+    steps = len(weights)
+    first = last = jnp.zeros_like(samples.initial)
+    rows = jnp.zeros((steps, first.size))
+    if samples.history is not None:
+        last, first = samples.history[0], samples.history[3]
+        rows = -convolve(weights, (_delayed_history(samples.history, delay) - first[None]).T).T
+    if caputo:
+        first -= jnp.where(params.tau > 0, first, samples.initial)
+
+    power = 1 - params.gamma
+    strength = -params.k_gamma / params.retardation * jnp.exp(power * jnp.log(grid.dt) - gammaln(1 + power))
+    j = jnp.arange(1, steps + 1, dtype=float)
+    deficit = jnp.where(j == 1, strength * sampling_deficit(power), 0)
+    response = jnp.diff(strength * j**power + deficit, prepend=0)
+
+    def jumps(sequence: Float[Array, " steps"]) -> Float[Array, "steps n"]:
+        return jnp.outer(sequence, first) + jnp.outer(delay(sequence), samples.initial - last)
+
+    return Forcing(rows + jumps(response), jumps(deficit))
+
+
+def _delayed_history(history: Float[Array, "steps+4 n"], delay: Delay) -> Float[Array, "steps n"]:
+    """w_1, w_2, ... for a solution that stays at the history's last value.
+
+    Where the delay's taps reach into the solution they must interpolate the history too, or a
+    solution that joins its history smoothly would be given a kink.
+    """
+    steps = len(history) - 4
+    reach = delay((jnp.arange(steps + 3) == 0).astype(float))
+    last, before = history[:1], history[1:3] - history[:1]
+    joined = last + jnp.outer(reach[2:-1], before[0]) + jnp.outer(reach[3:], before[1])
+    return jnp.where(jnp.arange(1, steps + 1)[:, None] <= delay.lag, history[4:], joined)
+
+
+def _singular_part(probes: Float[Array, "3 n"], nearest: float) -> tuple[Array, Array]:
+    """Fit a t^-p + b to three probes. Return the integral below the nearest, and the deficit.
+
+    Both are zero where the source is bounded. A source that cannot be integrated gives NaN.
+    """
+    near, far = probes[0] - probes[1], probes[1] - probes[2]
+    resolved = jnp.abs(far) > 1e3 * jnp.finfo(probes.dtype).eps * jnp.abs(probes[1])
+    singular = resolved & (near * jnp.sign(far) > PROBE_RATIO**0.005 * jnp.abs(far))
+    ratio = jnp.where(singular, near, 2.0) / jnp.where(singular, far, 1.0)
+    power = 1 - jnp.log(ratio) / float(np.log(PROBE_RATIO))
+    below = jnp.where(singular, near, 0) / (1 - 1 / ratio) * nearest / jnp.where(power > 1e-6, power, jnp.nan)
+    return below, below * nearest**-power * sampling_deficit(power)
+
+
+def _extend(rows: Float[Array, "steps n"], count: int) -> Float[Array, "_ n"]:
+    """Continue past t_end for the steps that damping looks ahead, where the data may not exist."""
+    return jnp.pad(rows, ((0, count), (0, 0)), mode="reflect", reflect_type="odd")

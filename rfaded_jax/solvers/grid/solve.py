@@ -1,0 +1,154 @@
+"""The Crank-Nicolson solver."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, Int
+
+from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.parameters import Scalar, is_traced
+from rfaded_jax.model.params import Params
+from rfaded_jax.model.problem import Problem
+from rfaded_jax.solvers.grid import guards
+from rfaded_jax.solvers.grid.convolution import Delay, step_weights
+from rfaded_jax.solvers.grid.forcing import boundary_forcing, memory_forcing, source_forcing
+from rfaded_jax.solvers.grid.matrix import Form, StepMatrix, as_floats, step_matrix
+from rfaded_jax.solvers.grid.nodal_values import Samples, sample
+from rfaded_jax.solvers.grid.readout import SPACE_NODES, TIME_NODES, damp, lagrange, time_weights
+from rfaded_jax.solvers.grid.sweep import sweep, sweep_keeping, sweep_with_memory
+
+
+class Solution(eqx.Module):
+    """What `solve` returns.
+
+    Attributes:
+        x: The nodes, ends included, of shape (nx + 1,); or the places of `points`.
+        t: The times, of shape (nt + 1,); or `times`; or the times of `points`.
+        u: The values, a row for each time; or one value for each of `points`.
+    """
+
+    x: Array
+    t: Array
+    u: Array
+
+
+def solve(
+    problem: Problem,
+    params: Params,
+    grid: Grid,
+    *,
+    times: Any = None,
+    points: tuple[Any, Any] | None = None,
+) -> Solution:
+    """Solve the equation of `Params` by the Crank-Nicolson scheme.
+
+    It is pure and compiles itself: `jit`, `vmap`, `grad`, `jacfwd` and `hessian` work in every
+    field of `params`, in the domain's ends, in `t_end`, and in whatever the problem's functions
+    close over. It computes in JAX's current precision, and warns if float32 cannot carry the grid.
+
+    Args:
+        problem: The domain and the data.
+        params: The coefficients and orders, each one number. Use `jax.vmap` for an ensemble.
+        grid: The mesh and the scheme.
+        times: Keep only these times, anywhere in [0, t_end]. `u` then has shape (*times.shape, nx + 1).
+        points: Keep only the values at `(x, t)`, two arrays that broadcast to the shape of `u`.
+
+    Raises:
+        InputError: For a time or place outside the grid, a grid too large for memory, or a
+            solution that is not finite. Traced values cannot be refused, and give NaN instead.
+    """
+    guards.check_arguments(problem, params, grid)
+    form = Form.of(problem, params)
+    places, times = guards.requested(problem, grid, times, points)
+    wanted, which = times, None
+    if places is not None and not is_traced(times):
+        wanted, which = np.unique(np.ravel(times), return_inverse=True)
+    guards.check_memory(problem, form, grid, None if wanted is None else wanted.size)
+    guards.check_precision(problem, params, grid)
+
+    params, grid, domain = as_floats((params, grid, problem.domain))
+    problem = eqx.tree_at(lambda p: p.domain, problem, domain)
+    x, t, samples = sample(problem, grid, params.tau if form.terms.memory else None)
+    u = _solve(form, params, grid, domain, samples, wanted, places, which)
+    guards.check_finite(u, samples, grid)
+    return Solution(
+        x if places is None else jnp.asarray(places), t if times is None else jnp.asarray(times), u
+    )
+
+
+@jax.jit(static_argnums=0)
+def _solve(
+    form: Form,
+    params: Params,
+    grid: Grid,
+    domain: tuple[Scalar, Scalar],
+    samples: Samples,
+    times: Array | None,
+    places: Array | None,
+    which: Int[Array, " points"] | None,
+) -> Array:
+    """The values asked for. Place i is read at times[which[i]], or at times[i] without `which`."""
+    a, b = domain
+    matrix = step_matrix(form, params, grid, b - a)
+    if times is None:
+        u = _whole(form, params, grid, matrix, samples)
+        # Or XLA hands the column-major layout of a caller's QR or SVD back to an FFT, which fails on it.
+        return jax.lax.optimization_barrier(u.ravel()).reshape(u.shape)
+    few = times.size * (TIME_NODES + 2 * grid.damping) < grid.nt
+    unforced = not form.terms.memory and samples.source is None and samples.ends is None
+    if few and unforced and not matrix.inverts_densely:
+        rows, index, weights = _kept(grid, matrix, samples.initial, times.ravel())
+    else:
+        rows = _whole(form, params, grid, matrix, samples)
+        index, weights = lagrange(times.ravel() / grid.dt, grid.nt, TIME_NODES)
+    if places is None:
+        return jnp.sum(weights[:, :, None] * rows[index], axis=1).reshape(*times.shape, grid.nx + 1)
+    if which is not None:
+        index, weights = index[which], weights[which]
+    across, shares = lagrange((places.ravel() - a) / (b - a) * grid.nx, grid.nx, SPACE_NODES)
+    values = rows[index[:, :, None], across[:, None, :]]
+    return jnp.sum(weights[:, :, None] * shares[:, None, :] * values, axis=(1, 2)).reshape(places.shape)
+
+
+def _whole(
+    form: Form, params: Params, grid: Grid, matrix: StepMatrix, samples: Samples
+) -> Float[Array, "nt+1 nx+1"]:
+    """The solution at every node and step."""
+    steps, initial = grid.nt + grid.damping, samples.initial
+    parts = []
+    if samples.source is not None:
+        parts.append(source_forcing(samples.source, params, grid))
+    if samples.ends is not None:
+        parts.append(boundary_forcing(samples.ends, matrix.boundary, grid))
+    if form.terms.memory:
+        strength = params.k_gamma / params.retardation * grid.dt ** (1 - params.gamma)
+        weights = strength * step_weights(params.gamma, steps)
+        delay = Delay.of(params.tau / grid.dt, steps)
+        parts.append(memory_forcing(samples, params, grid, weights, delay, form.caputo))
+        forcing = sum((part.rows for part in parts), -2 * matrix.multiply(initial[None]))
+        rows = initial[None] + sweep_with_memory(matrix, weights, delay, forcing)
+    else:
+        known = sum((part.rows for part in parts[1:]), parts[0].rows) if parts else None
+        rows = sweep(matrix, initial, known, steps)
+    if not grid.damping:
+        # With rough data the excess has already spread out, and the average of `damp` absorbs it.
+        rows -= sum(part.excess for part in parts)
+    inner = damp(jnp.concatenate([initial[None], rows]), grid.damping)
+    if samples.ends is None:
+        return jnp.pad(inner, ((0, 0), (1, 1)))
+    return jnp.concatenate([samples.ends[:, :1], inner, samples.ends[:, 1:]], axis=1)
+
+
+def _kept(
+    grid: Grid, matrix: StepMatrix, initial: Float[Array, " n"], times: Float[Array, " m"]
+) -> tuple[Float[Array, "_ nx+1"], Int[Array, "m k"], Float[Array, "m k"]]:
+    """Only the steps that `times` need of an unforced run, with the indices and weights to read them."""
+    index, weights = time_weights(times, grid)
+    # The steps that no time needs all go to one spare slot.
+    slots = jnp.full(grid.nt + grid.damping + 1, index.size).at[index.ravel()].set(jnp.arange(index.size))
+    kept = sweep_keeping(matrix.resolvent(1.0), initial, slots[1:], index.size + 1)
+    rows = jnp.pad(jnp.concatenate([kept, initial[None]]), ((0, 0), (1, 1)))
+    return rows, jnp.where(index == 0, index.size + 1, slots[index]), weights
