@@ -4,7 +4,7 @@ import numpy as np
 
 import rfaded_jax as rf
 from rfaded_jax.fitting.uncertainty import Estimate
-from rfaded_jax.likelihood.free_parameters import assign_roles
+from rfaded_jax.likelihood.free_parameters import free_parameters
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.resolution import Exact
 
@@ -27,13 +27,13 @@ def result(data=None, *, options=None, estimates=None, **fields):
     """A fit at `TRUTH` with independent errors of 1%. `estimates` and `fields` replace parts of it."""
     data = plume() if data is None else data
     options = Options(**{"model": "ade", "noise": "gaussian"} | (options or {}))
-    roles, parameters = assign_roles(data, options), {}
-    for name in roles.quantities:
+    chosen, parameters = free_parameters(data, options), {}
+    for name in chosen.table:
         value = TRUTH.get(name.partition("[")[0], 0.5)
         parameters[name] = (
             Estimate(value, True, 0.01 * value, (0.98 * value, 1.02 * value))
-            if name in roles.free
-            else Estimate(roles.fixed[name], False)
+            if name in chosen.free
+            else Estimate(chosen.fixed[name], False)
         )
     parameters |= estimates or {}
     fitted = gaussian(data.x, data.t)

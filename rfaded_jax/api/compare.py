@@ -6,21 +6,20 @@ from itertools import chain
 from typing import Any
 
 from rfaded_jax.api.comparison import Comparison
-from rfaded_jax.api.fit import presentable
+from rfaded_jax.api.fit_result import FitResult
+from rfaded_jax.api.posterior import Posterior
 from rfaded_jax.api.request import prepare, take
-from rfaded_jax.api.sample import showable, stated
+from rfaded_jax.api.sample import stated
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.comparison import options_by_model, rank_by_aicc
 from rfaded_jax.fitting.fit import calibrate
-from rfaded_jax.fitting.fit_result import Fit
 from rfaded_jax.fitting.search import Progress
-from rfaded_jax.likelihood.free_parameters import assign_roles
+from rfaded_jax.likelihood.free_parameters import free_parameters
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.loo import rank_by_loo, require_pointwise
-from rfaded_jax.posterior.posterior import Sample
 from rfaded_jax.posterior.priors import own_priors
-from rfaded_jax.posterior.sampling import Sampling, draw_posterior
+from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.report.progress import showing_progress
 
 
@@ -49,24 +48,24 @@ def compare(
             results = _run(data, models, loo, options, show)
     elif models or options:
         raise InputError("Results that are already fitted take no models or options. Leave them out.")
-    if isinstance(next(iter(results.values())), Sample):
+    if isinstance(next(iter(results.values())), Posterior):
         with showing_progress(progress) as show:
             show("Leaving out one sample at a time")
-            return Comparison(**vars(rank_by_loo(results)))
+            return Comparison._of(rank_by_loo(results))
     if loo:
         raise InputError("Leave-one-out needs posteriors. Sample each fit first, or give the observations.")
-    return Comparison(**vars(rank_by_aicc(results)))
+    return Comparison._of(rank_by_aicc(results))
 
 
 def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show: Progress) -> dict[str, Any]:
     """Each model's fit, or with `loo` its posterior."""
-    asked = take(options, Sampling) | ({"prior": options.pop("prior")} if "prior" in options else {})
+    asked = take(options, SamplerOptions) | ({"prior": options.pop("prior")} if "prior" in options else {})
     if asked and not loo:
         raise InputError(f"{next(iter(asked))} is for sampling. Add loo=True (--loo), or leave it out.")
     if "model" in options or isinstance(models, str):
         raise InputError('Give the models as a list: compare(data, ["ade", "skewed"]).')
-    prior, sampling = asked.pop("prior", None), Sampling(**asked)
-    observations, shared, effort = prepare(data, **options)
+    prior, sampling = asked.pop("prior", None), SamplerOptions(**asked)
+    observations, shared, searching = prepare(data, **options)
     requests = options_by_model(shared, models or ("ade", "skewed", "memory", "delay"))
     plans = _with_priors(observations, requests, prior) if loo else {}
     results: dict[str, Any] = {}
@@ -75,10 +74,10 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
         def tell(step: str, model: str = model) -> None:
             show(f"{model}: {step}")
 
-        results[model] = presentable(calibrate(observations, own, effort, tell))
+        results[model] = FitResult._of(calibrate(observations, own, searching, tell))
         if loo:
             setup, priors = plans[model]
-            results[model] = showable(draw_posterior(results[model], setup, priors, sampling, tell))
+            results[model] = Posterior._of(draw_posterior(results[model], setup, priors, sampling, tell))
             if results[model].interrupted:
                 if len(results) < 2:
                     raise KeyboardInterrupt
@@ -88,7 +87,7 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
 
 def _with_priors(observations: Observations, requests: Mapping[str, Options], prior: Any) -> dict[str, tuple]:
     """Each model's setup and priors. A prior applies in the models that leave its parameter free."""
-    free = {model: assign_roles(observations, own).free for model, own in requests.items()}
+    free = {model: free_parameters(observations, own).free for model, own in requests.items()}
     given = own_priors(tuple(dict.fromkeys(chain(*free.values()))), {}, prior)
     for own in requests.values():
         require_pointwise(own)
@@ -103,9 +102,9 @@ def _named_results(data: Any) -> dict[str, Any] | None:
     members = (
         data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else [data]
     )
-    if not any(isinstance(member, Fit | Sample) for member in members):
+    if not any(isinstance(member, FitResult | Posterior) for member in members):
         return None
-    if not any(all(isinstance(member, kind) for member in members) for kind in (Fit, Sample)):
+    if not any(all(isinstance(member, kind) for member in members) for kind in (FitResult, Posterior)):
         raise InputError("Give fits alone, or posteriors alone: they are ranked by different criteria.")
     if isinstance(data, Mapping):
         return {str(name): result for name, result in data.items()}

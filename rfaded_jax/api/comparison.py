@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rfaded_jax.api.presentable import Presentable
-from rfaded_jax.fitting.comparison import Ranking
+from rfaded_jax.fitting import comparison
 from rfaded_jax.report.figures.comparison import comparison_figure
 from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.saved.csv_tables import write_table
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Comparison(Ranking, Presentable):
+class Comparison(comparison.Comparison, Presentable):
     """Models ranked on the same data. Print it for the table, or one of its `results` for a report.
 
     Attributes:

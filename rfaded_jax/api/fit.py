@@ -1,7 +1,6 @@
 """The verb `fit`."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import fields
 from typing import Any
 
 import optax
@@ -9,7 +8,6 @@ import optax
 from rfaded_jax.api.fit_result import FitResult
 from rfaded_jax.api.request import prepare
 from rfaded_jax.fitting.fit import calibrate
-from rfaded_jax.fitting.fit_result import Fit
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.report.progress import showing_progress
@@ -84,9 +82,4 @@ def fit(
     """
     options = {name: value for name, value in locals().items() if name not in ("progress", "reading")}
     with showing_progress(progress) as show:
-        return presentable(calibrate(*prepare(**options, **reading), show))
-
-
-def presentable(numbers: Fit) -> FitResult:
-    """The same numbers, able to show and save themselves."""
-    return FitResult(**{field.name: getattr(numbers, field.name) for field in fields(Fit)})
+        return FitResult._of(calibrate(*prepare(**options, **reading), show))

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rfaded_jax.api.presentable import Presentable
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting import fit_result
 from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.figures.fit import fit_figure, model_of
 from rfaded_jax.report.figures.profiles import profile_figure
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class FitResult(Fit, Presentable):
+class FitResult(fit_result.FitResult, Presentable):
     """Fitted parameters with their errors and warnings. Print it for the report.
 
     Attributes:

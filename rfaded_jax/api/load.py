@@ -4,10 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from rfaded_jax.api.comparison import Comparison
-from rfaded_jax.api.fit import presentable
 from rfaded_jax.api.fit_result import FitResult
 from rfaded_jax.api.posterior import Posterior
-from rfaded_jax.api.sample import showable
 from rfaded_jax.api.simulate import Simulation
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.problem import Problem
@@ -48,12 +46,12 @@ def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | No
 
 
 def _fit(saved: Saved, problem: Any) -> FitResult:
-    return presentable(read_fit(saved, saved.record, problem))
+    return FitResult._of(read_fit(saved, saved.record, problem))
 
 
 def _posterior(saved: Saved, problem: Any) -> Posterior:
     numbers, log_likelihood = read_posterior(saved, problem)
-    posterior = showable(numbers)
+    posterior = Posterior._of(numbers)
     # As stored, so that it needs no solver, nor a Problem that was not given again.
     vars(posterior)["log_likelihood"] = log_likelihood
     return posterior
@@ -72,5 +70,5 @@ _READERS: dict[str, Callable[[Saved, Any], Any]] = {
     "fit": _fit,
     "posterior": _posterior,
     "comparison": _comparison,
-    "simulation": lambda saved, _: Simulation(**vars(read_simulation(saved))),
+    "simulation": lambda saved, _: Simulation._of(read_simulation(saved)),
 }

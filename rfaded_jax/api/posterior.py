@@ -1,15 +1,18 @@
 """The result of `sample`."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import jax
 
+from rfaded_jax.api.fit_result import FitResult
 from rfaded_jax.api.presentable import Presentable
+from rfaded_jax.posterior import posterior
 from rfaded_jax.posterior.arviz_export import to_arviz
 from rfaded_jax.posterior.breakthrough import Answer, answers
-from rfaded_jax.posterior.posterior import DRAWS, Sample
+from rfaded_jax.posterior.posterior import DRAWS
 from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.figures.posterior import pair_figure, predictive_figure, trace_figure
 from rfaded_jax.report.progress import showing_progress
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Posterior(Sample, Presentable):
+class Posterior(posterior.Posterior, Presentable):
     """Posterior draws with their verdict. Print it for the report.
 
     Attributes:
@@ -41,6 +44,10 @@ class Posterior(Sample, Presentable):
     """
 
     _FILES = ("report.txt", "predictive.png", "pairs.png", "trace.png", *DRAW_FILES, *SAMPLE_FILES)
+
+    @classmethod
+    def _of(cls, numbers: Any) -> Self:
+        return super()._of(replace(numbers, fit=FitResult._of(numbers.fit)))
 
     def breakthrough(
         self,

@@ -2,8 +2,9 @@
 
 import shutil
 from abc import ABC, abstractmethod
+from dataclasses import fields
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from rfaded_jax.report.saved.folder import Directory, write_record, writing
 from rfaded_jax.report.text.document import WIDTH, Document
@@ -14,6 +15,11 @@ class Presentable(ABC):
 
     _FILES: ClassVar[tuple[str, ...]]
     """Every file or subfolder that saving may make, so that a clash is found before the long work."""
+
+    @classmethod
+    def _of(cls, numbers: Any) -> Self:
+        """The same numbers, from a lower layer, able to show and save themselves."""
+        return cls(**{field.name: getattr(numbers, field.name) for field in fields(numbers)})
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:

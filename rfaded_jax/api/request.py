@@ -5,9 +5,9 @@ from dataclasses import fields
 from typing import Any
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.read_options import Options as Reading
+from rfaded_jax.data.read_options import ReadOptions
 from rfaded_jax.data.reading import read_inflow, read_observations
-from rfaded_jax.fitting.fit import Effort
+from rfaded_jax.fitting.fit import SearchOptions
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.options import Options
@@ -15,14 +15,14 @@ from rfaded_jax.model.options import Options
 _NAMED_SOURCES = ("pulse", "step", "flush")
 
 
-def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, Effort]:
+def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, SearchOptions]:
     """Read `data`, and sort the keywords of `fit` into what is asked and how hard to search."""
-    known = [field.name for kind in (Options, Effort, Reading) for field in fields(kind)]
+    known = [field.name for kind in (Options, SearchOptions, ReadOptions) for field in fields(kind)]
     for name in keywords:
         require_choice("option", name, [name for name in known if name != "inflow"])
-    effort, reading = Effort(**take(keywords, Effort)), take(keywords, Reading)
+    searching, reading = SearchOptions(**take(keywords, SearchOptions)), take(keywords, ReadOptions)
     observations = read_observations(data, **reading)
-    return observations, read_options(keywords, observations, **reading), effort
+    return observations, read_options(keywords, observations, **reading), searching
 
 
 def take(keywords: dict[str, Any], kind: type) -> dict[str, Any]:

@@ -1,25 +1,22 @@
 """The verbs `sample` and `numpyro_model`."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import jax
 
-from rfaded_jax.api.fit import presentable
+from rfaded_jax.api.fit_result import FitResult
 from rfaded_jax.api.posterior import Posterior
 from rfaded_jax.api.request import prepare
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit import calibrate
-from rfaded_jax.fitting.fit_result import Fit
 from rfaded_jax.fitting.search import Progress
 from rfaded_jax.likelihood.setup import Setup, set_up
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.numpyro_model import NumpyroModel
-from rfaded_jax.posterior.posterior import Sample
 from rfaded_jax.posterior.priors import Priors, state_priors
-from rfaded_jax.posterior.sampling import Sampling, draw_posterior
+from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.report.progress import showing_progress
 
 
@@ -27,10 +24,10 @@ def sample(
     data: Any,
     model: str | None = None,
     *,
-    chains: int = Sampling.chains,
+    chains: int = SamplerOptions.chains,
     draws: int | None = None,
-    warmup: int = Sampling.warmup,
-    seed: int = Sampling.seed,
+    warmup: int = SamplerOptions.warmup,
+    seed: int = SamplerOptions.seed,
     prior: Mapping[str, Any] | None = None,
     progress: bool = True,
     **options: Any,
@@ -56,9 +53,9 @@ def sample(
     Raises:
         InputError: For bad input. A sampler that does not converge returns, and says so.
     """
-    sampling = Sampling(chains, draws, warmup, seed)
+    sampling = SamplerOptions(chains, draws, warmup, seed)
     with showing_progress(progress) as show:
-        return showable(draw_posterior(*_begin(data, model, prior, options, show), sampling, show))
+        return Posterior._of(draw_posterior(*_begin(data, model, prior, options, show), sampling, show))
 
 
 def numpyro_model(
@@ -78,14 +75,7 @@ def numpyro_model(
         fit, setup, priors = _begin(data, model, prior, options, show)
     with jax.enable_x64():
         start = priors.fold(fit.values)[1]
-    return NumpyroModel(setup.calibration(fit.resolution), priors, setup.roles.quantities, start)
-
-
-def showable(numbers: Sample) -> Posterior:
-    """The same numbers, able to show and save themselves."""
-    own = {field.name: getattr(numbers, field.name) for field in fields(Sample)}
-    own["fit"] = presentable(numbers.fit)
-    return Posterior(**own)
+    return NumpyroModel(setup.calibration(fit.resolution), priors, setup.parameters.table, start)
 
 
 def stated(observations: Observations, options: Options, prior: Any) -> tuple[Setup, Priors]:
@@ -97,16 +87,16 @@ def stated(observations: Observations, options: Options, prior: Any) -> tuple[Se
 
 def _begin(
     data: Any, model: str | None, prior: Any, options: dict[str, Any], show: Progress
-) -> tuple[Fit, Setup, Priors]:
+) -> tuple[FitResult, Setup, Priors]:
     show("Stating the priors")
-    if isinstance(data, Fit):
+    if isinstance(data, FitResult):
         if options or model not in (None, data.options.model):
             raise InputError(
                 "A fit brings its own model and options. Leave them out, or give its observations."
             )
         return data, *stated(data.observations, data.options, prior)
-    observations, request, effort = prepare(
+    observations, request, searching = prepare(
         data, **{"model": "riesz" if model is None else model, "profile": False} | options
     )
     setup, priors = stated(observations, request, prior)
-    return calibrate(observations, request, effort, show), setup, priors
+    return FitResult._of(calibrate(observations, request, searching, show)), setup, priors

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import read_options
 from rfaded_jax.model.errors import require_choice
-from rfaded_jax.prediction.simulation import Run, run_forward
+from rfaded_jax.prediction import simulation
+from rfaded_jax.prediction.simulation import run_forward
 from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.fit_files import write_inflow
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 _OPTIONS = ("fix", "source", "domain", "inlet", "concentration", "bin_width", "cumulative", "method", "grid")
 
 
-class Simulation(Run, Presentable):
+class Simulation(simulation.Simulation, Presentable):
     """A forward run: the readings `c`, with a row for each of `t` and a column for each of `x`.
 
     Attributes:
@@ -76,4 +77,4 @@ def simulate(
     for name in options:
         require_choice("option", name, _OPTIONS)
     places, times = (np.ravel([] if values is None else values) for values in (x, t))
-    return Simulation(**vars(run_forward(places, times, model, read_options(options))))
+    return Simulation._of(run_forward(places, times, model, read_options(options)))

@@ -8,7 +8,7 @@ import numpy as np
 from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.columns.times import DAY, format_moment, read_stamps
 from rfaded_jax.data.formats.cells import STAMP
-from rfaded_jax.data.read_options import Log, Options, quoted, some
+from rfaded_jax.data.read_options import Log, ReadOptions, quoted, some
 from rfaded_jax.data.units import SECONDS, canonical_unit
 from rfaded_jax.model.errors import InputError
 
@@ -34,7 +34,7 @@ class Clock:
     release_unit: str | None
 
 
-def common_clock(parts: list[Samples], options: Options, log: Log) -> Clock:
+def common_clock(parts: list[Samples], options: ReadOptions, log: Log) -> Clock:
     """The clock that suits all the sources."""
     stamped = [part for part in parts if part.clock in _STAMPED]
     if len({part.clock for part in stamped}) > 1 and options.release is None:
@@ -59,7 +59,7 @@ def _on_zone(seconds: np.ndarray, own: float | None, zone: float | None) -> np.n
     return seconds if own is None or zone is None else seconds + zone - own
 
 
-def on_clock(part: Samples, clock: Clock, options: Options) -> tuple[Samples, str | None]:
+def on_clock(part: Samples, clock: Clock, options: ReadOptions) -> tuple[Samples, str | None]:
     """The samples in the window with t from the release, and the release in words, if one is given."""
     if part.clock == "stated":
         units = {"t": options.time_unit} if options.time_unit else {}
@@ -107,7 +107,7 @@ def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
     return values * factor if factor >= 1 else values / round(1 / factor, 6)
 
 
-def _origin(part: Samples, own: str | None, clock: Clock, options: Options) -> float | None:
+def _origin(part: Samples, own: str | None, clock: Clock, options: ReadOptions) -> float | None:
     """The release on the source's own clock."""
     release = options.release
     if release is None:
@@ -150,7 +150,7 @@ def _number(text: str) -> float | None:
         return None
 
 
-def _moment(text: str, what: str, part: Samples, clock: Clock, options: Options) -> float:
+def _moment(text: str, what: str, part: Samples, clock: Clock, options: ReadOptions) -> float:
     """A date or clock time from an option, on the source's own clock."""
     try:
         stamp = read_stamps([text], np.zeros(1, int), "", options)
@@ -180,7 +180,7 @@ def _moment(text: str, what: str, part: Samples, clock: Clock, options: Options)
     raise InputError(f"The file's times are {kind}s. Give --{what} as a {kind} too, not as {quoted(text)}.")
 
 
-def _window(part: Samples, clock: Clock, options: Options, origin: float, factor: float) -> list[float]:
+def _window(part: Samples, clock: Clock, options: ReadOptions, origin: float, factor: float) -> list[float]:
     """The ends of the window as values of t. A last date with no time includes its whole day."""
 
     def end(text: str, last: bool) -> float:

@@ -2,17 +2,20 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rfaded_jax.data import summary
-from rfaded_jax.data.groups import default_series
+from rfaded_jax.data.groups import default_series, group_rows
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.wording import counted, span
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_SERIES_SHOWN = 30
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -107,16 +110,69 @@ class Observations:
 
     def to_dict(self) -> dict[str, Any]:
         """A summary as strict JSON, as `rfaded inspect --json` prints it. `to_frame` has the samples."""
-        return summary.record(self)
+        series = {
+            label: {"n_observations": rows.size, "n_censored": int(self.censored[rows].sum())}
+            | {
+                name: [float(values[rows].min()), float(values[rows].max())]
+                for name, values in (("x", self.x), ("t", self.t), ("c", self.c))
+            }
+            for label, rows in group_rows(self.series).items()
+        }
+        return {
+            "n_observations": len(self),
+            "n_censored": int(self.censored.sum()),
+            "units": dict(self.units),
+            "release": self.release,
+            "series": series,
+            "notes": list(self.notes),
+            "warnings": list(self.warnings),
+        }
 
     def __repr__(self) -> str:
-        return summary.line(self)
+        ranges = (f"{name} {span(getattr(self, name))} {self.units.get(name, '')}".strip() for name in "xtc")
+        doubts = f"; warnings: {len(self.warnings)}" if self.warnings else ""
+        return f"<Observations: {self._headline()}; {', '.join(ranges)}{doubts}>"
 
     def __str__(self) -> str:
-        return summary.text(self)
+        table = self._series_table()
+        widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+        lines = [self._headline(), ""]
+        lines += ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+        for title, remarks in (("How it was read", self.notes), ("Warnings", self.warnings)):
+            if remarks:
+                lines += ["", title, *(f"  - {remark}" for remark in remarks)]
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return summary.html(self)
+        rows = "".join(
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row) + "</tr>"
+            for index, row in enumerate(self._series_table())
+            for tag in ["td" if index else "th"]
+        )
+        remarks = [*(f"Warning: {warning}" for warning in self.warnings), *self.notes]
+        items = "".join(f"<li>{escape(remark)}</li>" for remark in remarks)
+        # The two classes keep MathJax from typesetting dollar signs in a user's text.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>Observations</b>: {self._headline()}'
+            f"<table>{rows}</table><ul>{items}</ul></div>"
+        )
+
+    def _headline(self) -> str:
+        """The counts of samples, series and non-detects."""
+        censored = f", {counted(self.censored.sum(), 'non-detect')}" if self.censored.any() else ""
+        return f"{counted(len(self), 'sample')} in {np.unique(self.series).size} series{censored}"
+
+    def _series_table(self) -> list[list[str]]:
+        """A header, then the size and the ranges of each series."""
+        groups = list(group_rows(self.series).items())
+        names = [f"{name} ({self.units[name]})" if name in self.units else name for name in ("x", "t", "c")]
+        table = [["series", "samples", *names, "non-detects"]]
+        for label, rows in groups[:_SERIES_SHOWN]:
+            ranges = [span(values[rows]) for values in (self.x, self.t, self.c)]
+            table.append([label, str(rows.size), *ranges, str(self.censored[rows].sum())])
+        if len(groups) > _SERIES_SHOWN:
+            table.append([f"and {len(groups) - _SERIES_SHOWN} more", *[""] * 5])
+        return table
 
 
 def _finite(name: str, values: Any) -> NDArray:

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.data.summary import counted
 from rfaded_jax.data.units import SECONDS, canonical_unit
 from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.wording import counted
 
 ROLES = ("x", "t", "c", "sigma", "series")
 
 
 @dataclass
-class Options:
+class ReadOptions:
     """The keywords of `read_observations`, checked. Those that may repeat become tuples."""
 
     x: Any = None

@@ -19,7 +19,7 @@ from rfaded_jax.data.formats.cells import STAMP
 from rfaded_jax.data.formats.files import file_table
 from rfaded_jax.data.joining import common_units, join
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.read_options import Log, Options
+from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.data.screening import screen
 from rfaded_jax.data.units import SECONDS
 from rfaded_jax.model.errors import InputError
@@ -79,9 +79,9 @@ def read_observations(
     """
     keywords = dict(locals())
     del keywords["data"]
-    options = Options(**keywords)
+    options = ReadOptions(**keywords)
     sources = list(data) if _is_several(data) else [data]
-    if len(sources) == 1 and isinstance(sources[0], Observations) and options == Options():
+    if len(sources) == 1 and isinstance(sources[0], Observations) and options == ReadOptions():
         return sources[0]
 
     jobs = _jobs(sources, options)
@@ -125,7 +125,7 @@ def read_inflow(
         if observations.units.get("t") in SECONDS:
             shared["time_unit"] = observations.units["t"]
     columns = {role: name for role, name in (options.get("column") or {}).items() if role in ("t", "c")}
-    curve = _inflow(source, columns, Options(**shared))
+    curve = _inflow(source, columns, ReadOptions(**shared))
     if observations is not None:
         common_units({"the observations": observations.units, "the inflow": curve.units}, Log())
     for doubt in curve.log.warnings:
@@ -138,7 +138,7 @@ def read_inflow(
     return times, np.bincount(index, np.where(curve.censored, 0.0, curve.c)) / np.bincount(index)
 
 
-def _inflow(source: Any, columns: dict[str, Any], options: Options) -> Samples:
+def _inflow(source: Any, columns: dict[str, Any], options: ReadOptions) -> Samples:
     options = replace(options, x=0.0)
     with _naming(f"The inflow {_name(source, 1)}", source, 2):
         # A column that the user names for the observations is the better guess for a file of the same make.
@@ -177,7 +177,7 @@ def _name(source: Any, number: int) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else f"source {number}"
 
 
-def _jobs(sources: list[Any], options: Options) -> dict[str, tuple[Any, Options]]:
+def _jobs(sources: list[Any], options: ReadOptions) -> dict[str, tuple[Any, ReadOptions]]:
     """Each file or sheet by its name, with its share of the options."""
     if not sources:
         raise InputError("The list of sources is empty. Give at least one file or table.")
@@ -215,7 +215,7 @@ def _naming(name: str, source: Any, count: int) -> Iterator[None]:
         ) from None
 
 
-def _samples(source: Any, options: Options) -> Samples:
+def _samples(source: Any, options: ReadOptions) -> Samples:
     if not isinstance(source, Observations):
         table = (file_table if _is_file(source) else memory_table)(source, options, log := Log())
         return read_samples(table, options, log)

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.groups import default_series, group_rows, is_scattered
-from rfaded_jax.data.read_options import Options, column_option, some
-from rfaded_jax.data.summary import counted
+from rfaded_jax.data.read_options import ReadOptions, column_option, some
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.wording import counted
 
 
-def screen(part: Samples, options: Options) -> Samples:
+def screen(part: Samples, options: ReadOptions) -> Samples:
     """The samples that go to a fit, each with the label of its series."""
     for role in "xt":
         part = _at(part, role, getattr(options, role))

@@ -5,49 +5,50 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from rfaded_jax.data.summary import counted
 from rfaded_jax.fitting.accuracy import SMALL_SHIFT, Accuracy
 from rfaded_jax.fitting.descent import Optimum
-from rfaded_jax.fitting.diagnostics import data_warnings, model_warnings, parameter_warnings, rival_warnings
-from rfaded_jax.fitting.fit_result import Fit, Rival
+from rfaded_jax.fitting.diagnostics import data_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.rivals import covering, handicap, rivals_of
 from rfaded_jax.fitting.uncertainty import analyse, estimates
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.setup import Setup
+from rfaded_jax.model.wording import counted
+from rfaded_jax.solvers.paper.growth import growth_warnings
 
 
-def conclude(
+def assemble_result(
     setup: Setup,
     calibration: Calibration,
     optima: list[Optimum],
     accuracy: Accuracy,
     profiles: dict[str, Profile],
     steps: int,
-) -> Fit:
+) -> FitResult:
     """The result at the best of `optima`. `steps` is how many a descent was allowed."""
-    best, roles, seen = optima[0], setup.roles, ~setup.observations.censored
+    best, chosen, seen = optima[0], setup.parameters, ~setup.observations.censored
 
     def sse(optimum: Optimum) -> float:
-        return float(np.sum(optimum.local.residuals[seen] ** 2))
+        return float(np.sum(optimum.point.residuals[seen] ** 2))
 
-    errors = analyse(calibration, best.local, roles.quantities)
-    parameters = estimates(calibration, best.local, errors, roles.quantities)
+    errors = analyse(calibration, best.point, chosen.table)
+    parameters = estimates(calibration, best.point, errors, chosen.table)
     parameters |= {
         name: replace(parameters[name], interval=found.interval) for name, found in profiles.items()
     }
-    rows = [errors.names.index(name) for name in roles.free]
+    rows = [errors.names.index(name) for name in chosen.free]
     # A width or noise level of zero has a variance only in its square, which no matrix can carry.
     carried = np.array(
-        [roles.quantities[n].transform != "variance" or parameters[n].value > 0 for n in roles.free]
+        [chosen.table[n].transform != "variance" or parameters[n].value > 0 for n in chosen.free]
     )
     rivals, handicaps = [], []
     for other in rivals_of(optima):
-        deviance = 2 * (other.local.loss - best.local.loss)
-        rivals.append(Rival(calibration.values(other.local.z), sse(other), deviance))
-        handicaps.append(handicap(other.local, best.local))
-        parameters = covering(parameters, calibration, other.local, handicaps[-1], roles.quantities)
-    fit = Fit(
+        deviance = 2 * (other.point.loss - best.point.loss)
+        rivals.append(Rival(calibration.values(other.point.z), sse(other), deviance))
+        handicaps.append(handicap(other.point, best.point))
+        parameters = covering(parameters, calibration, other.point, handicaps[-1], chosen.table)
+    fit = FitResult(
         observations=setup.observations,
         options=setup.options,
         resolution=jax.tree.map(float, calibration.forward.resolution),
@@ -55,9 +56,9 @@ def conclude(
         parameters=parameters,
         covariance=errors.covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
         sse=sse(best),
-        log_likelihood=-best.local.loss,
-        fitted=best.local.model,
-        residuals=best.local.standardised,
+        log_likelihood=-best.point.loss,
+        fitted=best.point.model,
+        residuals=best.point.standardised,
         shift=accuracy.shift,
         rivals=tuple(rivals),
         profiles=profiles,
@@ -67,14 +68,14 @@ def conclude(
         *_method_warnings(fit, best, accuracy, steps),
         *parameter_warnings(fit, errors),
         *rival_warnings(fit, handicaps, errors.quantile),
-        *model_warnings(*setup.forward.parts(fit.values), latest),
+        *growth_warnings(*setup.forward.parts(fit.values), latest),
         *data_warnings(fit),
         *setup.observations.warnings,
     )
     return replace(fit, warnings=warnings)
 
 
-def _method_warnings(fit: Fit, best: Optimum, accuracy: Accuracy, steps: int) -> list[str]:
+def _method_warnings(fit: FitResult, best: Optimum, accuracy: Accuracy, steps: int) -> list[str]:
     warnings = []
     if not best.converged:
         remedy = "Allow more steps, give" if best.steps >= steps else "It stalled. Give"

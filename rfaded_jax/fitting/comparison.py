@@ -7,9 +7,10 @@ import numpy as np
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.diagnostics import residual_correlation
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.options import MODELS, Options
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.presets import MODELS
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ class Rank:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ranking:
+class Comparison:
     """The numbers of a `Comparison`."""
 
     results: dict
@@ -94,7 +95,7 @@ def require_same_data(observations: Iterable[Observations]) -> None:
         )
 
 
-def rank_by_aicc(fits: Mapping[str, Fit]) -> Ranking:
+def rank_by_aicc(fits: Mapping[str, FitResult]) -> Comparison:
     """Rank by Akaike's corrected criterion, with Akaike's weights."""
     require_same_data(fit.observations for fit in fits.values())
     scores = {}
@@ -121,10 +122,10 @@ def rank_by_aicc(fits: Mapping[str, Fit]) -> Ranking:
         f"{name} did not converge, so it may rank too low." for name in names if not fits[name].converged
     ]
     warnings += residual_warnings([fits[name] for name in names], "AICc")
-    return Ranking({name: fits[name] for name in names}, table, "aicc", tuple(warnings))
+    return Comparison({name: fits[name] for name in names}, table, "aicc", tuple(warnings))
 
 
-def residual_warnings(fits: Sequence[Fit], criterion: str) -> Iterator[str]:
+def residual_warnings(fits: Sequence[FitResult], criterion: str) -> Iterator[str]:
     """What the noise of the fits, the best first, means for their ranking."""
     if residual_correlation(fits[0]):
         yield (

@@ -11,8 +11,8 @@ import optax
 from jaxtyping import Array, Float
 
 from rfaded_jax.fitting.gauss_newton import gauss_newton
-from rfaded_jax.likelihood.calibration import Calibration, Local
-from rfaded_jax.model.parameters import Numbers
+from rfaded_jax.likelihood.calibration import Calibration, Linearisation
+from rfaded_jax.model.tracing import Numbers
 
 # Gains in log-likelihood. A point that can gain g is sqrt(2 g) standard errors from the optimum.
 _REACHED = 1e-8
@@ -26,23 +26,23 @@ _default_update = jax.jit(_DEFAULT.update)
 class Optimum(NamedTuple):
     """Where a run ended, whether that is an optimum, and how many steps it took.
 
-    A `shoulder` is no end, but a broad stretch that a run crossed on its way to a narrow optimum.
+    A `plateau` is no end, but a broad stretch that a run crossed on its way to a narrow optimum.
     """
 
-    local: Local
+    point: Linearisation
     converged: bool
     steps: int
-    shoulder: bool = False
+    plateau: bool = False
 
 
 def descend(
     calibration: Calibration,
-    start: Local,
+    start: Linearisation,
     *,
     steps: int,
     optimizer: optax.GradientTransformation | None = None,
     enough: float | None = None,
-    give_up: Callable[[Local, int], bool] = lambda best, step: False,
+    give_up: Callable[[Linearisation, int], bool] = lambda best, step: False,
 ) -> Optimum:
     """Run until a Newton step could gain less than `enough`, progress stops, or `give_up` says so.
 
@@ -66,22 +66,26 @@ def descend(
         z = here.z + np.nan_to_num(np.asarray(change))
         # A step onto a wall may miss it by rounding.
         close = 1e-15 * np.abs(change)
-        here = calibration.local(np.where(z <= lower + close, lower, np.where(z >= upper - close, upper, z)))
+        here = calibration.linearise(
+            np.where(z <= lower + close, lower, np.where(z >= upper - close, upper, z))
+        )
         step, idle = step + 1, 0 if here.loss < best.loss - 1e-3 * enough else idle + 1
         if here.loss < best.loss:
             best, gain = here, remaining_gain(calibration, here)
     return Optimum(best, bool(gain <= max(enough, _CLOSE)), step)
 
 
-def pinned(calibration: Calibration, local: Local) -> np.ndarray:
+def pinned(calibration: Calibration, point: Linearisation) -> np.ndarray:
     """Which coordinates sit on a wall of the box that the loss pushes them against."""
-    box, z, gradient = calibration.coordinates, local.z, local.gradient
+    box, z, gradient = calibration.coordinates, point.z, point.gradient
     return ((z <= box.lower) & (gradient >= 0)) | ((z >= box.upper) & (gradient <= 0))
 
 
-def newton_step(local: Local, gradient: Float[np.ndarray, " p"], free: np.ndarray) -> Float[np.ndarray, " p"]:
+def newton_step(
+    point: Linearisation, gradient: Float[np.ndarray, " p"], free: np.ndarray
+) -> Float[np.ndarray, " p"]:
     """The step in the `free` coordinates that would cancel `gradient`; bounded along flat directions."""
-    matrix = local.curvature[np.ix_(free, free)]
+    matrix = point.curvature[np.ix_(free, free)]
     scale = 1 / np.sqrt(np.diag(matrix) + 0.01)
     scaled = scale[:, None] * matrix * scale + np.diag(0.01 * scale**2 + 1e-13)
     step = np.zeros_like(gradient)
@@ -89,14 +93,14 @@ def newton_step(local: Local, gradient: Float[np.ndarray, " p"], free: np.ndarra
     return step
 
 
-def remaining_gain(calibration: Calibration, local: Local) -> float:
+def remaining_gain(calibration: Calibration, point: Linearisation) -> float:
     """How much a Newton step would lower the loss."""
-    if not np.isfinite(local.loss):
+    if not np.isfinite(point.loss):
         return np.inf
-    free = ~pinned(calibration, local)
-    step = newton_step(local, local.gradient, free)
+    free = ~pinned(calibration, point)
+    step = newton_step(point, point.gradient, free)
     # With data that have no noise, rounding in the model keeps the gain up although nothing can move.
-    return 0.0 if np.abs(step).max(initial=0.0) < 1e-10 else float(-step @ local.gradient / 2)
+    return 0.0 if np.abs(step).max(initial=0.0) < 1e-10 else float(-step @ point.gradient / 2)
 
 
 @eqx.filter_jit

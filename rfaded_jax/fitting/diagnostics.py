@@ -7,17 +7,13 @@ import numpy as np
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import misleads
 from rfaded_jax.fitting.rivals import AHEAD
 from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty, is_noise
 from rfaded_jax.likelihood.noise import LOG_FLOOR, chain_of
-from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import QUANTITIES, kind_of
-from rfaded_jax.model.params import Params
-from rfaded_jax.model.problem import Problem
-from rfaded_jax.solvers.paper.growth import growth_rate
+from rfaded_jax.model.parameters import PARAMETERS, kind_of
 
 _MEANINGS = {
     ("beta", "upper"): "the data ask for no more than Fick's law in the beta term",
@@ -35,7 +31,7 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def parameter_warnings(fit: Fit, errors: Uncertainty) -> Iterator[str]:
+def parameter_warnings(fit: FitResult, errors: Uncertainty) -> Iterator[str]:
     """Limits, what the data leave open, and misleading standard errors."""
     estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
     looseness = dict(zip(errors.names, errors.looseness, strict=True))
@@ -61,7 +57,7 @@ def parameter_warnings(fit: Fit, errors: Uncertainty) -> Iterator[str]:
         )
 
 
-def rival_warnings(fit: Fit, handicaps: Sequence[float], quantile: float) -> Iterator[str]:
+def rival_warnings(fit: FitResult, handicaps: Sequence[float], quantile: float) -> Iterator[str]:
     """Where each rival lies, and whether the intervals take it in."""
     estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
     for rival, behind in zip(fit.rivals, handicaps, strict=True):
@@ -91,48 +87,33 @@ def _limit(name: str, estimate: Estimate) -> Iterator[str]:
         )
     elif estimate.limit and estimate.interval:
         meaning = _MEANINGS.get((name, estimate.limit))
-        if meaning is None and value != 0 and kind_of(name) in QUANTITIES:
+        if meaning is None and value != 0 and kind_of(name) in PARAMETERS:
             meaning = "the fit would go further still, so the model may not suit these data"
         tail = f": {meaning}" if meaning else ""
         yield f"{name} is at its {estimate.limit} limit, {value:.4g}{tail}. It has no standard error."
     elif estimate.stderr and name in ("alpha", "beta", "gamma"):
-        quantity = QUANTITIES[name]
-        for side, end in (("lower", quantity.lower), ("upper", quantity.upper)):
-            if abs(value - end) < min(estimate.stderr, 0.05) and not quantity.contains(end):
+        parameter = PARAMETERS[name]
+        for side, end in (("lower", parameter.lower), ("upper", parameter.upper)):
+            if abs(value - end) < min(estimate.stderr, 0.05) and not parameter.contains(end):
                 yield f"{name} = {value:.3g} runs toward its {side} limit, {end:g}: the model degenerates."
 
 
 def _spans_its_range(name: str, estimate: Estimate) -> bool:
     """Whether the interval leaves out no value of a bounded parameter, as when its term has vanished."""
-    quantity = QUANTITIES.get(name)
-    if quantity is None or estimate.interval is None or quantity.prior[0] != "Uniform":
+    parameter = PARAMETERS.get(name)
+    if parameter is None or estimate.interval is None or parameter.prior[0] != "Uniform":
         return False
-    return estimate.interval[0] <= quantity.prior[1] and estimate.interval[1] >= quantity.prior[2]
+    return estimate.interval[0] <= parameter.prior[1] and estimate.interval[1] >= parameter.prior[2]
 
 
-def _misleads(fit: Fit, name: str, quantile: float) -> bool:
+def _misleads(fit: FitResult, name: str, quantile: float) -> bool:
     estimate = fit.parameters[name]
     if not estimate.stderr:
         return False
     return misleads(fit.profiles[name].interval, estimate.value, quantile * estimate.stderr)
 
 
-def model_warnings(setting: Experiment | Problem, params: Params, latest: float) -> Iterator[str]:
-    """Whether the delay equation itself has growing modes. `latest` is the last time that is read."""
-    bounded = not isinstance(setting.domain, str)
-    modes = np.arange(1, 2001) * math.pi / np.ptp(setting.domain) if bounded else None
-    rate = growth_rate(params, modes)
-    if rate > 0:
-        age = latest - (0.0 if isinstance(setting, Problem) else setting.onset)
-        pace = f"by a factor e in a time of {1 / rate:.3g}, while the readings span {age:.3g}"
-        yield (
-            "At these values the delay equation has growing modes: they grow "
-            f"{pace if math.isfinite(rate) else 'the faster the shorter they are'}. "
-            "The solution can oscillate and turn negative, so do not extrapolate it."
-        )
-
-
-def data_warnings(fit: Fit) -> Iterator[str]:
+def data_warnings(fit: FitResult) -> Iterator[str]:
     """Whether the residuals, the masses and the background bear out what was assumed."""
     data, options, values = fit.observations, fit.options, fit.values
     seen = ~data.censored
@@ -165,7 +146,7 @@ def data_warnings(fit: Fit) -> Iterator[str]:
         yield from _masses(fit)
 
 
-def residual_correlation(fit: Fit) -> float | None:
+def residual_correlation(fit: FitResult) -> float | None:
     """The correlation of neighbouring residuals, if it is beyond chance and the likelihood ignores it."""
     data = fit.observations
     (order, gap), _, _ = chain_of(data)
@@ -192,7 +173,7 @@ def _background(data: Observations, options: Options, background: float) -> Iter
         yield f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. If wrong, free it."
 
 
-def _masses(fit: Fit) -> Iterator[str]:
+def _masses(fit: FitResult) -> Iterator[str]:
     """Compare each fitted mass with the mass that its series shows."""
     data, values, ratios = fit.observations, fit.values, []
     for label, rows in group_rows(data.series).items():

@@ -8,15 +8,15 @@ import optax
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.accuracy import Accuracy, measure
-from rfaded_jax.fitting.assembly import conclude
+from rfaded_jax.fitting.assembly import assemble_result
 from rfaded_jax.fitting.descent import Optimum, descend
-from rfaded_jax.fitting.fit_result import Fit
-from rfaded_jax.fitting.profiling import trace_profiles
+from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.fitting.profiles import trace_profiles
 from rfaded_jax.fitting.rivals import rivals_of
 from rfaded_jax.fitting.search import Progress, distinct, search
-from rfaded_jax.fitting.starts import first_guess, levelled, usual_starts
+from rfaded_jax.fitting.starts import first_guess, rescaled, usual_starts
 from rfaded_jax.fitting.uncertainty import analyse
-from rfaded_jax.likelihood.calibration import Calibration, Local
+from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.likelihood.setup import Setup, set_up
 from rfaded_jax.likelihood.thinning import thin
 from rfaded_jax.model.errors import InputError
@@ -25,7 +25,7 @@ from rfaded_jax.prediction.resolution import Exact, Resolution
 
 
 @dataclass(frozen=True)
-class Effort:
+class SearchOptions:
     """How a fit searches. `fit` describes each field."""
 
     optimizer: optax.GradientTransformation | None = None
@@ -46,47 +46,54 @@ class Effort:
         """The most steps of one descent."""
         return self.steps or (300 if self.optimizer is None else 3000)
 
-    def descend(self, calibration: Calibration, start: Local) -> Optimum:
+    def descend(self, calibration: Calibration, start: Linearisation) -> Optimum:
         """One descent to the optimum."""
         return descend(calibration, start, steps=self.limit, optimizer=self.optimizer)
 
 
-def calibrate(observations: Observations, options: Options, effort: Effort, progress: Progress) -> Fit:
+def calibrate(
+    observations: Observations, options: Options, searching: SearchOptions, progress: Progress
+) -> FitResult:
     """Fit the model of `options` to the observations, in float64."""
     with jax.enable_x64():
         progress("Looking for the plume in the data")
         setup = set_up(observations, options)
-        calibration, optima = _find(setup, effort, progress)
+        calibration, optima = _find(setup, searching, progress)
         for last in (False, False, True):
-            calibration, optima, accuracy = _refine(setup, calibration, optima, effort, progress)
-            every = effort.profile if optima[0].converged else False
-            profiles, better = trace_profiles(setup, calibration, optima[0].local, every, progress)
+            calibration, optima, accuracy = _refine(setup, calibration, optima, searching, progress)
+            every = searching.profile if optima[0].converged else False
+            profiles, better = trace_profiles(setup, calibration, optima[0].point, every, progress)
             if better is None or last:
                 break
-            start = calibration.local(calibration.coordinates.locate({}, better))
-            optima = distinct(calibration, [effort.descend(calibration, start), *optima])
-        return conclude(setup, calibration, optima, accuracy, profiles, effort.limit)
+            start = calibration.linearise(calibration.coordinates.locate({}, better))
+            optima = distinct(calibration, [searching.descend(calibration, start), *optima])
+        return assemble_result(setup, calibration, optima, accuracy, profiles, searching.limit)
 
 
-def _find(setup: Setup, effort: Effort, progress: Progress) -> tuple[Calibration, list[Optimum]]:
+def _find(setup: Setup, searching: SearchOptions, progress: Progress) -> tuple[Calibration, list[Optimum]]:
     """Search on the cheapest stand-in: a thinned record, and the transform solution where it applies."""
-    starts = effort.starts or (usual_starts(setup) if effort.optimizer is None else 3)
+    starts = searching.starts or (usual_starts(setup) if searching.optimizer is None else 3)
     scouted = setup.options.problem is None and setup.options.domain == "line" and starts > 1
     resolution = Exact() if setup.method == "exact" or scouted else _mesh(setup, first_guess(setup))
     sample = thin(setup.observations, 200 if setup.costly else 600)
     calibration = setup.calibration(resolution, sample)
     optima = search(
-        setup, calibration, starts=starts, steps=effort.limit, optimizer=effort.optimizer, progress=progress
+        setup,
+        calibration,
+        starts=starts,
+        steps=searching.limit,
+        optimizer=searching.optimizer,
+        progress=progress,
     )
     if resolution.method == setup.method and sample is setup.observations:
         if optima[0].converged:
-            optima[0] = effort.descend(calibration, optima[0].local)
+            optima[0] = searching.descend(calibration, optima[0].point)
         return calibration, optima
     if resolution.method != setup.method:
-        resolution = _mesh(setup, optima[0].local.z)
+        resolution = _mesh(setup, optima[0].point.z)
     progress(f"Compiling and fitting {len(setup.observations):,} samples with the {resolution}")
     calibration = setup.calibration(resolution)
-    return calibration, _again(setup, calibration, optima, effort)
+    return calibration, _again(setup, calibration, optima, searching)
 
 
 def _mesh(setup: Setup, z: np.ndarray) -> Resolution:
@@ -94,15 +101,17 @@ def _mesh(setup: Setup, z: np.ndarray) -> Resolution:
     return setup.forward.mesh(calibration.values(z), calibration.points, setup.options.grid)
 
 
-def _again(setup: Setup, calibration: Calibration, optima: list[Optimum], effort: Effort) -> list[Optimum]:
+def _again(
+    setup: Setup, calibration: Calibration, optima: list[Optimum], searching: SearchOptions
+) -> list[Optimum]:
     """Carry the best optimum and its rivals over to a changed calibration."""
     carried: list[Optimum] = []
     for optimum in (optima[0], *rivals_of(optima)):
-        z = optimum.local.z
-        start = min(calibration.local(z), levelled(setup, calibration, z), key=lambda local: local.loss)
-        stays = optimum.shoulder and start.loss > carried[0].local.loss
-        carried.append(optimum._replace(local=start) if stays else effort.descend(calibration, start))
-    if not np.isfinite(min(optimum.local.loss for optimum in carried)):
+        z = optimum.point.z
+        start = min(calibration.linearise(z), rescaled(setup, calibration, z), key=lambda point: point.loss)
+        stays = optimum.plateau and start.loss > carried[0].point.loss
+        carried.append(optimum._replace(point=start) if stays else searching.descend(calibration, start))
+    if not np.isfinite(min(optimum.point.loss for optimum in carried)):
         raise InputError(
             f"The {calibration.forward.resolution} is not finite at the fitted values. Try the other method."
         )
@@ -110,17 +119,21 @@ def _again(setup: Setup, calibration: Calibration, optima: list[Optimum], effort
 
 
 def _refine(
-    setup: Setup, calibration: Calibration, optima: list[Optimum], effort: Effort, progress: Progress
+    setup: Setup,
+    calibration: Calibration,
+    optima: list[Optimum],
+    searching: SearchOptions,
+    progress: Progress,
 ) -> tuple[Calibration, list[Optimum], Accuracy]:
     """Make the method finer until that no longer moves the parameters, or can go no further."""
     while True:
         progress(f"Checking the {calibration.forward.resolution} against a finer one")
-        best = optima[0].local
-        accuracy = measure(calibration, best, analyse(calibration, best, setup.roles.quantities))
+        best = optima[0].point
+        accuracy = measure(calibration, best, analyse(calibration, best, setup.parameters.table))
         settled = sum(accuracy.errors.values()) <= 1
         finer = None if settled else calibration.forward.resolution.refined(accuracy.errors)
         if finer is None:
             return calibration, optima, accuracy
         progress(f"Compiling and fitting again with a finer {finer}")
         calibration = calibration.at(finer)
-        optima = _again(setup, calibration, optima, effort)
+        optima = _again(setup, calibration, optima, searching)

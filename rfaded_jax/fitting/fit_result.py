@@ -15,11 +15,11 @@ from numpy.typing import ArrayLike
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, is_noise, quantile
+from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.params import TRANSPORT, Params
-from rfaded_jax.prediction.forecast import Forecast, plan_forecast
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
 
@@ -40,7 +40,7 @@ class Rival:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit:
+class FitResult:
     """The numbers of a `FitResult`. They are plain data, so a saved fit is as good as a fresh one."""
 
     observations: Observations

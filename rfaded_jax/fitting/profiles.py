@@ -3,14 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.fitting.descent import descend
-from rfaded_jax.fitting.uncertainty import Uncertainty
-from rfaded_jax.likelihood.calibration import Calibration, Local
-from rfaded_jax.model.parameters import Quantity
+from rfaded_jax.fitting.search import Progress
+from rfaded_jax.fitting.starts import classical_guess, rescaled
+from rfaded_jax.fitting.uncertainty import Uncertainty, analyse, is_noise
+from rfaded_jax.likelihood.calibration import Calibration, Linearisation
+from rfaded_jax.likelihood.setup import Setup
+from rfaded_jax.model.parameters import Parameter
+from rfaded_jax.prediction.resolution import Mesh
 
 _MOST_POINTS = 16
 
@@ -37,13 +42,56 @@ def misleads(interval: tuple[float, float], value: float, reach: float) -> bool:
     return bool(max(abs(end - value) for end in interval) > 1.6 * reach)
 
 
+def trace_profiles(
+    setup: Setup, calibration: Calibration, best: Linearisation, every: bool | None, progress: Progress
+) -> tuple[dict[str, Profile], dict[str, float] | None]:
+    """The profiles, or else a better point that was met on the way.
+
+    `every` asks for all or none. By default, where it is cheap, the loose parameters are traced. If
+    that shows the misfit to be no parabola, so are the others, whose errors lean on theirs.
+    """
+    if every is False or not (every or _is_cheap(setup, calibration, best)):
+        return {}, None
+    table, values = setup.parameters.table, calibration.values(best.z)
+    errors = analyse(calibration, best, table)
+    modelled = [i for i, name in enumerate(errors.names) if not is_noise(name)]
+    doubt = bool((~errors.determined | (errors.looseness >= 1))[modelled].any())
+    restart = partial(rescaled, setup, z=classical_guess(setup)) if doubt else None
+
+    def is_loose(i: int) -> bool:
+        return errors.looseness[i] > 0.2 and calibration.forward.shapes_signal(errors.names[i])
+
+    profiles = {}
+    for i in sorted(modelled, key=lambda i: not is_loose(i)):
+        name = errors.names[i]
+        # There can be hundreds of masses, one for each series.
+        if errors.determined[i] and (every or is_loose(i) or (doubt and "[" not in name)):
+            progress(f"Tracing the profile likelihood of {name}")
+            profiles[name], better = trace_profile(calibration, best, errors, name, table[name], restart)
+            if better is not None:
+                return {}, better
+            doubt |= misleads(profiles[name].interval, values[name], errors.quantile * errors.stderr[i])
+    return {name: profiles[name] for name in errors.names if name in profiles}, None
+
+
+def _is_cheap(setup: Setup, calibration: Calibration, best: Linearisation) -> bool:
+    resolution, box = calibration.forward.resolution, calibration.coordinates
+    # A mass that has run to the end of the search would bound every profile in place of the data.
+    if any(best.z[i] >= box.upper[i] for i, kind in enumerate(box.transforms) if kind == "log"):
+        return False
+    if isinstance(resolution, Mesh):
+        # A profile leaves the values that a window on the open line was checked for.
+        return resolution.window is None and resolution.grid.nx * resolution.grid.nt <= 2**15
+    return len(setup.observations) <= 2000 and not setup.costly
+
+
 def trace_profile(
     calibration: Calibration,
-    best: Local,
+    best: Linearisation,
     errors: Uncertainty,
     name: str,
-    quantity: Quantity,
-    restart: Callable[[Calibration], Local] | None,
+    parameter: Parameter,
+    restart: Callable[[Calibration], Linearisation] | None,
 ) -> tuple[Profile, dict[str, float] | None]:
     """Walk out to both sides of the optimum. Also gives a better point, if one is met on the way.
 
@@ -56,14 +104,14 @@ def trace_profile(
     if errors.inflation[i] > 1 + 1e-9:
         threshold = n * math.log1p(threshold * errors.inflation[i] / n)
 
-    in_logs = quantity.transform == "log"
+    in_logs = parameter.transform == "log"
     unit = float(calibration.coordinates.scales.frame(name, calibration.values(best.z))[1])
-    if quantity.prior[0] == "Uniform":
-        walls, longest = quantity.prior[1:], 0.15
+    if parameter.prior[0] == "Uniform":
+        walls, longest = parameter.prior[1:], 0.15
     elif in_logs:
         walls, longest = (math.log(centre) - 14, math.log(centre) + 14), 1.0
     else:
-        walls, longest = (quantity.lower, quantity.upper), 0.5 * max(abs(centre), 0.1 * unit)
+        walls, longest = (parameter.lower, parameter.upper), 0.5 * max(abs(centre), 0.1 * unit)
     origin = math.log(centre) if in_logs else centre
     first = min(0.8 * errors.stderr[i] / (centre if in_logs else 1.0), longest)
 
@@ -71,7 +119,7 @@ def trace_profile(
         return math.exp(position) if in_logs else position
 
     points, ends, lowest, better = {centre: 0.0}, [], best.loss - 0.01, None
-    for side, wall, end in ((-1, walls[0], quantity.lower), (1, walls[1], quantity.upper)):
+    for side, wall, end in ((-1, walls[0], parameter.lower), (1, walls[1], parameter.upper)):
         position, root, z, trend, step = origin, 0.0, best.z, np.zeros_like(best.z), first
         for _ in range(_MOST_POINTS):
             if position == wall:
@@ -80,9 +128,9 @@ def trace_profile(
             held = calibration.holding(name, natural(trial))
             moved = abs(trial - position)
             guess = np.clip(z + trend * moved, held.coordinates.lower, held.coordinates.upper)
-            found = descend(held, held.local(guess), steps=40, enough=2e-3).local
+            found = descend(held, held.linearise(guess), steps=40, enough=2e-3).point
             if restart is not None and 2 * (found.loss - best.loss) > threshold:
-                fresh = descend(held, restart(held), steps=100, enough=2e-3).local
+                fresh = descend(held, restart(held), steps=100, enough=2e-3).point
                 if fresh.loss < found.loss - 0.1:
                     found, z = fresh, fresh.z
                     # The points so far on this side may have been stuck too.
@@ -101,7 +149,7 @@ def trace_profile(
                 end = natural(position + share * (trial - position))
                 break
             step = moved * float(np.clip(0.8 / max(new_root - root, 1e-9), 0.5, 3.0))
-            step = min(step, longest) if quantity.prior[0] == "Uniform" else step
+            step = min(step, longest) if parameter.prior[0] == "Uniform" else step
             position, root, trend, z = trial, new_root, (found.z - z) / moved, found.z
         ends.append(float(end))
     values = np.array(sorted(value for value, deviance in points.items() if math.isfinite(deviance)))

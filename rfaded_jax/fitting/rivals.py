@@ -7,8 +7,8 @@ import numpy as np
 
 from rfaded_jax.fitting.descent import Optimum
 from rfaded_jax.fitting.uncertainty import Estimate, analyse, estimates
-from rfaded_jax.likelihood.calibration import Calibration, Local
-from rfaded_jax.model.parameters import Quantity
+from rfaded_jax.likelihood.calibration import Calibration, Linearisation
+from rfaded_jax.model.parameters import Parameter
 
 RIVAL = 4.6
 """An optimum with less of a handicap than this, so over a hundredth as probable as the best, is a rival."""
@@ -17,7 +17,7 @@ AHEAD = -0.1
 """A rival with less of a handicap than this is more probable than the best, and not just its equal."""
 
 
-def handicap(other: Local, best: Local) -> float:
+def handicap(other: Linearisation, best: Linearisation) -> float:
     """The log-likelihood by which `other` trails, less whatever it makes up by being broader.
 
     A delay can ripple in step with the noise. Such an optimum is high, but so narrow that a lower and
@@ -26,44 +26,44 @@ def handicap(other: Local, best: Local) -> float:
     return other.loss - best.loss - max(_breadth(other) - _breadth(best), 0.0)
 
 
-def _breadth(local: Local) -> float:
+def _breadth(point: Linearisation) -> float:
     """The log of the volume in Laplace's approximation, where no coordinate spreads beyond its order, one."""
-    if not math.isfinite(local.loss):
+    if not math.isfinite(point.loss):
         return -math.inf
-    return float(-np.log1p(np.maximum(np.linalg.eigvalsh(local.curvature), 0.0)).sum() / 2)
+    return float(-np.log1p(np.maximum(np.linalg.eigvalsh(point.curvature), 0.0)).sum() / 2)
 
 
-def shoulder_of(visited: list[Local]) -> Optimum:
+def plateau_of(visited: list[Linearisation]) -> Optimum:
     """The most probable of the points that the descents passed."""
-    return Optimum(min(visited, key=lambda local: local.loss - _breadth(local)), False, 0, shoulder=True)
+    return Optimum(min(visited, key=lambda point: point.loss - _breadth(point)), False, 0, plateau=True)
 
 
 def rivals_of(optima: list[Optimum]) -> list[Optimum]:
-    """Up to three that rival the first, the strongest first. A shoulder must be more probable than it."""
+    """Up to three that rival the first, the strongest first. A plateau must be more probable than it."""
 
     def behind(other: Optimum) -> float:
-        return handicap(other.local, optima[0].local)
+        return handicap(other.point, optima[0].point)
 
-    others = [other for other in optima[1:] if other.converged or other.shoulder]
-    return sorted((o for o in others if behind(o) < (AHEAD if o.shoulder else RIVAL)), key=behind)[:3]
+    others = [other for other in optima[1:] if other.converged or other.plateau]
+    return sorted((o for o in others if behind(o) < (AHEAD if o.plateau else RIVAL)), key=behind)[:3]
 
 
 def covering(
     parameters: dict[str, Estimate],
     calibration: Calibration,
-    rival: Local,
+    rival: Linearisation,
     behind: float,
-    quantities: dict[str, Quantity],
+    table: dict[str, Parameter],
 ) -> dict[str, Estimate]:
     """Widen the intervals to what passes the 95% test near a `rival` with the handicap `behind`."""
-    errors = analyse(calibration, rival, quantities)
+    errors = analyse(calibration, rival, table)
     room = errors.quantile**2 - 2 * max(behind, 0.0)
     if room <= 0:
         return parameters
-    theirs = estimates(calibration, rival, replace(errors, quantile=math.sqrt(room)), quantities)
+    theirs = estimates(calibration, rival, replace(errors, quantile=math.sqrt(room)), table)
     widened = dict(parameters)
     for name, own in parameters.items():
         if own.interval is not None:
-            lower, upper = theirs[name].interval or (quantities[name].lower, quantities[name].upper)
+            lower, upper = theirs[name].interval or (table[name].lower, table[name].upper)
             widened[name] = replace(own, interval=(min(own.interval[0], lower), max(own.interval[1], upper)))
     return widened

@@ -6,10 +6,10 @@ import numpy as np
 import optax
 
 from rfaded_jax.fitting.descent import NEAR, Optimum, descend
-from rfaded_jax.fitting.rivals import RIVAL, handicap, shoulder_of
-from rfaded_jax.fitting.starts import candidates, levelled
+from rfaded_jax.fitting.rivals import RIVAL, handicap, plateau_of
+from rfaded_jax.fitting.starts import candidates, rescaled
 from rfaded_jax.fitting.uncertainty import is_noise
-from rfaded_jax.likelihood.calibration import Calibration, Local
+from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.likelihood.setup import Setup
 from rfaded_jax.model.errors import InputError
 
@@ -29,17 +29,17 @@ def search(
     """Descend from each start, the most promising first. Gives the distinct optima, the best first."""
     progress("Compiling the model and screening starts")
     chosen = [
-        min((levelled(setup, calibration, z) for z in group), key=lambda local: local.loss)
+        min((rescaled(setup, calibration, z) for z in group), key=lambda point: point.loss)
         for group in candidates(setup, starts)
     ]
-    chosen = sorted((local for local in chosen if np.isfinite(local.loss)), key=lambda local: local.loss)
+    chosen = sorted((point for point in chosen if np.isfinite(point.loss)), key=lambda point: point.loss)
     if not chosen:
         raise InputError(
             "The model is not finite at any starting point. Check the fixed values and starts, "
             "and that the functions of a Problem are finite on its whole domain."
         )
     found: list[Optimum] = []
-    visited: list[Local] = []
+    visited: list[Linearisation] = []
     for number, start in enumerate(chosen, 1):
         progress(f"Fitting from start {number} of {len(chosen)}")
         watch = _watch(found, visited, steps if optimizer is None else None)
@@ -48,7 +48,7 @@ def search(
         )
         found = distinct(calibration, found)
     if visited and "tau" in calibration.coordinates.names:
-        found = distinct(calibration, [*found, shoulder_of(visited)])
+        found = distinct(calibration, [*found, plateau_of(visited)])
     return found
 
 
@@ -56,35 +56,37 @@ def distinct(calibration: Calibration, optima: list[Optimum]) -> list[Optimum]:
     """The best first, without those that lie on the slopes of a better one."""
     modelled = np.array([not is_noise(name) for name in calibration.coordinates.names])
     kept: list[Optimum] = []
-    for optimum in sorted(optima, key=lambda optimum: optimum.local.loss):
-        if not any(_same(better.local, optimum.local, modelled) for better in kept):
+    for optimum in sorted(optima, key=lambda optimum: optimum.point.loss):
+        if not any(_same(better.point, optimum.point, modelled) for better in kept):
             kept.append(optimum)
     return kept
 
 
-def _same(optimum: Local, other: Local, modelled: np.ndarray) -> bool:
+def _same(optimum: Linearisation, other: Linearisation, modelled: np.ndarray) -> bool:
     """Whether the models are within two standard errors, as the curvature at either point sees it."""
     gap = (other.z - optimum.z) * modelled
     return bool(min(gap @ optimum.curvature @ gap, gap @ other.curvature @ gap) < 4)
 
 
-def _watch(found: list[Optimum], visited: list[Local], steps: int | None) -> Callable[[Local, int], bool]:
+def _watch(
+    found: list[Optimum], visited: list[Linearisation], steps: int | None
+) -> Callable[[Linearisation, int], bool]:
     """End a run that has joined a known optimum, or that cannot catch up with the best at its pace.
 
     The points on its way are added to `visited`.
     """
     losses: list[float] = []
 
-    def give_up(best: Local, step: int) -> bool:
+    def give_up(best: Linearisation, step: int) -> bool:
         losses.append(best.loss)
         visited.append(best)
         for known in found:
-            gap = best.z - known.local.z
-            if known.converged and best.loss >= known.local.loss and gap @ known.local.curvature @ gap < 0.25:
+            gap = best.z - known.point.z
+            if known.converged and best.loss >= known.point.loss and gap @ known.point.curvature @ gap < 0.25:
                 return True
         if not found or steps is None or step < 20:
             return False
-        behind = handicap(best, found[0].local) - RIVAL
+        behind = handicap(best, found[0].point) - RIVAL
         return behind > 6 * (losses[-11] - best.loss)
 
     return give_up

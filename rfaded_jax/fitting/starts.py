@@ -5,7 +5,7 @@ import math
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.likelihood.calibration import Calibration, Local
+from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.likelihood.setup import Setup
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.parameters import kind_of
@@ -95,28 +95,28 @@ def _centre(setup: Setup) -> dict[str, float]:
     return centre | {"velocity": plume.velocity * time / plume.length, "duration": plume.duration / time}
 
 
-def levelled(setup: Setup, calibration: Calibration, z: Float[np.ndarray, " p"]) -> Local:
+def rescaled(setup: Setup, calibration: Calibration, z: Float[np.ndarray, " p"]) -> Linearisation:
     """The loss at `z`, once its amplitudes and noise levels suit its signal. That needs no second solve."""
-    local, values = calibration.local(z), calibration.values(z)
+    point, values = calibration.linearise(z), calibration.values(z)
     likelihood, amplitudes = calibration.likelihood, calibration.forward.amplitudes
-    if not np.isfinite(local.signal).all():
-        return local
+    if not np.isfinite(point.signal).all():
+        return point
     c, series = np.asarray(likelihood.c), np.asarray(calibration.series) * (len(amplitudes) > 1)
     seen = np.ones(c.size, dtype=bool) if likelihood.censored is None else ~np.asarray(likelihood.censored)
     adjustable = set(calibration.coordinates.names) - set(setup.options.start)
     for number, name in enumerate(amplitudes):
         if name in adjustable:
             rows = seen & (series == number)
-            found = _amplitude(local.signal[rows], c[rows] - values["background"], likelihood.noise)
+            found = _amplitude(point.signal[rows], c[rows] - values["background"], likelihood.noise)
             values[name] = found or values[name]
     factors = np.array([values[name] for name in amplitudes] or [1.0])
-    model = (factors[series] * local.signal + values["background"])[seen]
+    model = (factors[series] * point.signal + values["background"])[seen]
     for name, level in _noise_levels(model, c[seen], likelihood.noise).items():
         if name in adjustable:
             values[name] = level
     moved = calibration.coordinates.locate({}, values)
     shaping = [calibration.forward.shapes_signal(name) for name in calibration.coordinates.names]
-    return calibration.local_from(np.where(shaping, z, moved), local.signal, local.slopes)
+    return calibration.linearise_from(np.where(shaping, z, moved), point.signal, point.slopes)
 
 
 def _amplitude(signal: np.ndarray, c: np.ndarray, noise: str) -> float | None:

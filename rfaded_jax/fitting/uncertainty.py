@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.fitting.descent import pinned
-from rfaded_jax.likelihood.calibration import Calibration, Local
-from rfaded_jax.model.parameters import Quantity
+from rfaded_jax.likelihood.calibration import Calibration, Linearisation
+from rfaded_jax.model.parameters import Parameter
 
 _RIDGE = 1e-12
 
@@ -77,32 +77,32 @@ def quantile(freedom: float, level: float = 0.95) -> float:
     return float(stdtrit(min(freedom, 1e9), (1 + level) / 2))
 
 
-def analyse(calibration: Calibration, local: Local, quantities: dict[str, Quantity]) -> Uncertainty:
+def analyse(calibration: Calibration, point: Linearisation, table: dict[str, Parameter]) -> Uncertainty:
     """Invert Fisher's information, as least squares does.
 
     A parameter that is pushed against a limit with slope g stays within about 1 / g of it. That
     is added to its curvature, so it widens the others' errors by what it can really move.
     """
-    box, jacobian, detected = calibration.coordinates, local.jacobian, calibration.detected
+    box, jacobian, detected = calibration.coordinates, point.jacobian, calibration.detected
     freedom = degrees_of_freedom(box.names, detected)
-    walls = np.diag(np.where(pinned(calibration, local), local.gradient**2, 0.0))
+    walls = np.diag(np.where(pinned(calibration, point), point.gradient**2, 0.0))
     if calibration.likelihood.chain is None:
-        curvature = (local.curvature + walls) * (freedom / detected if math.isfinite(freedom) else 1.0)
+        curvature = (point.curvature + walls) * (freedom / detected if math.isfinite(freedom) else 1.0)
     else:
-        curvature = _restricted(calibration, local).curvature + walls
+        curvature = _restricted(calibration, point).curvature + walls
     inner, firmer = (_invert(curvature, ridge) for ridge in (_RIDGE, 100 * _RIDGE))
-    inflation = np.diag(inner) / np.diag(_invert(local.curvature + walls, _RIDGE))
+    inflation = np.diag(inner) / np.diag(_invert(point.curvature + walls, _RIDGE))
     covariance = jacobian @ inner @ jacobian.T
     # A variance that comes from the ridge, and not from the data, changes with the ridge.
     determined = np.diag(covariance) < 1.5 * np.diag(jacobian @ firmer @ jacobian.T)
     looseness = [
-        _looseness(quantities[name], z, error)
-        for name, z, error in zip(box.names, local.z, np.sqrt(np.diag(inner)), strict=True)
+        _looseness(table[name], z, error)
+        for name, z, error in zip(box.names, point.z, np.sqrt(np.diag(inner)), strict=True)
     ]
     return Uncertainty(box.names, covariance, determined, np.array(looseness), inflation, quantile(freedom))
 
 
-def _restricted(calibration: Calibration, local: Local) -> Local:
+def _restricted(calibration: Calibration, point: Linearisation) -> Linearisation:
     """The point with its noise parameters estimated by restricted maximum likelihood.
 
     A fitted curve absorbs some of the noise. For independent residuals the factor n / (n - p) makes
@@ -112,12 +112,12 @@ def _restricted(calibration: Calibration, local: Local) -> Local:
 
     box = calibration.coordinates
     noise = np.array([is_noise(name) for name in box.names])
-    modelled = ~noise & ~pinned(calibration, local)
+    modelled = ~noise & ~pinned(calibration, point)
 
-    def at(levels: np.ndarray) -> Local:
-        z = local.z.copy()
+    def at(levels: np.ndarray) -> Linearisation:
+        z = point.z.copy()
         z[noise] = levels
-        return calibration.local_from(z, local.signal, local.slopes)
+        return calibration.linearise_from(z, point.signal, point.slopes)
 
     def loss(levels: np.ndarray) -> float:
         moved = at(levels)
@@ -125,11 +125,11 @@ def _restricted(calibration: Calibration, local: Local) -> Local:
         return moved.loss + np.linalg.slogdet(block + np.diag(1e-6 * np.diag(block) + 0.01))[1] / 2
 
     if not noise.any():
-        return local
+        return point
     # A few factors of e bound the search: with little data the range can run off to infinity.
-    ends = np.maximum(box.lower, local.z - 4)[noise], np.minimum(box.upper, local.z + 4)[noise]
-    found = minimize(loss, local.z[noise], method="SLSQP", bounds=np.transpose(ends), options={"eps": 1e-6})
-    return at(found.x) if found.fun <= loss(local.z[noise]) else local
+    ends = np.maximum(box.lower, point.z - 4)[noise], np.minimum(box.upper, point.z + 4)[noise]
+    found = minimize(loss, point.z[noise], method="SLSQP", bounds=np.transpose(ends), options={"eps": 1e-6})
+    return at(found.x) if found.fun <= loss(point.z[noise]) else point
 
 
 def _invert(curvature: np.ndarray, ridge: float) -> np.ndarray:
@@ -139,39 +139,39 @@ def _invert(curvature: np.ndarray, ridge: float) -> np.ndarray:
     return root @ root.T
 
 
-def _looseness(quantity: Quantity, z: float, error: float) -> float:
+def _looseness(parameter: Parameter, z: float, error: float) -> float:
     """1 where the error is half the value, or a fifth of a bounded range."""
-    if quantity.prior[0] == "Uniform":
-        return error / (0.2 * (quantity.upper - quantity.lower))
-    if quantity.transform == "linear":
+    if parameter.prior[0] == "Uniform":
+        return error / (0.2 * (parameter.upper - parameter.lower))
+    if parameter.transform == "linear":
         return error / (0.5 * max(1.0, abs(z)))
-    relative = error if quantity.transform == "log" else error / max(-math.expm1(-z), 1e-30)
-    return relative if quantity.transform == "variance" else 2 * relative
+    relative = error if parameter.transform == "log" else error / max(-math.expm1(-z), 1e-30)
+    return relative if parameter.transform == "variance" else 2 * relative
 
 
 def estimates(
-    calibration: Calibration, local: Local, errors: Uncertainty, quantities: dict[str, Quantity]
+    calibration: Calibration, point: Linearisation, errors: Uncertainty, table: dict[str, Parameter]
 ) -> dict[str, Estimate]:
     """Every parameter's value, with the errors of the free ones."""
-    box, values = calibration.coordinates, calibration.values(local.z)
-    result = {name: Estimate(values[name], free=False) for name in quantities}
+    box, values = calibration.coordinates, calibration.values(point.z)
+    result = {name: Estimate(values[name], free=False) for name in table}
     for i, name in enumerate(box.names):
-        quantity, value, error = quantities[name], values[name], float(errors.stderr[i])
-        limit = "lower" if local.z[i] <= box.lower[i] else "upper" if local.z[i] >= box.upper[i] else None
-        interval = _interval(quantity, value, errors.quantile * error) if errors.determined[i] else None
-        if quantity.transform == "variance" and local.z[i] == 0:
+        parameter, value, error = table[name], values[name], float(errors.stderr[i])
+        limit = "lower" if point.z[i] <= box.lower[i] else "upper" if point.z[i] >= box.upper[i] else None
+        interval = _interval(parameter, value, errors.quantile * error) if errors.determined[i] else None
+        if parameter.transform == "variance" and point.z[i] == 0:
             value = 0.0
         result[name] = Estimate(value, True, error if interval and not limit else None, interval, limit)
     return result
 
 
-def _interval(quantity: Quantity, value: float, reach: float) -> tuple[float, float]:
+def _interval(parameter: Parameter, value: float, reach: float) -> tuple[float, float]:
     """Symmetric in the logarithm for a positive parameter, and cut to the range for the others."""
-    if quantity.transform == "linear":
-        return max(value - reach, quantity.lower), min(value + reach, quantity.upper)
-    if quantity.transform == "log" or reach < 0.5 * value:
+    if parameter.transform == "linear":
+        return max(value - reach, parameter.lower), min(value + reach, parameter.upper)
+    if parameter.transform == "log" or reach < 0.5 * value:
         factor = math.exp(reach / value) if reach < 30 * value else math.inf
         return value / factor, value * factor
-    if quantity.transform == "variance":
+    if parameter.transform == "variance":
         return math.sqrt(max(value * (value - 2 * reach), 0.0)), math.sqrt(value * (value + 2 * reach))
     return max(value - reach, 0.0), value + reach

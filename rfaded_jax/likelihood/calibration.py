@@ -11,13 +11,13 @@ from jaxtyping import Array, Float, Int
 
 from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.noise import Likelihood
-from rfaded_jax.model.parameters import Numbers
+from rfaded_jax.model.tracing import Numbers
 from rfaded_jax.prediction.forward import Forward, Values
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Resolution
 
 
-class Local(NamedTuple):
+class Linearisation(NamedTuple):
     """What is known at the point `z` of the coordinates.
 
     Attributes:
@@ -83,17 +83,19 @@ class Calibration(eqx.Module):
         """The signal alone, without derivatives."""
         return np.asarray(_signal(self.forward, self.coordinates.values(z), self.points))
 
-    def local(self, z: Float[np.ndarray, " p"]) -> Local:
+    def linearise(self, z: Float[np.ndarray, " p"]) -> Linearisation:
         """The loss with its gradient and Fisher's information, from one forward-mode solve."""
-        return self.local_from(z, *_linearise(self.forward, self.coordinates, self.points, z))
+        return self.linearise_from(z, *_linearise(self.forward, self.coordinates, self.points, z))
 
-    def local_from(self, z: Float[np.ndarray, " p"], signal: Numbers, slopes: Numbers) -> Local:
+    def linearise_from(self, z: Float[np.ndarray, " p"], signal: Numbers, slopes: Numbers) -> Linearisation:
         """The same from a known signal and its slopes, which is cheap and serves every resolution."""
         # Neither the resolution nor the points matter here, and leaving them out spares a compilation.
         bare = eqx.tree_at(lambda c: (c.forward.resolution, c.points), self, (None, None))
-        local = Local._make(map(np.asarray, (z, signal, slopes, *_quadratic(bare, z, signal, slopes))))
-        finite = np.isfinite(local.loss + local.gradient.sum() + local.curvature.sum())
-        return local._replace(loss=float(local.loss) if finite else np.inf)
+        point = Linearisation._make(
+            map(np.asarray, (z, signal, slopes, *_quadratic(bare, z, signal, slopes)))
+        )
+        finite = np.isfinite(point.loss + point.gradient.sum() + point.curvature.sum())
+        return point._replace(loss=float(point.loss) if finite else np.inf)
 
     @property
     def detected(self) -> int:
@@ -124,7 +126,7 @@ def _linearise(forward: Forward, coordinates: Coordinates, points: Points, z: Nu
 
 @eqx.filter_jit
 def _quadratic(calibration: Calibration, z: Numbers, signal: Numbers, slopes: Numbers) -> tuple[Array, ...]:
-    """The fields of `Local` from `loss` on."""
+    """The fields of `Linearisation` from `loss` on."""
     likelihood, coordinates = calibration.likelihood, calibration.coordinates
 
     def standardised(point: Array) -> tuple[tuple, tuple]:

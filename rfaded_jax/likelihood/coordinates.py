@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.likelihood.free_parameters import Roles
+from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.likelihood.scales import Scales
-from rfaded_jax.model.parameters import QUANTITIES, Numbers, Quantity, Scalar, is_traced, kind_of
+from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of
+from rfaded_jax.model.tracing import Numbers, Scalar, is_traced
 
 KNEE = 1e-3
 """The dimensionless value below which "log1p" and "variance" turn from logarithmic to straight."""
@@ -24,7 +25,7 @@ class Coordinates(eqx.Module):
 
     Attributes:
         names: The free parameters, in an order in which each unit is known when it is needed.
-        transforms: How each is stretched; see `Quantity`.
+        transforms: How each is stretched; see `Parameter`.
         scales: What makes them dimensionless.
         fixed: The other parameters. One that switches a term off is a Python float, so that the
             term is not compiled; the rest are arrays, so that a new value does not recompile.
@@ -45,22 +46,22 @@ class Coordinates(eqx.Module):
     @classmethod
     def of(
         cls,
-        roles: Roles,
+        parameters: FreeParameters,
         scales: Scales,
         limits: Mapping[str, tuple[float, float]],
         knees: Mapping[str, float],
     ) -> "Coordinates":
         """Coordinates for the free parameters. `limits` and `knees`, dimensionless, replace the usual."""
-        rank = {name: place for place, name in enumerate(QUANTITIES)}
-        names = tuple(sorted(roles.free, key=lambda name: rank.get(kind_of(name), len(rank))))
-        transforms = tuple(roles.quantities[name].transform for name in names)
+        rank = {name: place for place, name in enumerate(PARAMETERS)}
+        names = tuple(sorted(parameters.free, key=lambda name: rank.get(kind_of(name), len(rank))))
+        transforms = tuple(parameters.table[name].transform for name in names)
         knee = np.array([knees.get(name, KNEE) for name in names])
-        ends = np.array([limits.get(name) or _limits(roles.quantities[name]) for name in names]).reshape(
+        ends = np.array([limits.get(name) or _limits(parameters.table[name]) for name in names]).reshape(
             -1, 2
         )
         fixed = {
-            name: value if value == roles.quantities[name].off else np.asarray(value)
-            for name, value in roles.fixed.items()
+            name: value if value == parameters.table[name].off else np.asarray(value)
+            for name, value in parameters.fixed.items()
         }
         lower, upper = (_stretch(end, transforms, knee) for end in ends.T)
         return cls(names, transforms, scales, fixed, knee, lower, upper, np.full(len(names), np.nan))
@@ -97,13 +98,13 @@ class Coordinates(eqx.Module):
         return eqx.tree_at(lambda coordinates: coordinates.held, self, held)
 
 
-def _limits(quantity: Quantity) -> tuple[float, float]:
+def _limits(parameter: Parameter) -> tuple[float, float]:
     """How far a search may take a dimensionless value."""
-    if quantity.prior[0] == "Uniform":
-        return quantity.prior[1:]
-    if quantity.transform == "linear":
+    if parameter.prior[0] == "Uniform":
+        return parameter.prior[1:]
+    if parameter.transform == "linear":
         return -math.inf, math.inf
-    return _SMALLEST if quantity.transform == "log" else 0.0, _LARGEST
+    return _SMALLEST if parameter.transform == "log" else 0.0, _LARGEST
 
 
 def _stretch(numbers: np.ndarray, transforms: tuple[str, ...], knees: np.ndarray) -> np.ndarray:

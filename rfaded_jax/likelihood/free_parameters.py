@@ -8,49 +8,50 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.noise import noise_parameters
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
-from rfaded_jax.model.options import MODELS, Options
-from rfaded_jax.model.parameters import QUANTITIES, Quantity, check_range, kind_of
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import PARAMETERS, Parameter, check_range, kind_of
 from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.model.presets import MODELS
 
 # A parameter has no effect while the one that it points to is switched off.
 NEEDS = {"alpha": "k_alpha", "gamma": "k_gamma", "tau": "k_gamma", "skew": "beta"}
 
 
 @dataclass(frozen=True)
-class Roles:
+class FreeParameters:
     """The parameters of a calibration.
 
     Attributes:
-        quantities: Every parameter by name, in the order in which results list them.
+        table: Every parameter by name, in the order in which results list them.
         fixed: The values of those that are not free.
     """
 
-    quantities: dict[str, Quantity]
+    table: dict[str, Parameter]
     fixed: dict[str, float]
 
     @property
     def free(self) -> tuple[str, ...]:
         """The names of the free parameters."""
-        return tuple(name for name in self.quantities if name not in self.fixed)
+        return tuple(name for name in self.table if name not in self.fixed)
 
 
-def assign_roles(observations: Observations, options: Options) -> Roles:
+def free_parameters(observations: Observations, options: Options) -> FreeParameters:
     """Settle every parameter's role from the model and from `fix`, `free`, `start` and `extra`."""
     release, amplitudes = _release(observations, options)
     noise = noise_parameters(options, has_sigma=observations.sigma is not None)
     names = [*TRANSPORT, *release, *noise]
-    quantities = {name: QUANTITIES[kind_of(name)] for name in names}
+    table = {name: PARAMETERS[kind_of(name)] for name in names}
     for name, (_, lower, upper) in options.extra.items():
-        if kind_of(name) in QUANTITIES:
+        if kind_of(name) in PARAMETERS:
             raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
-        quantities[name] = _extra_quantity(lower, upper)
-    _check_requests(options, quantities)
+        table[name] = _extra_quantity(lower, upper)
+    _check_requests(options, table)
 
     free = {*MODELS[options.model], *amplitudes, *noise, *options.extra} - {"noise_factor"}
     free = (free | set(options.free)) - set(options.fix)
-    fixed = {name: options.fix.get(name, _default(name)) for name in quantities if name not in free}
+    fixed = {name: options.fix.get(name, _default(name)) for name in table if name not in free}
     for name, needed in NEEDS.items():
-        if name in free and needed in fixed and fixed[needed] == QUANTITIES[needed].off:
+        if name in free and needed in fixed and fixed[needed] == PARAMETERS[needed].off:
             if name in options.free:
                 raise InputError(
                     f"{name} has no effect while {needed} = {fixed[needed]:g}. "
@@ -66,7 +67,7 @@ def assign_roles(observations: Observations, options: Options) -> Roles:
         raise InputError(
             "The noise is fixed at zero, so nothing could fit. Give it a size, or leave it free."
         )
-    return Roles(quantities, fixed)
+    return FreeParameters(table, fixed)
 
 
 def _release(observations: Observations, options: Options) -> tuple[Sequence[str], Sequence[str]]:
@@ -85,19 +86,19 @@ def _default(name: str) -> float:
     return float(getattr(Params, name, getattr(Experiment, name, 1.0)))
 
 
-def _extra_quantity(lower: float, upper: float) -> Quantity:
+def _extra_quantity(lower: float, upper: float) -> Parameter:
     """A user's own parameter. `Scales` measures it from its start, in units of that start."""
-    return Quantity(lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
+    return Parameter(lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
 
 
-def _check_requests(options: Options, quantities: dict[str, Quantity]) -> None:
+def _check_requests(options: Options, table: dict[str, Parameter]) -> None:
     for name in (*options.fix, *options.free, *options.start):
-        if name not in quantities and name in QUANTITIES:
+        if name not in table and name in PARAMETERS:
             raise InputError(
-                f"This source and noise model have no parameter {name}. Choose from: {', '.join(quantities)}."
+                f"This source and noise model have no parameter {name}. Choose from: {', '.join(table)}."
             )
-        require_choice("parameter", name, quantities)
+        require_choice("parameter", name, table)
         if name in options.fix and (name in options.free or name in options.start):
             raise InputError(f"{name} is both fixed and freed or given a start. Choose one.")
     for name, value in (*options.fix.items(), *options.start.items()):
-        check_range(name, value, quantities[name])
+        check_range(name, value, table[name])

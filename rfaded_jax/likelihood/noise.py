@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import Numbers, Scalar
+from rfaded_jax.model.tracing import Numbers, Scalar
 
 LOG_FLOOR = 1e-12
 """Under log noise, a model value below this share of the datum is bent so that it stays positive."""

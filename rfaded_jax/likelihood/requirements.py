@@ -4,15 +4,15 @@ import numpy as np
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.summary import counted
-from rfaded_jax.likelihood.free_parameters import Roles
+from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
+from rfaded_jax.model.wording import counted
 
 
-def admit(observations: Observations, options: Options, roles: Roles) -> None:
+def check_data(observations: Observations, options: Options, parameters: FreeParameters) -> None:
     """Raise, with the remedy, if these data cannot be fitted with these options."""
-    detected, free = observations.c[~observations.censored], len(roles.free)
+    detected, free = observations.c[~observations.censored], len(parameters.free)
     if not detected.any():
         raise InputError("The data hold nothing but zeros and non-detects. Check the file and its c column.")
     if not free:
@@ -20,16 +20,16 @@ def admit(observations: Observations, options: Options, roles: Roles) -> None:
     if detected.size <= free:
         raise InputError(
             f"Too few points: {counted(detected.size, 'measured value')} for {free} free parameters "
-            f"({', '.join(roles.free)}). Give more data, fix some parameters, or choose a simpler model."
+            f"({', '.join(parameters.free)}). Give more data, fix some parameters, or choose a simpler model."
         )
     if np.ptp(observations.c) == 0:
         raise InputError(f"Every concentration is {detected[0]:g}, so there is no curve. Check the c column.")
     _check_signs(observations, options)
-    background = roles.fixed.get("background")
+    background = parameters.fixed.get("background")
     if background is not None and options.problem is None and options.source != "inflow":
         _check_signal(observations, options, background)
-    if options.problem is None and options.source != "inflow" and "t0" in roles.fixed:
-        _check_release(observations, options, roles)
+    if options.problem is None and options.source != "inflow" and "t0" in parameters.fixed:
+        _check_release(observations, options, parameters)
 
 
 def _check_signs(observations: Observations, options: Options) -> None:
@@ -57,15 +57,15 @@ def _check_signal(observations: Observations, options: Options, background: floa
             )
 
 
-def _check_release(observations: Observations, options: Options, roles: Roles) -> None:
-    t0 = roles.fixed["t0"]
-    spread_out = roles.fixed.get("width") != 0 and options.source == "pulse"
+def _check_release(observations: Observations, options: Options, parameters: FreeParameters) -> None:
+    t0 = parameters.fixed["t0"]
+    spread_out = parameters.fixed.get("width") != 0 and options.source == "pulse"
     early = observations.t < t0 if spread_out else observations.t <= t0
     if (observations.t <= t0).all():
         raise InputError(
             f"Every sample was taken before the release at t0 = {t0:g}. Set t0, or check the times."
         )
-    clean = options.source != "flush" and roles.fixed.get("background") == 0
+    clean = options.source != "flush" and parameters.fixed.get("background") == 0
     if options.noise == "log" and clean and (early & ~observations.censored).any():
         raise InputError(
             f"Samples taken up to the release at t0 = {t0:g} read the background, which is fixed at zero and "

@@ -22,7 +22,7 @@ from rfaded_jax.prediction.resolution import Exact
 _BATCH = 512
 
 
-class Plume(NamedTuple):
+class RoughFit(NamedTuple):
     """A classical plume that resembles the data, with the retardation divided out.
 
     `length` is its spread, sqrt(D age), at the typical `age` of the samples that see it.
@@ -45,7 +45,7 @@ def guess_background(observations: Observations, template: object) -> float:
 
 def scan(
     observations: Observations, forward: Forward, known: Mapping[str, float], background: float
-) -> Plume:
+) -> RoughFit:
     """Least squares over thousands of classical plumes, each drawn to pass through a sample.
 
     `known` holds the values that are fixed or given as starts. All draws are relative to the data,
@@ -154,7 +154,7 @@ def _curves(
     return jax.lax.map(curve, draws, batch_size=64)
 
 
-def _plume(best: dict[str, float], data: Observations, onset: float, blur: float) -> Plume:
+def _plume(best: dict[str, float], data: Observations, onset: float, blur: float) -> RoughFit:
     """Take the plume's scales at the mean age of the samples that lie within it."""
     ages = data.t - onset - best["t0"]
     offsets, ages = data.x[ages > 0] - best["x0"], ages[ages > 0]
@@ -163,4 +163,4 @@ def _plume(best: dict[str, float], data: Observations, onset: float, blur: float
         distance = (offsets - best["velocity"] * ages) ** 2 / (4 * best["k_beta"] * ages + 2 * blur**2)
         age = float(np.exp(np.average(np.log(ages), weights=np.exp(distance.min() - distance))))
     length = max(float(np.sqrt(best["k_beta"] * age)), 0.1 * blur)
-    return Plume(best["velocity"], length, age, best["x0"], best["t0"], best["duration"])
+    return RoughFit(best["velocity"], length, age, best["x0"], best["t0"], best["duration"])

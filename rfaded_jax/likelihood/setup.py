@@ -9,10 +9,10 @@ import numpy as np
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.coordinates import Coordinates
-from rfaded_jax.likelihood.free_parameters import Roles, assign_roles
+from rfaded_jax.likelihood.free_parameters import FreeParameters, free_parameters
 from rfaded_jax.likelihood.noise import Likelihood, chain_of, series_index
-from rfaded_jax.likelihood.requirements import admit
-from rfaded_jax.likelihood.rough_fit import Plume, guess_background, scan
+from rfaded_jax.likelihood.requirements import check_data
+from rfaded_jax.likelihood.rough_fit import RoughFit, guess_background, scan
 from rfaded_jax.likelihood.scales import Scales
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
@@ -34,7 +34,7 @@ class Setup:
 
     Attributes:
         observations, options: As given.
-        roles: The parameters.
+        parameters: The parameters.
         forward: The model.
         coordinates: The free parameters, made dimensionless by the data's scales.
         plume: A classical plume that resembles the data.
@@ -44,10 +44,10 @@ class Setup:
 
     observations: Observations
     options: Options
-    roles: Roles
+    parameters: FreeParameters
     forward: Forward
     coordinates: Coordinates
-    plume: Plume
+    plume: RoughFit
     method: str
     costly: bool
 
@@ -62,17 +62,23 @@ class Setup:
 
 def set_up(observations: Observations, options: Options) -> Setup:
     """Check the request, and measure the data's scales. Call it with float64 on."""
-    roles = assign_roles(observations, options)
-    forward = Forward.of(options, roles.quantities)
-    known = {name: start for name, (start, _, _) in options.extra.items()} | dict(options.start) | roles.fixed
-    setting, params = forward.parts(_ordinary(roles, observations, options) | known)
-    terms = Terms.of(forward.parts(known | _ordinary(roles, observations, options))[1])
+    parameters = free_parameters(observations, options)
+    forward = Forward.of(options, parameters.table)
+    known = (
+        {name: start for name, (start, _, _) in options.extra.items()}
+        | dict(options.start)
+        | parameters.fixed
+    )
+    setting, params = forward.parts(_ordinary(parameters, observations, options) | known)
+    terms = Terms.of(forward.parts(known | _ordinary(parameters, observations, options))[1])
     method = choose_method(
         setting, terms, options.method, options.grid, options.bin_width, options.cumulative
     )
     check_points(setting, Points.of(observations.x, observations.t)[0], options.grid)
-    admit(observations, options, roles)
-    if not (terms.low_order or "k_beta" in roles.free or params.k_beta > 0 or isinstance(setting, Problem)):
+    check_data(observations, options, parameters)
+    if not (
+        terms.low_order or "k_beta" in parameters.free or params.k_beta > 0 or isinstance(setting, Problem)
+    ):
         raise InputError(
             "With k_beta and k_alpha both at 0 nothing spreads. Free k_beta, or give it a value."
         )
@@ -81,31 +87,31 @@ def set_up(observations: Observations, options: Options) -> Setup:
     if isinstance(setting, Problem):
         ages = observations.t[observations.t > 0]
         age = float(np.exp(np.log(ages).mean())) if ages.size else 1.0
-        plume = Plume(0.0, (setting.domain[1] - setting.domain[0]) / 10, age)
+        plume = RoughFit(0.0, (setting.domain[1] - setting.domain[0]) / 10, age)
     else:
         plume = scan(observations, forward, known, background)
     scales = _scales(observations, options, plume, background, setting)
     limits, knees = _noise_limits(observations, options, scales)
     limits |= _limits(observations, options, scales, plume)
-    coordinates = Coordinates.of(roles, scales, limits, knees)
+    coordinates = Coordinates.of(parameters, scales, limits, knees)
     costly = terms.memory and (
-        not terms.fickian or roles.fixed.get("width", 0.0) != 0 or "width" in roles.free
+        not terms.fickian or parameters.fixed.get("width", 0.0) != 0 or "width" in parameters.free
     )
-    return Setup(observations, options, roles, forward, coordinates, plume, method, costly)
+    return Setup(observations, options, parameters, forward, coordinates, plume, method, costly)
 
 
-def _ordinary(roles: Roles, observations: Observations, options: Options) -> dict[str, float]:
+def _ordinary(parameters: FreeParameters, observations: Observations, options: Options) -> dict[str, float]:
     """For each free built-in parameter a value that keeps its term on, and passes every check."""
     special = {"beta": 1.5, "t0": float(observations.t.max()), "x0": float(observations.x.min())}
     if not isinstance(options.domain, str):
         special["x0"] = float(np.mean(options.domain))
-    return {name: special.get(name, 0.5) for name in roles.free if name not in options.extra}
+    return {name: special.get(name, 0.5) for name in parameters.free if name not in options.extra}
 
 
 def _scales(
     observations: Observations,
     options: Options,
-    plume: Plume,
+    plume: RoughFit,
     background: float,
     setting: Experiment | Problem,
 ) -> Scales:
@@ -140,7 +146,7 @@ def _noise_limits(observations: Observations, options: Options, scales: Scales) 
     return limits, {"noise_absolute": float(np.clip(0.01 * np.abs(c[c != 0]).min(), _QUIETEST, 1e-3))}
 
 
-def _limits(observations: Observations, options: Options, scales: Scales, plume: Plume) -> dict:
+def _limits(observations: Observations, options: Options, scales: Scales, plume: RoughFit) -> dict:
     """Dimensionless limits that follow from the data, the domain or the user."""
     onset = plume.t0 + (0.0 if options.inflow is None else options.inflow[0][0])
     oldest = max(float(observations.t.max() - onset), plume.age) / float(scales.time)

@@ -6,7 +6,8 @@ import equinox as eqx
 import numpy as np
 
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import Scalar, check_range, is_exactly, is_traced
+from rfaded_jax.model.parameters import check_range
+from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
 
 RELEASE = ("mass", "c0", "x0", "t0", "width", "duration", "background")
 

@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import Scalar, is_traced
+from rfaded_jax.model.tracing import Scalar, is_traced
 
 STENCILS = ("fbdf2-wsgd", "centered", "centered4")
 

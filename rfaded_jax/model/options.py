@@ -7,20 +7,8 @@ from typing import Any
 
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.presets import MODELS
 from rfaded_jax.model.problem import Problem
-
-_RIESZ = ("k_alpha", "alpha", "k_beta", "beta", "velocity")
-_MEMORY = ("k_beta", "velocity", "k_gamma", "gamma")
-
-MODELS: dict[str, tuple[str, ...]] = {
-    "riesz": _RIESZ,
-    "rfaded": (*_RIESZ, "k_gamma", "gamma", "tau"),
-    "ade": ("k_beta", "velocity"),
-    "skewed": ("k_beta", "beta", "skew", "velocity"),
-    "memory": _MEMORY,
-    "delay": (*_MEMORY, "tau"),
-}
-"""The transport parameters that each model leaves free."""
 
 METHODS = ("auto", "grid", "exact")
 NOISES = ("mixed", "gaussian", "sqrt", "log")

@@ -5,23 +5,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import jax
 import numpy as np
 
 from rfaded_jax.model.errors import InputError
-
-Scalar = Any
-"""A Python number, or a NumPy or JAX scalar, traced or not."""
-
-Numbers = jax.Array | np.ndarray
-"""An array that is NumPy's outside `jit` and JAX's inside."""
+from rfaded_jax.model.tracing import Scalar, is_traced
 
 Power = float | str
 """An exponent of a unit: a number, or the name of the order that sets it."""
 
 
 @dataclass(frozen=True)
-class Quantity:
+class Parameter:
     """One parameter.
 
     Attributes:
@@ -68,38 +62,38 @@ _ANY = (-_INF, _INF, "()")
 _NON_NEGATIVE = (0.0, _INF, "[)")
 _POSITIVE = (0.0, _INF, "()")
 
-QUANTITIES: dict[str, Quantity] = {
+PARAMETERS: dict[str, Parameter] = {
     # The equation. A unit depends only on parameters that are listed above it.
-    "alpha": Quantity(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
-    "beta": Quantity(1.0, 2.0, "(]", "linear", ("Uniform", 1.01, 2.0), off=2.0),
-    "gamma": Quantity(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
-    "skew": Quantity(-1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0), off=0.0),
-    "retardation": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
-    "k_gamma": Quantity(
+    "alpha": Parameter(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
+    "beta": Parameter(1.0, 2.0, "(]", "linear", ("Uniform", 1.01, 2.0), off=2.0),
+    "gamma": Parameter(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
+    "skew": Parameter(-1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0), off=0.0),
+    "retardation": Parameter(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
+    "k_gamma": Parameter(
         *_NON_NEGATIVE, "log1p", ("LogNormal", -1.0, 2.0), time="gamma", per_time=True, off=0.0
     ),
-    "tau": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -1.0, 1.5), time=1, off=0.0),
-    "k_alpha": Quantity(
+    "tau": Parameter(*_NON_NEGATIVE, "log1p", ("LogNormal", -1.0, 1.5), time=1, off=0.0),
+    "k_alpha": Parameter(
         *_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.5), length="alpha", per_time=True, off=0.0
     ),
-    "k_beta": Quantity(*_NON_NEGATIVE, "log", ("LogNormal", 0.0, 3.0), length="beta", per_time=True),
-    "velocity": Quantity(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1, time=-1),
-    "decay": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), per_time=True, off=0.0),
+    "k_beta": Parameter(*_NON_NEGATIVE, "log", ("LogNormal", 0.0, 3.0), length="beta", per_time=True),
+    "velocity": Parameter(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1, time=-1),
+    "decay": Parameter(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), per_time=True, off=0.0),
     # The release.
-    "mass": Quantity(*_POSITIVE, "log", ("LogNormal", 1.0, 3.0), length=1, concentration=1),
-    "c0": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 3.0), concentration=1),
-    "x0": Quantity(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1),
-    "t0": Quantity(*_ANY, "linear", ("Normal", 0.0, 10.0), time=1),
-    "width": Quantity(*_NON_NEGATIVE, "variance", ("LogNormal", -1.0, 1.5), length=1, off=0.0),
-    "duration": Quantity(*_NON_NEGATIVE, "log1p", ("LogNormal", 0.0, 2.5), time=1, off=0.0),
-    "background": Quantity(*_ANY, "linear", ("Normal", 0.0, 2.0), concentration=1),
+    "mass": Parameter(*_POSITIVE, "log", ("LogNormal", 1.0, 3.0), length=1, concentration=1),
+    "c0": Parameter(*_POSITIVE, "log", ("LogNormal", 0.0, 3.0), concentration=1),
+    "x0": Parameter(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1),
+    "t0": Parameter(*_ANY, "linear", ("Normal", 0.0, 10.0), time=1),
+    "width": Parameter(*_NON_NEGATIVE, "variance", ("LogNormal", -1.0, 1.5), length=1, off=0.0),
+    "duration": Parameter(*_NON_NEGATIVE, "log1p", ("LogNormal", 0.0, 2.5), time=1, off=0.0),
+    "background": Parameter(*_ANY, "linear", ("Normal", 0.0, 2.0), concentration=1),
     # The noise.
-    "noise_absolute": Quantity(*_NON_NEGATIVE, "variance", ("LogNormal", -5.0, 3.0), concentration=1),
-    "noise_sqrt": Quantity(*_POSITIVE, "log", ("LogNormal", -3.0, 2.5), concentration=0.5),
-    "noise_relative": Quantity(*_NON_NEGATIVE, "variance", ("LogNormal", -2.5, 2.0)),
-    "noise_factor": Quantity(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
-    "correlation_range": Quantity(*_POSITIVE, "log", ("LogNormal", 1.0, 1.5)),
-    "correlation_share": Quantity(0.0, 1.0, "[)", "linear", ("Uniform", 0.0, 0.9999)),
+    "noise_absolute": Parameter(*_NON_NEGATIVE, "variance", ("LogNormal", -5.0, 3.0), concentration=1),
+    "noise_sqrt": Parameter(*_POSITIVE, "log", ("LogNormal", -3.0, 2.5), concentration=0.5),
+    "noise_relative": Parameter(*_NON_NEGATIVE, "variance", ("LogNormal", -2.5, 2.0)),
+    "noise_factor": Parameter(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
+    "correlation_range": Parameter(*_POSITIVE, "log", ("LogNormal", 1.0, 1.5)),
+    "correlation_share": Parameter(0.0, 1.0, "[)", "linear", ("Uniform", 0.0, 0.9999)),
 }
 
 
@@ -108,24 +102,14 @@ def kind_of(name: str) -> str:
     return name.partition("[")[0]
 
 
-def is_traced(value: object) -> bool:
-    """Whether `value` is being traced, so that its number is not known."""
-    return isinstance(value, jax.core.Tracer)
-
-
-def is_exactly(value: Scalar, number: float) -> bool:
-    """Whether `value` is known, now, to equal `number`. A traced value never is."""
-    return not is_traced(value) and bool(np.all(np.asarray(value) == number))
-
-
-def check_range(name: str, value: Scalar, quantity: Quantity | None = None) -> None:
+def check_range(name: str, value: Scalar, parameter: Parameter | None = None) -> None:
     """Raise if a concrete value is outside the range of the parameter `name`."""
     if is_traced(value):
         return
-    quantity = quantity or QUANTITIES[name]
+    parameter = parameter or PARAMETERS[name]
     numbers = np.asarray(value)
     if numbers.dtype.kind not in "iuf":
-        raise InputError(f"{name} = {value!r} is not a real number. Give a number in {quantity.range}.")
-    outside = numbers[~quantity.contains(numbers)]
+        raise InputError(f"{name} = {value!r} is not a real number. Give a number in {parameter.range}.")
+    outside = numbers[~parameter.contains(numbers)]
     if outside.size:
-        raise InputError(f"{name} = {outside.flat[0]:g} is out of range. Give a value in {quantity.range}.")
+        raise InputError(f"{name} = {outside.flat[0]:g} is out of range. Give a value in {parameter.range}.")

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import equinox as eqx
 
-from rfaded_jax.model.parameters import Scalar, check_range, is_exactly
+from rfaded_jax.model.parameters import check_range
+from rfaded_jax.model.tracing import Scalar, is_exactly
 
 
 class Params(eqx.Module):

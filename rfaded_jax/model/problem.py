@@ -7,7 +7,7 @@ from typing import Any
 import equinox as eqx
 
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import Scalar, is_traced
+from rfaded_jax.model.tracing import Scalar, is_traced
 
 SIGNATURES = {"initial": "x", "history": "x, t", "source": "x, t", "left": "t", "right": "t"}
 

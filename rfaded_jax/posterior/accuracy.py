@@ -12,11 +12,11 @@ import numpy as np
 
 from rfaded_jax.likelihood.calibration import Calibration
 
-SMALL_BEND = 0.3
+SMALL_MOVE = 0.3
 """A move of this many posterior standard deviations is too small to refine for."""
 
 
-def measure_bend(
+def measure_shift(
     calibration: Calibration, points: Sequence[Mapping[str, float]]
 ) -> tuple[float, dict[str, float]]:
     """Solve again, on each finer resolution, at some draws.
@@ -35,7 +35,8 @@ def measure_bend(
         signals = np.array([at.signal(z) for z in places])
         flat = np.zeros((signals.shape[1], len(box.names)))
         losses = [
-            calibration.local_from(z, signal, flat).loss for z, signal in zip(places, signals, strict=True)
+            calibration.linearise_from(z, signal, flat).loss
+            for z, signal in zip(places, signals, strict=True)
         ]
         return signals, np.array(losses)
 
@@ -50,5 +51,5 @@ def measure_bend(
         error = whole * (finer_losses - losses)
         # Data without noise give a posterior so narrow that no resolution could meet it.
         change = np.abs(finer_signals - signals).max() / (np.abs(signals).max() + 1e-300)
-        total, shares[direction] = total + error, float(min(error.std() / SMALL_BEND, change / negligible))
+        total, shares[direction] = total + error, float(min(error.std() / SMALL_MOVE, change / negligible))
     return float(total.std()), shares

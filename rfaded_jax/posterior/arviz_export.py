@@ -6,7 +6,7 @@ import numpy as np
 
 from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.posterior.marginals import import_arviz
-from rfaded_jax.posterior.posterior import Sample
+from rfaded_jax.posterior.posterior import Posterior
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -14,40 +14,46 @@ if TYPE_CHECKING:
 _SAMPLE = ("chain", "draw")
 
 
-def groups_of(sample: Sample) -> dict[str, "xr.Dataset"]:
+def groups_of(posterior: Posterior) -> dict[str, "xr.Dataset"]:
     """The groups posterior, sample_stats, log_likelihood, observed_data and constant_data.
 
     The masses of several series are one variable, along the dimension "series".
     """
     import xarray as xr
 
-    data, (chains, length) = sample.observations, sample.stats["lp"].shape
+    data, (chains, length) = posterior.observations, posterior.stats["lp"].shape
     index = {"chain": np.arange(chains), "draw": np.arange(length)}
     rows = {"observation": np.arange(len(data))}
-    variables: dict[str, Any] = {n: (_SAMPLE, draws) for n, draws in sample.draws.items() if kind_of(n) == n}
+    variables: dict[str, Any] = {
+        n: (_SAMPLE, draws) for n, draws in posterior.draws.items() if kind_of(n) == n
+    }
     labels = {}
-    if masses := [name for name in sample.draws if name not in variables]:
-        stacked = np.stack([sample.draws[name] for name in masses], axis=-1)
+    if masses := [name for name in posterior.draws if name not in variables]:
+        stacked = np.stack([posterior.draws[name] for name in masses], axis=-1)
         variables[kind_of(masses[0])] = (*_SAMPLE, "series"), stacked
         labels["series"] = [name.partition("[")[2][:-1] for name in masses]
     known = {"x": data.x, "t": data.t, "censored": data.censored, "sigma": data.sigma}
     groups = {
         "posterior": xr.Dataset(variables, index | labels, {"inference_library": "numpyro"}),
-        "sample_stats": xr.Dataset({name: (_SAMPLE, column) for name, column in sample.stats.items()}, index),
+        "sample_stats": xr.Dataset(
+            {name: (_SAMPLE, column) for name, column in posterior.stats.items()}, index
+        ),
         "observed_data": xr.Dataset({"c": ("observation", data.c)}, rows),
         "constant_data": xr.Dataset({n: ("observation", v) for n, v in known.items() if v is not None}, rows),
     }
-    if sample.log_likelihood is not None:
-        kept = index | rows | {"draw": index["draw"][:: sample._stride]}
-        groups["log_likelihood"] = xr.Dataset({"c": ((*_SAMPLE, "observation"), sample.log_likelihood)}, kept)
+    if posterior.log_likelihood is not None:
+        kept = index | rows | {"draw": index["draw"][:: posterior._stride]}
+        groups["log_likelihood"] = xr.Dataset(
+            {"c": ((*_SAMPLE, "observation"), posterior.log_likelihood)}, kept
+        )
     return groups
 
 
-def to_arviz(sample: Sample) -> Any:
+def to_arviz(posterior: Posterior) -> Any:
     """An `InferenceData` for ArviZ 0.x; the `DataTree` that has taken its place for 1.x."""
     import xarray as xr
 
-    arviz, groups = import_arviz(), groups_of(sample)
+    arviz, groups = import_arviz(), groups_of(posterior)
     return (
         arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
     )

@@ -10,13 +10,13 @@ import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.fitting.search import Progress
-from rfaded_jax.likelihood.scales import peak
+from rfaded_jax.likelihood.forecast import Forecast
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
+from rfaded_jax.model.plume import peak
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.posterior.marginals import tails
-from rfaded_jax.prediction.forecast import Forecast
 from rfaded_jax.prediction.points import Points
 
 Curve = Float[np.ndarray, "2 n"]

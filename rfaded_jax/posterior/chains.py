@@ -20,7 +20,7 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.posterior.modes import Mode
 from rfaded_jax.posterior.nuts import Kernel, Partition, State
 from rfaded_jax.posterior.priors import Priors
-from rfaded_jax.posterior.triangular_map import learn_rounding, normal_rounding, round_point
+from rfaded_jax.posterior.triangular_map import learn_map, normal_map, to_standard
 
 ACCEPTANCE = 0.9
 _FIRST_STEP = 0.4
@@ -42,7 +42,7 @@ class Chains:
     ) -> None:
         self.calibration, self._priors, self._modes = calibration, priors, list(modes)
         self._random = np.random.default_rng(seed).spawn(chains)
-        self._roundings = [normal_rounding(mode.centre, mode.covariance) for mode in modes]
+        self._maps = [normal_map(mode.centre, mode.covariance) for mode in modes]
         self._kernels = self._build()
         self._states = [
             [_scatter(kernel, len(priors.names), rng) for rng in self._random] for kernel in self._kernels
@@ -75,8 +75,8 @@ class Chains:
         leading = np.array([is_noise(name) for name in self._priors.names])
         for mode, states in enumerate(self.recent):
             u = np.array([state.u for state in states])
-            if (rounding := learn_rounding(u, leading)) is not None:
-                self._roundings[mode] = rounding
+            if (mapping := learn_map(u, leading)) is not None:
+                self._maps[mode] = mapping
                 covariance = np.atleast_2d(np.cov(u.T))
                 self._modes[mode] = self._modes[mode]._replace(centre=u.mean(axis=0), covariance=covariance)
                 self.step_sizes[mode] = math.sqrt(
@@ -98,9 +98,9 @@ class Chains:
         """Go on from the same points, under the present maps and with this model."""
         self.calibration = calibration
         self._kernels = self._build()
-        for kernel, rounding, states in zip(self._kernels, self._roundings, self._states, strict=True):
+        for kernel, mapping, states in zip(self._kernels, self._maps, self._states, strict=True):
             for chain, (state, rng) in enumerate(zip(states, self._random, strict=True)):
-                moved = kernel.at(round_point(rounding, state.u))
+                moved = kernel.at(to_standard(mapping, state.u))
                 states[chain] = moved if moved.potential < math.inf else _scatter(kernel, state.w.size, rng)
 
     def sample(self, draws: int, show: Callable[[int], None]) -> None:
@@ -115,8 +115,8 @@ class Chains:
     def _build(self) -> list[Kernel]:
         partition = Partition.of(self._modes)
         return [
-            Kernel(self.calibration, self._priors, partition, rounding, mode)
-            for mode, rounding in enumerate(self._roundings)
+            Kernel(self.calibration, self._priors, partition, mapping, mode)
+            for mode, mapping in enumerate(self._maps)
         ]
 
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from rfaded_jax.fitting.comparison import Rank, Ranking, require_same_data, residual_warnings
+from rfaded_jax.fitting.comparison import Comparison, Rank, require_same_data, residual_warnings
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.arviz_export import to_arviz
 from rfaded_jax.posterior.marginals import import_arviz
-from rfaded_jax.posterior.posterior import Sample
+from rfaded_jax.posterior.posterior import Posterior
 
 _WORST_SHAPE = 0.7
 _REPLICATES = 20_000
@@ -25,7 +25,7 @@ def require_pointwise(options: Options) -> None:
         )
 
 
-def rank_by_loo(samples: Mapping[str, Sample]) -> Ranking:
+def rank_by_loo(posteriors: Mapping[str, Posterior]) -> Comparison:
     """Rank by Pareto-smoothed importance sampling (Vehtari, Gelman and Gabry, 2017).
 
     The weights are Akaike's, averaged over the uncertainty of the scores (pseudo-BMA+), so a lead
@@ -33,8 +33,8 @@ def rank_by_loo(samples: Mapping[str, Sample]) -> Ranking:
     """
     from scipy.special import softmax
 
-    require_same_data(sample.observations for sample in samples.values())
-    found = {name: _leave_one_out(sample) for name, sample in samples.items()}
+    require_same_data(posterior.observations for posterior in posteriors.values())
+    found = {name: _leave_one_out(posterior) for name, posterior in posteriors.items()}
     names = sorted(found, key=lambda name: -found[name][0].sum())
     scores = -2 * np.array([found[name][0] for name in names])
     deltas = scores - scores[0]
@@ -46,12 +46,12 @@ def rank_by_loo(samples: Mapping[str, Sample]) -> Ranking:
     table = tuple(
         Rank(
             name,
-            len(samples[name].free),
-            samples[name].fit.sse,
+            len(posteriors[name].free),
+            posteriors[name].fit.sse,
             float(scores[i].sum()),
             float(deltas[i].sum()),
             float(weights[i]),
-            samples[name].converged,
+            posteriors[name].converged,
             float(np.sqrt(covariance[i, i])),
         )
         for i, name in enumerate(names)
@@ -59,7 +59,7 @@ def rank_by_loo(samples: Mapping[str, Sample]) -> Ranking:
     remarks = [
         f"The chains of {name} did not converge, so its score is in doubt."
         for name in names
-        if not samples[name].converged
+        if not posteriors[name].converged
     ]
     remarks += [
         f"{count} of the samples sway {name} so much that its score is probably too good (Pareto k above "
@@ -71,21 +71,22 @@ def rank_by_loo(samples: Mapping[str, Sample]) -> Ranking:
         remarks.append(
             f"{names[0]} leads {names[1]} by less than two standard errors: the data hardly choose."
         )
-    if len({sample.options.correlated for sample in samples.values()}) > 1:
+    if len({posterior.options.correlated for posterior in posteriors.values()}) > 1:
         remarks.append(
             "A correlated likelihood predicts each sample from its neighbours too, so its score does not "
             "show that its transport model is the better one."
         )
-    remarks += residual_warnings([samples[name].fit for name in names], "LOO")
-    return Ranking({name: samples[name] for name in names}, table, "loo", tuple(remarks))
+    remarks += residual_warnings([posteriors[name].fit for name in names], "LOO")
+    return Comparison({name: posteriors[name] for name in names}, table, "loo", tuple(remarks))
 
 
-def _leave_one_out(sample: Sample) -> tuple[np.ndarray, np.ndarray]:
+def _leave_one_out(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's log predictive density, and the Pareto shape that says how well that is known."""
-    require_pointwise(sample.options)
-    data = to_arviz(sample)
+    require_pointwise(posterior.options)
+    data = to_arviz(posterior)
     efficiency = (
-        np.mean([marginal.ess_bulk for marginal in sample.parameters.values()]) / sample.stats["lp"].size
+        np.mean([marginal.ess_bulk for marginal in posterior.parameters.values()])
+        / posterior.stats["lp"].size
     )
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # ArviZ's own warning of large shapes is given again, with the model's name, in the ranking.

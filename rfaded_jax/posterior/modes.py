@@ -103,16 +103,16 @@ def _expand(calibration: Calibration, priors: Priors, u: np.ndarray) -> tuple[fl
     """Minus the log posterior at `u`, its gradient, and a positive definite curvature."""
     terms, slopes, bends = map(np.asarray, _derivatives(priors, calibration.coordinates, u))
     if np.isfinite(terms.sum() + slopes.sum() + bends.sum()):
-        local = calibration.local(terms[1:])
-        if math.isfinite(local.loss):
-            weights = np.append(1.0, local.gradient)
+        point = calibration.linearise(terms[1:])
+        if math.isfinite(point.loss):
+            weights = np.append(1.0, point.gradient)
             # At a limit all the curvature comes from the bend of the coordinates, times the slope there.
             levels, directions = np.linalg.eigh(np.tensordot(weights, bends, 1))
-            curvature = slopes[1:].T @ local.curvature @ slopes[1:]
+            curvature = slopes[1:].T @ point.curvature @ slopes[1:]
             curvature += directions * np.maximum(levels, 0.0) @ directions.T
             levels, directions = np.linalg.eigh(curvature)
             levels = np.maximum(levels, max(_FLATTEST, 1e-15 * levels.max()))
-            return terms[0] + local.loss, weights @ slopes, directions * levels @ directions.T
+            return terms[0] + point.loss, weights @ slopes, directions * levels @ directions.T
     return math.inf, np.zeros(u.size), np.eye(u.size)
 
 

@@ -9,7 +9,8 @@ from jaxtyping import Array
 
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import require_choice
-from rfaded_jax.model.parameters import Quantity, Scalar, kind_of
+from rfaded_jax.model.parameters import Parameter, kind_of
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.posterior.priors import Prior, Priors
 
 
@@ -23,7 +24,7 @@ class NumpyroModel:
 
     _calibration: Calibration
     _priors: Priors
-    _quantities: dict[str, Quantity]
+    _quantities: dict[str, Parameter]
     start: dict[str, float]
 
     def __call__(self, **given: Any) -> Array:

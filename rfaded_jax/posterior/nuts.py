@@ -1,6 +1,6 @@
-"""One step of numpyro's NUTS, in round coordinates. It is all that sampling has to compile.
+"""One step of numpyro's NUTS, in standard coordinates. It is all that sampling has to compile.
 
-With several modes a chain's state is a mode k and a point w in that mode's round coordinates. The
+With several modes a chain's state is a mode k and a point w in that mode's standard coordinates. The
 density of the pair is the posterior times the share that a `Partition` gives k at that point. The
 shares sum to one, so the parameters follow the posterior exactly, and a jump to another mode at the
 same w is an ordinary Metropolis move (Pompe, Holmes and Latuszynski, 2020).
@@ -20,11 +20,11 @@ from jaxtyping import Array, ArrayLike, Float
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.posterior.modes import Mode
 from rfaded_jax.posterior.priors import Priors
-from rfaded_jax.posterior.triangular_map import Rounding, unround
+from rfaded_jax.posterior.triangular_map import TriangularMap, from_standard
 
 MOST_MODES = 4
 DEPTH = 8
-"""A trajectory has fewer than 2^DEPTH steps. In round coordinates it usually has seven."""
+"""A trajectory has fewer than 2^DEPTH steps. In standard coordinates it usually has seven."""
 
 _FREEDOM = 8.0
 _UNKNOWN = 1e300
@@ -84,9 +84,14 @@ class Kernel:
     """NUTS within one mode. Its arrays are put on the device once, so that a step costs little else."""
 
     def __init__(
-        self, calibration: Calibration, priors: Priors, partition: Partition, rounding: Rounding, mode: int
+        self,
+        calibration: Calibration,
+        priors: Priors,
+        partition: Partition,
+        mapping: TriangularMap,
+        mode: int,
     ) -> None:
-        leaves, structure = jax.tree.flatten((calibration, priors, partition, rounding, np.asarray(mode)))
+        leaves, structure = jax.tree.flatten((calibration, priors, partition, mapping, np.asarray(mode)))
         self._arrays = jax.device_put([leaf if eqx.is_array(leaf) else None for leaf in leaves])
         self._static = structure, tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
         self._mode = mode
@@ -115,11 +120,11 @@ def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array
     from numpyro.infer.hmc import hmc
 
     leaves = [other if array is None else array for array, other in zip(arrays, static[1], strict=True)]
-    calibration, priors, partition, rounding, mode = jax.tree.unflatten(static[0], leaves)
+    calibration, priors, partition, mapping, mode = jax.tree.unflatten(static[0], leaves)
     (w, gradient), (known, step_size, seed) = packed[:-3].reshape(2, -1), packed[-3:]
 
     def place(w: Array) -> tuple[Array, Array]:
-        u, log_volume = unround(rounding, w)
+        u, log_volume = from_standard(mapping, w)
         return u, log_volume + partition.log_shares(u)[mode]
 
     def potential(w: Array) -> Array:

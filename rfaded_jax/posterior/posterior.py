@@ -10,14 +10,14 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
 from rfaded_jax.likelihood.noise import Likelihood
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.breakthrough import finite_readings
 from rfaded_jax.posterior.marginals import Marginal, tails
 from rfaded_jax.posterior.pointwise import left_out, with_noise
-from rfaded_jax.prediction.forecast import Forecast, plan_forecast
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
 
@@ -43,10 +43,10 @@ class Basin:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sample:
+class Posterior:
     """The numbers of a `Posterior`. They are plain data, so a saved one is as good as a fresh one."""
 
-    fit: Fit
+    fit: FitResult
     resolution: Resolution
     draws: dict[str, Float[np.ndarray, "chain draw"]]
     stats: dict[str, np.ndarray]

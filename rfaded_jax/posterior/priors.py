@@ -20,9 +20,9 @@ from jaxtyping import Array, ArrayLike, Float
 from rfaded_jax.likelihood.scales import Scales
 from rfaded_jax.likelihood.setup import Setup
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import Scalar, kind_of
+from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.tracing import Scalar, as_arrays
 from rfaded_jax.posterior.distributions import describe, distribution_of
-from rfaded_jax.prediction.predict import as_arrays
 
 _QUANTILES = 1000
 _FAR = 1e3  # An upper limit beyond this only stops a search; a log-normal prior needs none.
@@ -140,18 +140,18 @@ class Priors(eqx.Module):
 
 def state_priors(setup: Setup, given: Mapping[str, Any] | None) -> Priors:
     """The default priors, but for those that are `given` by name. Call it with float64 on."""
-    box, own = setup.coordinates, own_priors(setup.roles.free, setup.roles.fixed, given)
+    box, own = setup.coordinates, own_priors(setup.parameters.free, setup.parameters.fixed, given)
     # The limits of the search, dimensionless. Some follow from the data or the domain.
     bare = replace(box, scales=replace(box.scales, origins={}, units=dict.fromkeys(box.names, 1.0)))
     lowers, uppers = bare.values(box.lower), bare.values(box.upper)
     each = []
     for name in box.names:
-        quantity, lower, upper = setup.roles.quantities[name], float(lowers[name]), float(uppers[name])
-        logarithmic = quantity.transform != "linear"
+        parameter, lower, upper = setup.parameters.table[name], float(lowers[name]), float(uppers[name])
+        logarithmic = parameter.transform != "linear"
         if name not in own:
-            each.append(_default(quantity.prior, lower, upper, logarithmic))
+            each.append(_default(parameter.prior, lower, upper, logarithmic))
             continue
-        ends = [quantity.lower, quantity.upper]
+        ends = [parameter.lower, parameter.upper]
         if name == "velocity" and math.isfinite(lower):
             ends[0] = 0.0
         elif name == "x0":

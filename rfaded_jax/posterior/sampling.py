@@ -7,16 +7,16 @@ from dataclasses import dataclass, replace
 import jax
 import numpy as np
 
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.search import Progress
 from rfaded_jax.likelihood.setup import Setup
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.posterior.accuracy import measure_bend
+from rfaded_jax.posterior.accuracy import measure_shift
 from rfaded_jax.posterior.chains import Chains, counting
 from rfaded_jax.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
 from rfaded_jax.posterior.modes import Mode, find_modes
 from rfaded_jax.posterior.nuts import MOST_MODES, State
-from rfaded_jax.posterior.posterior import Basin, Sample
+from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
 from rfaded_jax.posterior.verdict import judge
 
@@ -30,7 +30,7 @@ _CAUTIOUS = 0.96  # The acceptance rate that is aimed at once the posterior has 
 
 
 @dataclass(frozen=True)
-class Sampling:
+class SamplerOptions:
     """How long a sampler runs. `sample` describes each field."""
 
     chains: int = 4
@@ -46,7 +46,9 @@ class Sampling:
                 raise InputError(f"{name} = {value!r} is out of range. Give a whole number, {least} or more.")
 
 
-def draw_posterior(fit: Fit, setup: Setup, priors: Priors, sampling: Sampling, progress: Progress) -> Sample:
+def draw_posterior(
+    fit: FitResult, setup: Setup, priors: Priors, sampling: SamplerOptions, progress: Progress
+) -> Posterior:
     """Sample the posterior of the fit's model, in float64. An interrupt keeps the draws made so far."""
     with jax.enable_x64():
         progress("Finding the modes of the posterior")
@@ -68,7 +70,7 @@ def draw_posterior(fit: Fit, setup: Setup, priors: Priors, sampling: Sampling, p
         progress("Checking the draws")
         table = _table(max(chains.draws, chains.abandoned, key=_length))
         draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
-        sample = Sample(
+        sample = Posterior(
             fit=fit,
             resolution=jax.tree.map(float, chains.calibration.forward.resolution),
             draws={name: draws[name] for name in fit.free},
@@ -84,7 +86,7 @@ def draw_posterior(fit: Fit, setup: Setup, priors: Priors, sampling: Sampling, p
         return replace(sample, converged=not obstacles, warnings=(*obstacles, *remarks))
 
 
-def _warm_up(chains: Chains, priors: Priors, sampling: Sampling, progress: Progress) -> float:
+def _warm_up(chains: Chains, priors: Priors, sampling: SamplerOptions, progress: Progress) -> float:
     """Tune the sampler, and refine the method until it suits the whole posterior. Gives the error left."""
     rounds = np.diff(np.round(np.cumsum([0.0, *_ROUNDS]) * sampling.warmup)).astype(int).tolist()
     each = sampling.chains * len(chains.step_sizes)
@@ -97,7 +99,7 @@ def _warm_up(chains: Chains, priors: Priors, sampling: Sampling, progress: Progr
     while True:
         resolution = chains.calibration.forward.resolution
         progress(f"Checking the {resolution} against a finer one, across the posterior")
-        shift, errors = measure_bend(chains.calibration, _spread_out(chains.recent, priors))
+        shift, errors = measure_shift(chains.calibration, _spread_out(chains.recent, priors))
         finer = None if math.hypot(*errors.values()) <= 1 else resolution.refined(errors)
         if finer is None:
             break
@@ -118,7 +120,7 @@ def _spread_out(recent: Sequence[Sequence[State]], priors: Priors) -> list[dict[
     return [dict(zip(priors.names, state.values, strict=True)) for state in picked]
 
 
-def _draw(chains: Chains, sampling: Sampling, progress: Progress) -> None:
+def _draw(chains: Chains, sampling: SamplerOptions, progress: Progress) -> None:
     """The draws that were asked for; or else more and more, until they are enough.
 
     Where they show that the warm-up missed part of the posterior, they become warm-up themselves.

@@ -22,7 +22,7 @@ _FEATURES = 4
 _MANY, _MOST_ORDERS = 1500, 8
 
 
-class Rounding(NamedTuple):
+class TriangularMap(NamedTuple):
     """The map from `w` to `u`.
 
     Attributes:
@@ -41,9 +41,11 @@ class Rounding(NamedTuple):
     shape: Float[ArrayLike, "p 6"]
 
 
-def unround(rounding: Rounding, w: Float[Array, " p"]) -> tuple[Float[Array, " p"], Float[Array, ""]]:
+def from_standard(
+    mapping: TriangularMap, w: Float[Array, " p"]
+) -> tuple[Float[Array, " p"], Float[Array, ""]]:
     """The point `u`, and the log of the Jacobian's determinant."""
-    order, mean, deviation, middle, log_spread, shape = map(jnp.asarray, rounding)
+    order, mean, deviation, middle, log_spread, shape = map(jnp.asarray, mapping)
     shaped, slopes = jax.jvp(lambda w: jnp.sum(shape * _ramps(w, jnp), axis=1), (w,), (jnp.ones_like(w),))
 
     def settle(u: Array, i: Array) -> tuple[Array, Array]:
@@ -57,9 +59,9 @@ def unround(rounding: Rounding, w: Float[Array, " p"]) -> tuple[Float[Array, " p
     return u, log_scales.sum() + jnp.log(slopes).sum()
 
 
-def round_point(rounding: Rounding, u: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
+def to_standard(mapping: TriangularMap, u: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
     """The `w` of a point, closely enough for a chain to carry on from it under a new map."""
-    _, mean, deviation, middle, log_spread, shape = map(np.asarray, rounding)
+    _, mean, deviation, middle, log_spread, shape = map(np.asarray, mapping)
     features, scores = _features(u, mean, deviation, np)
     shaped = (u - mean - np.sum(middle * features, axis=(1, 2))) / np.exp(log_spread @ scores)
     grid = np.linspace(-6.0, 6.0, 481)
@@ -68,7 +70,7 @@ def round_point(rounding: Rounding, u: Float[np.ndarray, " p"]) -> Float[np.ndar
     )
 
 
-def normal_rounding(mean: Float[np.ndarray, " p"], covariance: Float[np.ndarray, "p p"]) -> Rounding:
+def normal_map(mean: Float[np.ndarray, " p"], covariance: Float[np.ndarray, "p p"]) -> TriangularMap:
     """The linear map that makes this normal distribution a standard one."""
     p, deviation = mean.size, np.sqrt(np.diag(covariance))
     correlation = covariance / deviation[:, None] / deviation
@@ -76,10 +78,10 @@ def normal_rounding(mean: Float[np.ndarray, " p"], covariance: Float[np.ndarray,
     middle, shape = np.zeros((p, p, _FEATURES)), np.zeros((p, _KNOTS.size + 2))
     middle[:, :, 0] = deviation[:, None] * np.tril(-np.diag(root)[:, None] * np.linalg.inv(root), -1)
     shape[:, 1] = deviation * np.diag(root)
-    return Rounding(np.arange(p), mean, deviation, middle, np.zeros((p, p)), shape)
+    return TriangularMap(np.arange(p), mean, deviation, middle, np.zeros((p, p)), shape)
 
 
-def learn_rounding(draws: Float[np.ndarray, "n p"], leading: Bool[np.ndarray, " p"]) -> Rounding | None:
+def learn_map(draws: Float[np.ndarray, "n p"], leading: Bool[np.ndarray, " p"]) -> TriangularMap | None:
     """Fit the map to draws of `u`; None if they are too few.
 
     The `leading` parameters, which set the others' spread, come first. Then the loosest do: it is
@@ -94,7 +96,7 @@ def learn_rounding(draws: Float[np.ndarray, "n p"], leading: Bool[np.ndarray, " 
     return min(tried, key=lambda pair: pair[1])[0]
 
 
-def _fit_in_order(draws: np.ndarray, order: np.ndarray) -> tuple[Rounding, float]:
+def _fit_in_order(draws: np.ndarray, order: np.ndarray) -> tuple[TriangularMap, float]:
     """The map, and its mean log volume: the less room it needs for the draws, the better it fits."""
     (n, p), mean, deviation = draws.shape, draws.mean(axis=0), draws.std(axis=0)
     features, scores = _features(draws, mean, deviation, np)
@@ -114,7 +116,7 @@ def _fit_in_order(draws: np.ndarray, order: np.ndarray) -> tuple[Rounding, float
         shape[i] = _fit_shape((target - columns @ weights) / spread)
     slopes = np.diff(_ramps(_normal_scores(200), np) @ shape.T, axis=0)
     volume = np.log(slopes).mean(axis=0).sum() + np.sum(log_spread @ scores.mean(axis=0))
-    return Rounding(order, mean, deviation, middle, log_spread, shape), float(volume)
+    return TriangularMap(order, mean, deviation, middle, log_spread, shape), float(volume)
 
 
 def _features(u: Any, mean: Any, deviation: Any, xp: Any) -> tuple[Any, Any]:

@@ -4,40 +4,41 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rfaded_jax.fitting.diagnostics import data_warnings, listed, model_warnings
+from rfaded_jax.fitting.diagnostics import data_warnings, listed
 from rfaded_jax.fitting.uncertainty import is_noise
 from rfaded_jax.model.params import TRANSPORT
-from rfaded_jax.posterior.accuracy import SMALL_BEND
+from rfaded_jax.posterior.accuracy import SMALL_MOVE
 from rfaded_jax.posterior.marginals import ENOUGH, stated_draws
 from rfaded_jax.posterior.nuts import DEPTH
-from rfaded_jax.posterior.posterior import Basin, Sample
+from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
+from rfaded_jax.solvers.paper.growth import growth_warnings
 
 _MOST_DIVERGENT = 0.01
 _MOST_UNVISITED = 0.02
 _SENSITIVE = 0.4  # Standard deviations by which a mean moves when its prior counts twice.
 
 
-def judge(sample: Sample, priors: Priors) -> tuple[list[str], list[str]]:
+def judge(posterior: Posterior, priors: Priors) -> tuple[list[str], list[str]]:
     """The obstacles to convergence, if any; and the other warnings."""
-    findings = [*_mixing(sample), *_divergences(sample), *_modes(sample)]
-    fit = sample.fit
+    findings = [*_mixing(posterior), *_divergences(posterior), *_modes(posterior)]
+    fit = posterior.fit
     remarks = [
         *(text for fatal, text in findings if not fatal),
-        *_accuracy(sample),
-        *_priors(sample, priors),
-        *model_warnings(*sample._forward.parts(sample._central), float(fit.observations.t.max())),
+        *_accuracy(posterior),
+        *_priors(posterior, priors),
+        *growth_warnings(*posterior._forward.parts(posterior._central), float(fit.observations.t.max())),
         *data_warnings(fit),
         *fit.observations.warnings,
     ]
     return [text for fatal, text in findings if fatal], remarks
 
 
-def _mixing(sample: Sample) -> Iterator[tuple[bool, str]]:
-    marginals, (chains, draws) = sample.parameters, sample.stats["lp"].shape
-    if sample.interrupted:
+def _mixing(posterior: Posterior) -> Iterator[tuple[bool, str]]:
+    marginals, (chains, draws) = posterior.parameters, posterior.stats["lp"].shape
+    if posterior.interrupted:
         yield True, f"The run was interrupted. These are the {draws:,} draws that each chain had made."
-    remedy = _remedy(sample)
+    remedy = _remedy(posterior)
     if apart := [name for name, marginal in marginals.items() if not marginal.r_hat < 1.01]:
         worst = max(marginals[name].r_hat for name in apart)
         yield (
@@ -55,21 +56,21 @@ def _mixing(sample: Sample) -> Iterator[tuple[bool, str]]:
         yield fatal, text.strip()
 
 
-def _remedy(sample: Sample) -> str:
+def _remedy(posterior: Posterior) -> str:
     """The likeliest reason why the chains mix slowly, and what to do about it."""
-    modes = sample.stats["mode"]
+    modes = posterior.stats["mode"]
     if np.ptp(modes) and np.count_nonzero(np.diff(modes)) < 0.02 * modes.size:
         return (
             "They seldom pass between the modes, whose shares are therefore unknown. Choose one with a prior."
         )
-    size = min(marginal.ess_bulk for marginal in sample.parameters.values())
-    long = np.mean(sample.stats["n_steps"] >= 2**DEPTH - 1) > 0.05
+    size = min(marginal.ess_bulk for marginal in posterior.parameters.values())
+    long = np.mean(posterior.stats["n_steps"] >= 2**DEPTH - 1) > 0.05
     if not long and (size > 0.1 * modes.size or modes.shape[1] < 200):
         return "Ask for more draws."
-    slowest = sorted(sample.parameters, key=lambda name: sample.parameters[name].ess_bulk)
+    slowest = sorted(posterior.parameters, key=lambda name: posterior.parameters[name].ess_bulk)
     slowest = sorted(slowest[: max(2, len(slowest) // 2)], key=lambda name: name not in TRANSPORT)[:2]
     reach = " and ".join(
-        "{} from {:.3g} to {:.3g}".format(name, *sample.parameters[name].interval) for name in slowest
+        "{} from {:.3g} to {:.3g}".format(name, *posterior.parameters[name].interval) for name in slowest
     )
     return (
         f"The data determine these only loosely: they leave a long ridge or funnel, with {reach}, that the "
@@ -77,15 +78,15 @@ def _remedy(sample: Sample) -> str:
     )
 
 
-def _divergences(sample: Sample) -> Iterator[tuple[bool, str]]:
-    diverging = sample.stats["diverging"].ravel()
+def _divergences(posterior: Posterior) -> Iterator[tuple[bool, str]]:
+    diverging = posterior.stats["diverging"].ravel()
     if not diverging.any():
         return
     text = f"{diverging.sum():,} of {diverging.size:,} trajectories diverged"
     # How far toward either end of each parameter's draws they lie, from -1/2 to 1/2.
     sides = {
         name: float(np.argsort(np.argsort(draws, axis=None))[diverging].mean() / diverging.size - 0.5)
-        for name, draws in sample.draws.items()
+        for name, draws in posterior.draws.items()
     }
     name = max(sides, key=lambda name: abs(sides[name]))
     if abs(sides[name]) > 0.1 + 0.6 / np.sqrt(diverging.sum()):
@@ -96,16 +97,16 @@ def _divergences(sample: Sample) -> Iterator[tuple[bool, str]]:
         yield False, f"{text}. So few seldom move an interval, but the far tails may be cut short."
 
 
-def _modes(sample: Sample) -> Iterator[tuple[bool, str]]:
-    visited = [mode for mode in sample.modes if mode.share]
+def _modes(posterior: Posterior) -> Iterator[tuple[bool, str]]:
+    visited = [mode for mode in posterior.modes if mode.share]
     main = max(visited, key=lambda mode: mode.share)
     if len(visited) > 1:
-        names = _telling(sample, main, min(visited, key=lambda mode: mode.share))
+        names = _telling(posterior, main, min(visited, key=lambda mode: mode.share))
         where = "; ".join(f"{_share(mode.share)} near {_place(mode.values, names)}" for mode in visited)
         yield False, f"The posterior has {len(visited)} modes, and the table mixes them: {where}."
-    for mode in sample.modes:
+    for mode in posterior.modes:
         if not mode.share:
-            where = _place(mode.values, _telling(sample, main, mode))
+            where = _place(mode.values, _telling(posterior, main, mode))
             yield (
                 mode.expected > _MOST_UNVISITED,
                 (
@@ -116,16 +117,16 @@ def _modes(sample: Sample) -> Iterator[tuple[bool, str]]:
             )
 
 
-def _telling(sample: Sample, main: Basin, other: Basin) -> list[str]:
+def _telling(posterior: Posterior, main: Basin, other: Basin) -> list[str]:
     """The two parameters that set the other mode furthest apart from the main one."""
-    inside = sample.stats["mode"] == sample.modes.index(main)
+    inside = posterior.stats["mode"] == posterior.modes.index(main)
     gaps = {
         name: abs(other.values[name] - main.values[name]) / (draws[inside].std() + 1e-300)
-        for name, draws in sample.draws.items()
+        for name, draws in posterior.draws.items()
     }
     # Where the delay differs, it is the cause of the modes, and the others follow it.
     gaps["tau"] = np.inf if gaps.get("tau", 0.0) > 2 else 0.0
-    return sorted(sample.free, key=lambda name: (is_noise(name), -gaps[name]))[:2]
+    return sorted(posterior.free, key=lambda name: (is_noise(name), -gaps[name]))[:2]
 
 
 def _place(values: Mapping[str, float], names: list[str]) -> str:
@@ -136,25 +137,25 @@ def _share(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else "under 1%"
 
 
-def _accuracy(sample: Sample) -> Iterator[str]:
-    if sample.shift > 2 * SMALL_BEND:
-        remedy = "Give a finer grid, or none." if sample.fit.options.grid else "Try the other method."
+def _accuracy(posterior: Posterior) -> Iterator[str]:
+    if posterior.shift > 2 * SMALL_MOVE:
+        remedy = "Give a finer grid, or none." if posterior.fit.options.grid else "Try the other method."
         yield (
-            f"The {sample.resolution} is not accurate enough across this posterior: a finer one could move "
-            f"it by {sample.shift:.2g} standard deviations. {remedy}"
+            f"The {posterior.resolution} is not accurate enough across this posterior: a finer one could "
+            f"move it by {posterior.shift:.2g} standard deviations. {remedy}"
         )
 
 
-def _priors(sample: Sample, priors: Priors) -> Iterator[str]:
+def _priors(posterior: Posterior, priors: Priors) -> Iterator[str]:
     """Parameters that are only their prior, that lean on it, or that it keeps from the data's choice."""
-    marginals, stated, leaning = sample.parameters, stated_draws(sample.draws, priors), []
+    marginals, stated, leaning = posterior.parameters, stated_draws(posterior.draws, priors), []
     if alone := [name for name, marginal in marginals.items() if marginal.prior_only]:
         yield (
             f"The data say next to nothing about {listed(alone)}: the posterior is only the prior. "
             "Do not report that as a finding."
         )
     for name, prior in priors.items():
-        estimate, ends = sample.fit.parameters[name], prior.quantiles[[0, -1]]
+        estimate, ends = posterior.fit.parameters[name], prior.quantiles[[0, -1]]
         if name in alone:
             continue
         if (

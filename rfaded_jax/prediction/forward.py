@@ -13,13 +13,14 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import Numbers, Scalar, kind_of
+from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.params import TRANSPORT, Params
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting
 from rfaded_jax.prediction.points import Points
-from rfaded_jax.prediction.predict import as_arrays, evaluate
+from rfaded_jax.prediction.predict import evaluate
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
 
 Values = Mapping[str, Scalar]

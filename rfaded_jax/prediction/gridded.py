@@ -12,9 +12,9 @@ from jaxtyping import Array, Float
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment, amplitude_of
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import Scalar, is_exactly
 from rfaded_jax.model.params import Params
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.tracing import Scalar, is_exactly
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Mesh
 from rfaded_jax.solvers.grid.readout import SPACE_NODES, TIME_NODES, lagrange

@@ -8,9 +8,9 @@ from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.options import METHODS
-from rfaded_jax.model.parameters import Scalar, is_traced
 from rfaded_jax.model.params import Terms
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.tracing import Scalar, is_traced
 from rfaded_jax.prediction.gridded import check_griddable
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.solvers.exact.solution import check_supported

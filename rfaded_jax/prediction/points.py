@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import Numbers, is_traced
+from rfaded_jax.model.tracing import Numbers, is_traced
 
 
 class Points(NamedTuple):

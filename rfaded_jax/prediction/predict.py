@@ -15,9 +15,10 @@ from numpy.typing import ArrayLike
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import QUANTITIES, Scalar, check_range, is_exactly, is_traced
+from rfaded_jax.model.parameters import PARAMETERS, check_range
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.tracing import Scalar, as_arrays, is_exactly, is_traced
 from rfaded_jax.prediction.gridded import read_experiment, read_problem
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting, check_points, choose_method
@@ -166,26 +167,23 @@ def settle(
     return values, resolution
 
 
-def as_arrays(tree: Any) -> Any:
-    """Turn Python numbers into arrays, so that new values do not recompile."""
-    return jax.tree.map(lambda leaf: np.asarray(leaf, float) if isinstance(leaf, float | int) else leaf, tree)
-
-
 def _leaves(module: Any) -> Any:
     """Arrays for all numbers, but a Python float for each that switches its term off."""
     if isinstance(module, Problem):
         return module
 
     def convert(path: tuple, leaf: Any) -> Any:
-        quantity = QUANTITIES.get(path[0].name)
-        if quantity is None:
+        parameter = PARAMETERS.get(path[0].name)
+        if parameter is None:
             return leaf
         if np.ndim(leaf):
             raise InputError(f"{path[0].name} has shape {np.shape(leaf)}. Give one number, or use jax.vmap.")
         check_range(path[0].name, leaf)
         leaf = leaf if is_traced(leaf) else float(leaf)
         return (
-            quantity.off if quantity.off is not None and is_exactly(leaf, quantity.off) else as_arrays(leaf)
+            parameter.off
+            if parameter.off is not None and is_exactly(leaf, parameter.off)
+            else as_arrays(leaf)
         )
 
     return jax.tree.map_with_path(convert, module)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import equinox as eqx
 
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import Scalar
+from rfaded_jax.model.tracing import Scalar
 
 MOST_CELLS = 2**22
 """The largest nx * nt that is chosen without being asked for."""

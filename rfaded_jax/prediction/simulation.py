@@ -9,17 +9,18 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.fitting.diagnostics import model_warnings
 from rfaded_jax.likelihood.free_parameters import NEEDS
-from rfaded_jax.likelihood.scales import holdup, peak
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import RELEASE, SOURCE_PARAMETERS, Experiment
-from rfaded_jax.model.options import MODELS, Options
-from rfaded_jax.model.parameters import QUANTITIES
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.params import TRANSPORT, Params, Terms
+from rfaded_jax.model.plume import holdup, peak
+from rfaded_jax.model.presets import MODELS
 from rfaded_jax.prediction.methods import choose_method
 from rfaded_jax.prediction.points import finite_numbers
 from rfaded_jax.prediction.predict import predict
+from rfaded_jax.solvers.paper.growth import growth_warnings
 
 MOST_POINTS = 2_000_000
 
@@ -27,7 +28,7 @@ _POINTS = 501
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Simulation:
     """The numbers of a `Simulation`."""
 
     options: Options
@@ -39,7 +40,7 @@ class Run:
     warnings: tuple[str, ...]
 
 
-def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Options) -> Run:
+def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Options) -> Simulation:
     """Run `predict` in float64 at every pair of `x` and `t`, either of which may be empty."""
     x, t = finite_numbers("x", x), finite_numbers("t", t)
     for name in options.fix:
@@ -67,7 +68,7 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
             "grid": o.grid,
         }
         c = np.asarray(predict(experiment, params, places, times[:, None], **reading))
-        growth = list(model_warnings(experiment, params, float(times.max())))
+        growth = list(growth_warnings(experiment, params, float(times.max())))
     if not np.isfinite(c).all():
         raise InputError(
             "The solution is not finite on this grid. Leave the grid out, or ask for earlier times."
@@ -75,12 +76,12 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
     values = {name: getattr(params, name) for name in TRANSPORT}
     values |= {name: getattr(experiment, name) for name in SOURCE_PARAMETERS[o.source]}
     doubts = (*_oversights(o, params, model), *growth, *(str(warning.message) for warning in caught))
-    return Run(o, values, method, places, times, c, doubts)
+    return Simulation(o, values, method, places, times, c, doubts)
 
 
 def _oversights(options: Options, params: Params, model: str | None) -> Iterator[str]:
     for name, needed in NEEDS.items():
-        if options.fix.get(name) and getattr(params, needed) == QUANTITIES[needed].off:
+        if options.fix.get(name) and getattr(params, needed) == PARAMETERS[needed].off:
             yield f"{name} has no effect while {needed} = {getattr(params, needed):g}."
     if model is not None:
         require_choice("model", model, MODELS)

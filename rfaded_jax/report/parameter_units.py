@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.noise import chain_of
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import QUANTITIES, kind_of
+from rfaded_jax.model.parameters import PARAMETERS, kind_of
 
 
 def parameter_units(values: Mapping[str, float], data: Observations, options: Options) -> dict[str, str]:
@@ -20,15 +20,15 @@ def parameter_units(values: Mapping[str, float], data: Observations, options: Op
 
 
 def _powers(kind: str, values: Mapping[str, float], data: Observations, options: Options) -> dict[str, float]:
-    if kind not in QUANTITIES or (kind == "c0" and options.source == "inflow"):
+    if kind not in PARAMETERS or (kind == "c0" and options.source == "inflow"):
         return {}
     if kind == "correlation_range":
         return {chain_of(data)[1]: 1}
     if kind == "mass" and options.cumulative:
         return {"c": 1}
-    quantity = QUANTITIES[kind]
-    length, time = quantity.powers(values)
-    return {"c": quantity.concentration, "x": length, "t": time - quantity.per_time}
+    parameter = PARAMETERS[kind]
+    length, time = parameter.powers(values)
+    return {"c": parameter.concentration, "x": length, "t": time - parameter.per_time}
 
 
 def _product(symbols: Mapping[str, str], powers: Mapping[str, float]) -> str:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rfaded_jax.data.summary import counted, span
-from rfaded_jax.prediction.simulation import Run
+from rfaded_jax.model.wording import counted, span
+from rfaded_jax.prediction.simulation import Simulation
 from rfaded_jax.report.figures.drawing import (
     PALETTE,
     axis_label,
@@ -34,48 +34,57 @@ if TYPE_CHECKING:
 _MOST_LINES = 40
 
 
-def simulation_document(run: Run) -> Document:
+def simulation_document(simulation: Simulation) -> Document:
     """What was run, with the defaults that matter."""
-    amplitude = {name: value for name, value in run.values.items() if name in ("mass", "c0")}
-    places, times = counted(run.x.size, "place"), counted(run.t.size, "time")
-    where = f"{places} (x = {span(run.x)}) and {times} (t = {span(run.t)})"
-    lines = [("Values", assignments({**run.options.fix, **amplitude})), ("Read at", where)]
-    headline = f"Simulated a {experiment_phrase(run.options)}, by the {run.method} method."
-    return Document(headline, lines, [], "", [], run.warnings)
+    amplitude = {name: value for name, value in simulation.values.items() if name in ("mass", "c0")}
+    places, times = counted(simulation.x.size, "place"), counted(simulation.t.size, "time")
+    where = f"{places} (x = {span(simulation.x)}) and {times} (t = {span(simulation.t)})"
+    lines = [("Values", assignments({**simulation.options.fix, **amplitude})), ("Read at", where)]
+    headline = f"Simulated a {experiment_phrase(simulation.options)}, by the {simulation.method} method."
+    return Document(headline, lines, [], "", [], simulation.warnings)
 
 
-def simulation_record(run: Run) -> dict[str, Any]:
+def simulation_record(simulation: Simulation) -> dict[str, Any]:
     """All but the readings, as strict JSON. These keys are the stored format."""
-    parameters = {name: {"value": value} for name, value in run.values.items()}
-    record = {"kind": "simulation", "method": run.method, "warnings": run.warnings, "parameters": parameters}
-    return plain(record | {"options": options_record(run.options)})
+    parameters = {name: {"value": value} for name, value in simulation.values.items()}
+    record = {
+        "kind": "simulation",
+        "method": simulation.method,
+        "warnings": simulation.warnings,
+        "parameters": parameters,
+    }
+    return plain(record | {"options": options_record(simulation.options)})
 
 
-def simulation_columns(run: Run) -> dict[str, np.ndarray]:
+def simulation_columns(simulation: Simulation) -> dict[str, np.ndarray]:
     """x, t and c, one curve after another."""
-    grids = zip("xtc", (*np.meshgrid(run.x, run.t), run.c), strict=True)
-    return {name: (grid if _axis(run) == "x" else grid.T).ravel() for name, grid in grids}
+    grids = zip("xtc", (*np.meshgrid(simulation.x, simulation.t), simulation.c), strict=True)
+    return {name: (grid if _axis(simulation) == "x" else grid.T).ravel() for name, grid in grids}
 
 
-def _axis(run: Run) -> str:
+def _axis(simulation: Simulation) -> str:
     """What the curves run along: "x" if they are snapshots, "t" if they are stations."""
-    return "x" if run.x.size >= run.t.size else "t"
+    return "x" if simulation.x.size >= simulation.t.size else "t"
 
 
-def read_simulation(saved: Saved) -> Run:
+def read_simulation(saved: Saved) -> Simulation:
     """A saved forward run."""
     table, record = read_table(saved.file("simulation.csv")), saved.record
     (x, column), (t, row) = (np.unique(numbers(table[name]), return_inverse=True) for name in "xt")
     c = numbers(table["c"])[np.lexsort((column, row))].reshape(t.size, x.size)
     options = options_from(record["options"], read_saved_inflow(saved, record), None)
     values = {name: float(entry["value"]) for name, entry in record["parameters"].items()}
-    return Run(options, values, record["method"], x, t, c, tuple(record["warnings"]))
+    return Simulation(options, values, record["method"], x, t, c, tuple(record["warnings"]))
 
 
-def simulation_figure(run: Run, target: Any) -> "Figure":
+def simulation_figure(simulation: Simulation, target: Any) -> "Figure":
     """The curves on a linear and on a log axis."""
-    figure, axis, background = canvas(target, 3.2), _axis(run), run.values["background"]
-    along, levels, curves = (run.x, run.t, run.c) if axis == "x" else (run.t, run.x, run.c.T)
+    figure, axis, background = canvas(target, 3.2), _axis(simulation), simulation.values["background"]
+    along, levels, curves = (
+        (simulation.x, simulation.t, simulation.c)
+        if axis == "x"
+        else (simulation.t, simulation.x, simulation.c.T)
+    )
     kept = evenly(levels.size, _MOST_LINES)
     linear, tails = figure.subplots(1, 2)
     shades = colours(levels[kept].tolist(), tails, axis_label(other_axis(axis), {}))
@@ -84,16 +93,16 @@ def simulation_figure(run: Run, target: Any) -> "Figure":
         style = {"color": colour, "linewidth": 1.2, "marker": "o" if along.size < 15 else "", "markersize": 3}
         handles[level_label(other_axis(axis), level, {})] = linear.plot(along, curve, **style)[0]
         tails.plot(along, np.where(curve > background, curve - background, np.nan), **style)
-    low, high = log_limits(run.c - background)
+    low, high = log_limits(simulation.c - background)
     # The grid settles to a thousandth of the peak, so its far tails would show its error and not the plume.
-    tails.set(ylim=(max(low, high * (1e-7 if run.method == "exact" else 1e-5)), high), yscale="log")
+    tails.set(ylim=(max(low, high * (1e-7 if simulation.method == "exact" else 1e-5)), high), yscale="log")
     tails.sharex(linear)
     for ax in (linear, tails):
         less = ax is tails and background != 0
         finish(
             ax,
             axis_label(axis, {}),
-            reading_label({}, cumulative=run.options.cumulative, less_background=less),
+            reading_label({}, cumulative=simulation.options.cumulative, less_background=less),
         )
     letter([linear, tails])
     if len(kept) <= len(PALETTE):

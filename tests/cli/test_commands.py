@@ -11,7 +11,7 @@ import rfaded_jax as rf
 from rfaded_jax.cli import options
 from rfaded_jax.cli.main import app, main
 from rfaded_jax.cli.simulate import parse_values
-from rfaded_jax.model.options import MODELS
+from rfaded_jax.model.presets import MODELS
 
 ADE = ("--model", "ade", "--noise", "gaussian")
 
@@ -56,7 +56,7 @@ def test_fit_prints_json_alone_and_saves_a_result_that_predicts(run, tmp_path):
 
 
 def test_compare_ranks_and_saves_every_model(run, tmp_path, monkeypatch):
-    def calibrate(data, options, effort, progress):
+    def calibrate(data, options, searching, progress):
         return made_up.result(data, options={"model": options.model, "fix": {"beta": 2.0}})
 
     monkeypatch.setattr("rfaded_jax.api.compare.calibrate", calibrate)

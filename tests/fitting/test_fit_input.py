@@ -67,10 +67,10 @@ def test_the_verbs_read_a_file_and_its_inflow_with_the_same_options(tmp_path):
     (tmp_path / "down.csv").write_text("t (h),Br,Cl\n3,0.5,9\n4,0.01,9\n")
     (tmp_path / "up.csv").write_text("t (h),Cl,Br\n1,9,0\n2,9,5\n3,9,1\n")
     reading = {"x": 7, "release": 2, "time_unit": "min", "column": {"c": "Br"}, "detection_limit": 0.1}
-    data, options, effort = prepare(tmp_path / "down.csv", source=tmp_path / "up.csv", starts=2, **reading)
+    data, options, searching = prepare(tmp_path / "down.csv", source=tmp_path / "up.csv", starts=2, **reading)
     np.testing.assert_array_equal([data.x, data.t, data.c], [[7, 7], [60, 120], [0.5, 0.1]])
     np.testing.assert_array_equal(options.inflow, [[0, 60], [5, 1]])
-    assert effort.starts == 2
+    assert searching.starts == 2
 
 
 @pytest.mark.parametrize("verb", [rf.fit, rf.sample, rf.compare, rf.numpyro_model])

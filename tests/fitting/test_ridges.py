@@ -1,4 +1,4 @@
-"""Intervals where the misfit has a long valley or a needle, on a separately inverted transform."""
+"""Intervals where the misfit has a long valley or a narrow spike, on a separately inverted transform."""
 
 import numpy as np
 import pytest
@@ -57,7 +57,7 @@ def test_a_tight_parameter_is_profiled_when_it_leans_on_a_loose_one():
         assert 2 * held.cost == pytest.approx(stats.chi2(1).ppf(0.95), rel=0.15)
 
 
-@pytest.mark.parametrize("seed", [1, 12], ids=["a broad optimum", "a broad shoulder"])
+@pytest.mark.parametrize("seed", [1, 12], ids=["a broad optimum", "a broad plateau"])
 def test_ripples_that_follow_the_noise_give_no_confident_interval(seed):
     truth = {"gamma": 0.5, "k_gamma": 0.2, "tau": 0.08, "k_beta": 0.01, "velocity": 1.0, "c0": 1.0}
     data = rf.Observations(1.0, T, noisy(column(**truth), seed, relative=0.03, absolute=0.003))

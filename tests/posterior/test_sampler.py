@@ -14,8 +14,8 @@ from rfaded_jax.fitting.fit_result import Rival
 from rfaded_jax.posterior import sampling
 from rfaded_jax.posterior.modes import find_modes
 from rfaded_jax.posterior.nuts import Kernel, Partition, _transition
-from rfaded_jax.posterior.sampling import Sampling, draw_posterior
-from rfaded_jax.posterior.triangular_map import normal_rounding
+from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
+from rfaded_jax.posterior.triangular_map import normal_map
 
 
 def assert_matches(posterior, k_beta, velocity, weights):
@@ -117,7 +117,7 @@ def interrupted_at(word, least):
     # A process that was started in the background ignores interrupts.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        return draw_posterior(fit, *plan, Sampling(chains=2, draws=10**5, warmup=40), progress)
+        return draw_posterior(fit, *plan, SamplerOptions(chains=2, draws=10**5, warmup=40), progress)
     finally:
         signal.signal(signal.SIGINT, before)
 
@@ -137,7 +137,7 @@ def test_interrupt_before_any_draw_passes_through():
 
 def test_solver_is_refined_when_the_posterior_needs_it(monkeypatch):
     errors = [(0.1, {"level": 0.2}), (2.0, {"level": 5.0})]
-    monkeypatch.setattr(sampling, "measure_bend", lambda *_: errors.pop())
+    monkeypatch.setattr(sampling, "measure_shift", lambda *_: errors.pop())
     posterior = case.sample(chains=2, draws=10, warmup=20)
     assert (posterior.fit.resolution.level, posterior.resolution.level, posterior.shift) == (0, 1, 0.1)
 
@@ -147,9 +147,7 @@ def test_bad_point_is_rejected():
     setup, priors = stated(fit.observations, fit.options, case.PRIOR)
     calibration = setup.calibration(fit.resolution)
     (mode,) = find_modes(calibration, priors, [fit.values])
-    kernel = Kernel(
-        calibration, priors, Partition.of([mode]), normal_rounding(mode.centre, mode.covariance), 0
-    )
+    kernel = Kernel(calibration, priors, Partition.of([mode]), normal_map(mode.centre, mode.covariance), 0)
     assert kernel.at(np.array([1e5, 0.0])).potential == np.inf
     start = kernel.at(np.zeros(2))
     thrown = kernel.step(start, 1e5, 0)

@@ -6,7 +6,7 @@ import two_parameters as case
 
 import rfaded_jax as rf
 from rfaded_jax.api.sample import stated
-from rfaded_jax.posterior.accuracy import measure_bend
+from rfaded_jax.posterior.accuracy import measure_shift
 from rfaded_jax.posterior.marginals import diagnose, summarise
 from rfaded_jax.posterior.posterior import Basin
 from rfaded_jax.posterior.verdict import judge
@@ -79,5 +79,5 @@ def test_bend_of_a_coarse_grid_is_its_true_error():
         models = coarse.signal(coarse.coordinates.locate({}, values)) * case.MASS
         truth = case.gaussian(data.x, data.t, values["k_beta"], values["velocity"])
         errors.append(np.sum((models - data.c) ** 2 - (truth - data.c) ** 2) / (2 * case.NOISE**2))
-    assert measure_bend(coarse, rows)[0] == pytest.approx(np.std(errors), rel=0.25)
+    assert measure_shift(coarse, rows)[0] == pytest.approx(np.std(errors), rel=0.25)
     assert "not accurate enough" in verdict(shift=1.0)[1][0]

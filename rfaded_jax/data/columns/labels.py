@@ -11,11 +11,11 @@ from rfaded_jax.data.formats.cells import as_text, filled_down
 from rfaded_jax.data.formats.headers import REPEAT, SOLUTE, parse_heading
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.groups import group_rows
-from rfaded_jax.data.read_options import Log, Options, column_option, quoted, some
+from rfaded_jax.data.read_options import Log, ReadOptions, column_option, quoted, some
 from rfaded_jax.model.errors import InputError
 
 
-def chosen_series(table: Table, roles: Roles, options: Options, log: Log) -> Table:
+def chosen_series(table: Table, roles: Roles, options: ReadOptions, log: Log) -> Table:
     """The rows whose labels the user asks for. Of labels from two columns, each column must match."""
     if not options.series:
         return table

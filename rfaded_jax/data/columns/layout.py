@@ -14,12 +14,12 @@ from rfaded_jax.data.columns.wide import Long, corner, melt, numeric_header
 from rfaded_jax.data.formats.cells import as_text
 from rfaded_jax.data.formats.headers import DATE, parse_heading
 from rfaded_jax.data.formats.table import Table
-from rfaded_jax.data.read_options import Log, Options
+from rfaded_jax.data.read_options import Log, ReadOptions
 
 BLOCK = "block"
 
 
-def lengthen(table: Table, options: Options, log: Log) -> Long:
+def lengthen(table: Table, options: ReadOptions, log: Log) -> Long:
     """The table with a row for each sample, and the user's choice of columns in it."""
     table = _with_dates(table, log)
     if options.layout != "long" and not any(table.names):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.formats.cells import MISSING, NON_DETECT, NUMBER, Cell, as_text
-from rfaded_jax.data.read_options import Log, Options, quoted, some
+from rfaded_jax.data.read_options import Log, ReadOptions, quoted, some
 from rfaded_jax.data.units import canonical_unit, unit_key, unit_role
 from rfaded_jax.model.errors import InputError
 
@@ -19,7 +19,7 @@ _CONCENTRATION_CODES = (-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999)
 
 
 @dataclass
-class Numbers:
+class NumberColumn:
     """A column as numbers.
 
     Attributes:
@@ -61,12 +61,12 @@ def read_numbers(
     role: str,
     unit: str,
     decimal: str | None,
-    options: Options,
+    options: ReadOptions,
     log: Log,
-) -> Numbers:
+) -> NumberColumn:
     """Read a column for a role. `decimal` is the mark that the table as a whole shows, if any."""
     decimal = options.decimal or decimal_mark([cells]) or decimal
-    numbers = Numbers(np.full(len(cells), np.nan), np.zeros(len(cells), bool), unit, Counter())
+    numbers = NumberColumn(np.full(len(cells), np.nan), np.zeros(len(cells), bool), unit, Counter())
     marks = str.maketrans(",.", ".,") if decimal == "comma" else None
     words, above = {}, []
     for row, cell in enumerate(cells):

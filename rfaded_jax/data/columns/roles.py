@@ -13,7 +13,7 @@ from rfaded_jax.data.formats.cells import STAMP, Cell, as_text, clean, is_value
 from rfaded_jax.data.formats.headers import CERTAIN, FAINT, POSSIBLE, SOLUTE, parse_heading
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.groups import is_scattered
-from rfaded_jax.data.read_options import Log, Options, column_option, quoted, some
+from rfaded_jax.data.read_options import Log, ReadOptions, column_option, quoted, some
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
 
@@ -57,7 +57,7 @@ def rough_numbers(table: Table, index: int) -> NDArray[np.float64]:
     return np.fromiter(map(rough_number, table.columns[index]), float)
 
 
-def named_columns(table: Table, options: Options) -> dict[str, int]:
+def named_columns(table: Table, options: ReadOptions) -> dict[str, int]:
     """The columns that the user chose: by whole name, by number from 1, or by a part of the name."""
     chosen = {}
     names = [name.casefold() for name in table.names]
@@ -99,7 +99,7 @@ def candidates(table: Table, role: str, among: list[int]) -> list[int]:
     return [index for index in strengths if strengths[index] == max(strengths.values())]
 
 
-def assign_roles(table: Table, chosen: dict[str, int], options: Options, log: Log) -> Roles:
+def assign_roles(table: Table, chosen: dict[str, int], options: ReadOptions, log: Log) -> Roles:
     """Complete the user's choice of columns from their names and contents."""
     columns = {role: index for role, index in chosen.items() if role != "series"}
     kinds = [column_kind(table, index) for index in range(len(table.names))]
@@ -136,7 +136,7 @@ def assign_roles(table: Table, chosen: dict[str, int], options: Options, log: Lo
     return Roles(columns, labels)
 
 
-def _no_column(table: Table, role: str, options: Options) -> InputError:
+def _no_column(table: Table, role: str, options: ReadOptions) -> InputError:
     """The refusal of a table in which no column has this role."""
     remedies = {
         "x": ""
@@ -153,7 +153,7 @@ def _no_column(table: Table, role: str, options: Options) -> InputError:
 
 
 def _time_column(
-    table: Table, numbers: list[int], dates: list[int], clocks: list[int], options: Options, log: Log
+    table: Table, numbers: list[int], dates: list[int], clocks: list[int], options: ReadOptions, log: Log
 ) -> dict[str, int]:
     """Elapsed time if there is a column of it, unless the options speak of dates or clock times."""
     elapsed = candidates(table, "t", numbers)
@@ -205,7 +205,7 @@ def _agree(first: NDArray, second: NDArray, summary: Callable[[NDArray], Any], t
     return bool(both.any() and summary(np.abs(first - second)[both]) <= tolerance * np.ptp(first[both]))
 
 
-def _is_overruled(table: Table, index: int, options: Options) -> bool:
+def _is_overruled(table: Table, index: int, options: ReadOptions) -> bool:
     """Whether a column such as a logger's depth gives way to the station that the user states."""
     weak = parse_heading(table.names[index]).strength <= POSSIBLE
     if not (weak and options.x):
@@ -214,7 +214,7 @@ def _is_overruled(table: Table, index: int, options: Options) -> bool:
     return np.isin(values, options.x).sum() < max(2, values.size / 100)
 
 
-def _labels(table: Table, among: list[int], options: Options) -> list[int]:
+def _labels(table: Table, among: list[int], options: ReadOptions) -> list[int]:
     """Columns that sort the rows into series, and not those that name each sample."""
     return [
         index
@@ -225,7 +225,7 @@ def _labels(table: Table, among: list[int], options: Options) -> list[int]:
 
 
 def _by_position(
-    table: Table, columns: dict[str, int], left: list[int], options: Options, log: Log
+    table: Table, columns: dict[str, int], left: list[int], options: ReadOptions, log: Log
 ) -> dict[str, int]:
     """Roles for columns whose names say nothing, if there are just as many as are needed."""
     stated = [role for role in "xt" if getattr(options, role) and role not in columns]

@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from rfaded_jax.data.columns.labels import chosen_series, row_labels, stated_values
 from rfaded_jax.data.columns.layout import lengthen, with_blocks
-from rfaded_jax.data.columns.numbers import Numbers, decimal_mark, read_numbers
+from rfaded_jax.data.columns.numbers import NumberColumn, decimal_mark, read_numbers
 from rfaded_jax.data.columns.roles import MEANINGS, Roles, assign_roles, column_kind, rough_numbers
 from rfaded_jax.data.columns.times import DAY, Stamps, read_stamps
 from rfaded_jax.data.formats.cells import as_text, filled_down
 from rfaded_jax.data.formats.headers import POSSIBLE, parse_heading
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.groups import group_rows, is_scattered
-from rfaded_jax.data.read_options import Log, Options, quoted, some
+from rfaded_jax.data.read_options import Log, ReadOptions, quoted, some
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
 
@@ -66,7 +66,7 @@ class Samples:
         return replace(self, **kept)
 
 
-def read_samples(table: Table, options: Options, log: Log) -> Samples:
+def read_samples(table: Table, options: ReadOptions, log: Log) -> Samples:
     """Every row of a table that has a place, a time and a concentration."""
     table, chosen, across = lengthen(table, options, log)
     roles = assign_roles(table, chosen, options, log)
@@ -132,7 +132,9 @@ def _fill_groups(table: Table, index: int, log: Log) -> None:
         )
 
 
-def _numbers(table: Table, columns: dict[str, int], options: Options, log: Log) -> dict[str, Numbers]:
+def _numbers(
+    table: Table, columns: dict[str, int], options: ReadOptions, log: Log
+) -> dict[str, NumberColumn]:
     decimal = decimal_mark(table.columns)
     read = {}
     for role, index in columns.items():
@@ -158,7 +160,7 @@ def _describe(table: Table, roles: Roles, log: Log) -> None:
         log.notes.append(f"Columns not used: {some(map(table.title, unused), 12)}.")
 
 
-def _qualify(table: Table, columns: dict[str, int], read: dict[str, Numbers]) -> None:
+def _qualify(table: Table, columns: dict[str, int], read: dict[str, NumberColumn]) -> None:
     """Apply the columns of a laboratory's report that qualify the concentration."""
     c = read["c"]
     if "censored" in columns:
@@ -183,7 +185,7 @@ def _qualify(table: Table, columns: dict[str, int], read: dict[str, Numbers]) ->
         c.unit = c.unit or next(iter(units.values()))
 
 
-def _sigma(read: dict[str, Numbers], chosen: bool, lines: NDArray, log: Log) -> NDArray | None:
+def _sigma(read: dict[str, NumberColumn], chosen: bool, lines: NDArray, log: Log) -> NDArray | None:
     if "sigma" not in read:
         return None
     c, sigma, unit = read["c"], read["sigma"].values, read["sigma"].unit
@@ -202,7 +204,7 @@ def _sigma(read: dict[str, Numbers], chosen: bool, lines: NDArray, log: Log) -> 
     return None
 
 
-def _stamps(table: Table, columns: dict[str, int], groups: NDArray, options: Options, log: Log) -> Stamps:
+def _stamps(table: Table, columns: dict[str, int], groups: NDArray, options: ReadOptions, log: Log) -> Stamps:
     """The times of a column of dates or clock times, with the days from another column if there is one."""
     heading = table.names[columns["t"]]
     stamps = read_stamps(table.columns[columns["t"]], table.lines, heading, options)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.formats.cells import MISSING, MONTHS, STAMP, Cell, as_text
-from rfaded_jax.data.read_options import Options, quoted, some
+from rfaded_jax.data.read_options import ReadOptions, quoted, some
 from rfaded_jax.model.errors import InputError
 
 DAY = 86400.0
@@ -45,7 +45,7 @@ def serial_dates(cells: Sequence[Cell], values: NDArray) -> list[Cell] | None:
     return None
 
 
-def read_stamps(cells: Sequence[Cell], lines: NDArray, heading: str, options: Options) -> Stamps:
+def read_stamps(cells: Sequence[Cell], lines: NDArray, heading: str, options: ReadOptions) -> Stamps:
     """Read dates, clock times or both. The heading may state the zone, the date order or "mm:ss"."""
     seconds, offsets = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
     dates: dict[str, list[int]] = {}

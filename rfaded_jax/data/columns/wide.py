@@ -15,7 +15,7 @@ from rfaded_jax.data.columns.roles import (
 from rfaded_jax.data.formats.cells import MISSING, Cell, as_text, is_value
 from rfaded_jax.data.formats.headers import Coordinate, parse_coordinate, parse_heading
 from rfaded_jax.data.formats.table import Table
-from rfaded_jax.data.read_options import Log, Options, column_option, quoted, some
+from rfaded_jax.data.read_options import Log, ReadOptions, column_option, quoted, some
 from rfaded_jax.data.units import unit_key, unit_role
 from rfaded_jax.model.errors import InputError
 
@@ -31,7 +31,7 @@ class Long(NamedTuple):
     across: str | None = None
 
 
-def numeric_header(table: Table, options: Options, log: Log) -> Table:
+def numeric_header(table: Table, options: ReadOptions, log: Log) -> Table:
     """Take the first row as a header if it is one of places or times, beside an empty or zero corner."""
     filled = [i for i in range(len(table.names)) if table.sample(i)]
     if len(filled) < 2 or table.lines.size < 2:
@@ -62,7 +62,7 @@ def numeric_header(table: Table, options: Options, log: Log) -> Table:
     return body
 
 
-def corner(name: str, options: Options, log: Log) -> str:
+def corner(name: str, options: ReadOptions, log: Log) -> str:
     """The half of a corner such as "Time/Distance" that names the rows."""
     halves = {parse_heading(half).role: half.strip() for half in re.split(r"[/\\|]", name, maxsplit=1)}
     if set(halves) != {"x", "t"}:
@@ -95,7 +95,7 @@ def _has_zero_corner(table: Table, filled: list[int]) -> bool:
     return bool(ordered and not (len(filled) == 3 and (second >= 0).all()))
 
 
-def melt(table: Table, chosen: dict[str, int], options: Options, log: Log) -> Long | None:
+def melt(table: Table, chosen: dict[str, int], options: ReadOptions, log: Log) -> Long | None:
     """One sample for each cell of a table with a column for each snapshot or station."""
     kinds = [column_kind(table, i) for i in range(len(table.names))]
     numbers = [

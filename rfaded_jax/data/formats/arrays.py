@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 from rfaded_jax.data.formats.cells import Cell, as_text, to_cell
 from rfaded_jax.data.formats.headers import parse_heading
 from rfaded_jax.data.formats.table import Table
-from rfaded_jax.data.read_options import Log, Options, some
+from rfaded_jax.data.read_options import Log, ReadOptions, some
 from rfaded_jax.model.errors import InputError
 
 
-def memory_table(source: Any, options: Options, log: Log) -> Table:
+def memory_table(source: Any, options: ReadOptions, log: Log) -> Table:
     """The table in a DataFrame or Series, a mapping of arrays, a tuple of columns or an array of rows."""
     if isinstance(source, Mapping):
         return _variables({str(name): _array(value) for name, value in source.items()}, options, log)
@@ -33,7 +33,7 @@ def memory_table(source: Any, options: Options, log: Log) -> Table:
     return _table([""] * len(columns), list(columns))
 
 
-def matlab_table(content: bytes, limit: int, options: Options, log: Log) -> Table:
+def matlab_table(content: bytes, limit: int, options: ReadOptions, log: Log) -> Table:
     """The table in a .mat file of any version, whose arrays may take up to `limit` bytes."""
     import h5py
     from scipy.io import loadmat, whosmat
@@ -116,7 +116,7 @@ def _frame(frame: Any) -> Table:
     return _table(names, columns)
 
 
-def _variables(arrays: dict[str, NDArray], options: Options, log: Log) -> Table:
+def _variables(arrays: dict[str, NDArray], options: ReadOptions, log: Log) -> Table:
     """Named arrays: vectors of one length, a matrix with its two axes, or a matrix alone."""
     arrays = {name: array.squeeze() for name, array in arrays.items() if array.size}
     if not arrays:
@@ -161,7 +161,7 @@ def _variables(arrays: dict[str, NDArray], options: Options, log: Log) -> Table:
 
 
 def _mesh(
-    arrays: dict[str, NDArray], x: str, t: str, shape: tuple[int, ...], options: Options
+    arrays: dict[str, NDArray], x: str, t: str, shape: tuple[int, ...], options: ReadOptions
 ) -> dict[str, NDArray]:
     """The place and time of each element of a matrix."""
     sizes = arrays[x].size, arrays[t].size

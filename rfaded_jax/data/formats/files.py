@@ -11,7 +11,7 @@ from rfaded_jax.data.formats.decks import read_deck
 from rfaded_jax.data.formats.delimited import decode, split_lines
 from rfaded_jax.data.formats.headers import parse_heading
 from rfaded_jax.data.formats.table import Table, find_table
-from rfaded_jax.data.read_options import Log, Options, quoted, some
+from rfaded_jax.data.read_options import Log, ReadOptions, quoted, some
 from rfaded_jax.model.errors import InputError
 
 MAX_BYTES = 200_000_000
@@ -20,7 +20,7 @@ _XML_FACTOR = 5
 _ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-def file_table(source: Any, options: Options, log: Log) -> Table:
+def file_table(source: Any, options: ReadOptions, log: Log) -> Table:
     """The table in the file at a path, or in an open file."""
     content = _content(source)
     if content.startswith((_ZIP, _OLE)):
@@ -60,7 +60,7 @@ def _content(source: Any) -> bytes:
     return content.encode() if isinstance(content, str) else content
 
 
-def _workbook(content: bytes, options: Options, log: Log) -> Table:
+def _workbook(content: bytes, options: ReadOptions, log: Log) -> Table:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:

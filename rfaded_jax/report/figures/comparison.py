@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rfaded_jax.fitting.comparison import Ranking
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.comparison import Comparison
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.report.figures.drawing import (
     FONT,
     GREY,
@@ -36,7 +36,7 @@ _MOST_SERIES = 6
 _DASHES = ("-", (0, (5, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (1, 1.2)))
 
 
-def comparison_figure(ranking: Ranking, target: Any) -> "Figure":
+def comparison_figure(comparison: Comparison, target: Any) -> "Figure":
     """Draw the models over the data, then their residuals and the criterion.
 
     One series gets a linear and a log panel. Several get a log panel each, and of more than six, six
@@ -44,8 +44,8 @@ def comparison_figure(ranking: Ranking, target: Any) -> "Figure":
     """
     from matplotlib.lines import Line2D
 
-    fits = best_fits(ranking)
-    best = fits[ranking.best]
+    fits = best_fits(comparison)
+    best = fits[comparison.best]
     data, traces = best.observations, traces_of(best.observations)
     lined = [trace for trace in traces if trace.axis]
     everything = Trace("", "", None, 0.0, np.arange(len(data)))
@@ -80,10 +80,10 @@ def comparison_figure(ranking: Ranking, target: Any) -> "Figure":
     for ax in axes[len(views) :][:1]:
         _draw_residuals(panels, ax, shown[0].axis or "x", everything, fits, styles)
     for ax in axes[len(views) + 1 :]:
-        _draw_criterion(ax, ranking, styles)
+        _draw_criterion(ax, comparison, styles)
 
     handles = panels.key({shown[0].label if len(shown) == 1 else "data": GREY} if lined else {})
-    for rank in ranking.table:
+    for rank in comparison.table:
         label = literal(rank.model) + ("" if rank.converged else ", NOT CONVERGED")
         handles[label] = Line2D([], [], linewidth=1.2, **styles[rank.model])
     legend(figure or axes[0], handles)
@@ -103,7 +103,12 @@ def _layout(target: Any, count: int) -> tuple[Any, "list[Axes]"]:
 
 
 def _draw_residuals(
-    panels: Panels, ax: "Axes", axis: str, trace: Trace, fits: Mapping[str, Fit], styles: Mapping[str, dict]
+    panels: Panels,
+    ax: "Axes",
+    axis: str,
+    trace: Trace,
+    fits: Mapping[str, FitResult],
+    styles: Mapping[str, dict],
 ) -> None:
     """On one scale for all the models: each one's own sigma would make every model look as good."""
     data, log = panels.data, panels.options.noise == "log"
@@ -115,8 +120,8 @@ def _draw_residuals(
     panels.frame_residuals(ax, axis, trace.rows, label)
 
 
-def _draw_criterion(ax: "Axes", ranking: Ranking, styles: Mapping[str, dict]) -> None:
-    table = ranking.table
+def _draw_criterion(ax: "Axes", comparison: Comparison, styles: Mapping[str, dict]) -> None:
+    table = comparison.table
     errors = [rank.delta_stderr or 0.0 for rank in table]
     bars = ax.barh(
         range(len(table)),
@@ -128,5 +133,5 @@ def _draw_criterion(ax: "Axes", ranking: Ranking, styles: Mapping[str, dict]) ->
     ax.bar_label(bars, [f"weight {rank.weight:.2f}" for rank in table], padding=3, fontsize=SMALL_FONT)
     reach = max(rank.delta + error for rank, error in zip(table, errors, strict=True))
     ax.set(xlim=(0, 1.4 * max(reach, 2.0)), ylim=(len(table) - 0.4, -0.6))
-    finish(ax, rf"$\Delta${CRITERIA[ranking.criterion]} (lower is better)")
+    finish(ax, rf"$\Delta${CRITERIA[comparison.criterion]} (lower is better)")
     ax.set_yticks(range(len(table)), [literal(rank.model) for rank in table], fontsize=FONT - 1)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.report.figures.drawing import (
     GREY,
     PALETTE,
@@ -35,12 +35,14 @@ _MOST_APART = 9
 _RESIDUAL = r"(Data $-$ model) / $\sigma$"
 
 
-def model_of(fit: Fit) -> Model | None:
+def model_of(fit: FitResult) -> Model | None:
     """The fitted model with its 95% band, or None if the fit was loaded without its Problem."""
     return None if fit.options.problem is absent_problem else fit._curve
 
 
-def fit_figure(fit: Fit, target: Any, model: Model | None, band: str = "95% confidence band") -> "Figure":
+def fit_figure(
+    fit: FitResult, target: Any, model: Model | None, band: str = "95% confidence band"
+) -> "Figure":
     """Draw four panels of all the data. Series that these cannot keep apart get a small panel each.
 
     Args:
@@ -84,7 +86,7 @@ def _layout(target: Any, small: int) -> tuple[Any, "list[Axes]"]:
 
 
 def _draw_overview(
-    fit: Fit, panels: Panels, traces: Sequence[Trace], curves: Sequence[Curve], axes: "Sequence[Axes]"
+    fit: FitResult, panels: Panels, traces: Sequence[Trace], curves: Sequence[Curve], axes: "Sequence[Axes]"
 ) -> list[Any]:
     """Draw traces of one kind in as many of the four panels as there are axes. Returns their colours."""
     data, axis, few = fit.observations, traces[0].axis, len(traces) <= len(PALETTE)
@@ -118,7 +120,12 @@ def _marks(traces: Sequence[Trace], shades: list[Any]) -> list[Any]:
 
 
 def _draw_residuals(
-    fit: Fit, panels: Panels, ax: "Axes", axis: str | None, traces: Sequence[Trace], shades: Sequence[Any]
+    fit: FitResult,
+    panels: Panels,
+    ax: "Axes",
+    axis: str | None,
+    traces: Sequence[Trace],
+    shades: Sequence[Any],
 ) -> None:
     """Along an axis they show where the model errs; against its size, whether the noise model suits."""
     data, rows = fit.observations, np.concatenate([trace.rows for trace in traces])
@@ -141,7 +148,7 @@ def _draw_residuals(
 
 
 def _key(
-    fit: Fit, panels: Panels, traces: Sequence[Trace], shades: list[Any], band: str | None
+    fit: FitResult, panels: Panels, traces: Sequence[Trace], shades: list[Any], band: str | None
 ) -> dict[str, Any]:
     """The legend's entries."""
     from matplotlib.lines import Line2D

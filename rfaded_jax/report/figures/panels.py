@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.summary import counted
 from rfaded_jax.model.options import Options
+from rfaded_jax.model.wording import counted
 from rfaded_jax.report.figures.drawing import (
     GREY,
     SMALL_FONT,

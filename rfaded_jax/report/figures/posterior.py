@@ -10,7 +10,7 @@ import numpy as np
 from rfaded_jax.fitting.uncertainty import is_noise
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.parameters import kind_of
-from rfaded_jax.posterior.posterior import Sample
+from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.report.figures.drawing import (
     GREY,
     PAGE_WIDTH,
@@ -38,17 +38,17 @@ _DIVERGED: dict[str, Any] = {
 }
 
 
-def predictive_figure(sample: Sample, target: Any) -> "Figure":
+def predictive_figure(posterior: Posterior, target: Any) -> "Figure":
     """The fit's figure, with the posterior median and its band for the model."""
-    shown = replace(sample.fit, converged=sample.converged)
-    return fit_figure(shown, target, model_of(sample.fit) and sample._curve, "95% credible band")
+    shown = replace(posterior.fit, converged=posterior.converged)
+    return fit_figure(shown, target, model_of(posterior.fit) and posterior._curve, "95% credible band")
 
 
-def pair_figure(sample: Sample, target: Any, names: Sequence[str] | None) -> "Figure":
+def pair_figure(posterior: Posterior, target: Any, names: Sequence[str] | None) -> "Figure":
     """A triangle of scatter plots, with histograms on its diagonal."""
-    usual = sorted(sample.free, key=lambda name: (is_noise(name), kind_of(name) != name))[:_MOST_PAIRED]
-    columns = dict(_shown(sample, name) for name in _chosen(sample, names, usual))
-    size, diverging = len(columns), sample.stats["diverging"].ravel()
+    usual = sorted(posterior.free, key=lambda name: (is_noise(name), kind_of(name) != name))[:_MOST_PAIRED]
+    columns = dict(_shown(posterior, name) for name in _chosen(posterior, names, usual))
+    size, diverging = len(columns), posterior.stats["diverging"].ravel()
     figure = canvas(target, min(2.0 + 1.1 * size, PAGE_WIDTH))
     grid = figure.add_gridspec(size, size)
     handles = {}
@@ -76,7 +76,7 @@ def pair_figure(sample: Sample, target: Any, names: Sequence[str] | None) -> "Fi
             _frame_pair(ax, label if row == size - 1 else "", up_label if row and not column else "")
     if handles:
         legend(figure, handles)
-    _flag(figure, sample)
+    _flag(figure, posterior)
     return whole(figure)
 
 
@@ -92,16 +92,16 @@ def _frame_pair(ax: "Axes", xlabel: str, ylabel: str) -> None:
     ax.tick_params(axis="x", labelrotation=45)
 
 
-def trace_figure(sample: Sample, target: Any, names: Sequence[str] | None) -> "Figure":
+def trace_figure(posterior: Posterior, target: Any, names: Sequence[str] | None) -> "Figure":
     """A panel for each parameter, with a line for each chain."""
-    worst = sorted(sample.free, key=lambda name: sample.parameters[name].ess_bulk)[:_MOST_TRACED]
-    chosen = _chosen(sample, names, [name for name in sample.free if name in worst])
-    rows, diverging = math.ceil(len(chosen) / 2), sample.stats["diverging"]
+    worst = sorted(posterior.free, key=lambda name: posterior.parameters[name].ess_bulk)[:_MOST_TRACED]
+    chosen = _chosen(posterior, names, [name for name in posterior.free if name in worst])
+    rows, diverging = math.ceil(len(chosen) / 2), posterior.stats["diverging"]
     figure = canvas(target, 0.8 + 1.25 * rows)
     handles = {}
     for place, name in enumerate(chosen):
-        ax, marginal = figure.add_subplot(rows, min(len(chosen), 2), place + 1), sample.parameters[name]
-        label, draws = _shown(sample, name)
+        ax, marginal = figure.add_subplot(rows, min(len(chosen), 2), place + 1), posterior.parameters[name]
+        label, draws = _shown(posterior, name)
         for chain, path in enumerate(draws):
             (line,) = ax.plot(path, color=PALETTE[chain % len(PALETTE)], linewidth=0.5, alpha=0.7)
             if len(draws) <= len(PALETTE):
@@ -113,29 +113,29 @@ def trace_figure(sample: Sample, target: Any, names: Sequence[str] | None) -> "F
         ax.set_title(note, loc="right", fontsize=SMALL_FONT, color=GREY)
     if handles:
         legend(figure, handles)
-    _flag(figure, sample)
+    _flag(figure, posterior)
     return whole(figure)
 
 
-def _chosen(sample: Sample, names: Sequence[str] | None, usual: Sequence[str]) -> Sequence[str]:
+def _chosen(posterior: Posterior, names: Sequence[str] | None, usual: Sequence[str]) -> Sequence[str]:
     if names is None:
         return usual
     if isinstance(names, str) or not len(names):
-        raise InputError(f"Give the names as a list, from: {', '.join(sample.free)}.")
+        raise InputError(f"Give the names as a list, from: {', '.join(posterior.free)}.")
     for name in names:
-        require_choice("free parameter", name, sample.free)
+        require_choice("free parameter", name, posterior.free)
     return names
 
 
-def _shown(sample: Sample, name: str) -> tuple[str, np.ndarray]:
+def _shown(posterior: Posterior, name: str) -> tuple[str, np.ndarray]:
     """A label and the draws; their logarithm where they span decades."""
-    draws = sample.draws[name]
+    draws = posterior.draws[name]
     if draws.min() > 0 and draws.max() > 30 * draws.min() and draws.max() > 10 * np.median(draws):
         return rf"$\log_{{10}}$ {literal(name)}", np.log10(draws)
     return literal(name), draws
 
 
-def _flag(figure: Any, sample: Sample) -> None:
+def _flag(figure: Any, posterior: Posterior) -> None:
     """A figure travels without its report."""
-    if not sample.converged:
+    if not posterior.converged:
         figure.suptitle("NOT CONVERGED", fontsize=SMALL_FONT + 1.5, color=PALETTE[1])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.report.figures.drawing import (
     GREY,
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 _MOST_PANELS = 16
 
 
-def profile_figure(fit: Fit, target: Any) -> "Figure":
+def profile_figure(fit: FitResult, target: Any) -> "Figure":
     """One panel for each profile, in a figure or in as many axes as are given."""
     names = list(fit.profiles)[:_MOST_PANELS]
     if not names:
@@ -50,7 +50,7 @@ def profile_figure(fit: Fit, target: Any) -> "Figure":
     return whole(axes[0])
 
 
-def _draw(ax: "Axes", fit: Fit, name: str) -> dict[str, Any]:
+def _draw(ax: "Axes", fit: FitResult, name: str) -> dict[str, Any]:
     from scipy.interpolate import PchipInterpolator
 
     profile, estimate = fit.profiles[name], fit.parameters[name]

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.report.parameter_units import parameter_units
@@ -21,7 +21,7 @@ SAMPLE_FILES = ("observations.csv", "fitted.csv", "inflow.csv")
 ESTIMATE_FILES = ("parameters.csv", "covariance.csv")
 
 
-def write_samples(fit: Fit, folder: Path) -> None:
+def write_samples(fit: FitResult, folder: Path) -> None:
     """Write `SAMPLE_FILES`: what `read_fit` needs besides the fit's record."""
     data = fit.observations
     sigma = {} if data.sigma is None else {"sigma": data.sigma}
@@ -52,7 +52,7 @@ def read_saved_inflow(saved: Saved, record: Record) -> tuple[np.ndarray, np.ndar
     return numbers(curve["t"]), numbers(curve["c"])
 
 
-def write_estimates(fit: Fit, folder: Path) -> None:
+def write_estimates(fit: FitResult, folder: Path) -> None:
     """Write `ESTIMATE_FILES`: numbers of the record once more, for spreadsheets."""
     estimates = list(fit.parameters.values())
     ends = [estimate.interval or (math.inf, math.inf) for estimate in estimates]
@@ -72,7 +72,7 @@ def write_estimates(fit: Fit, folder: Path) -> None:
     write_table(folder / "covariance.csv", {"": fit.free} | dict(zip(fit.free, fit.covariance, strict=True)))
 
 
-def read_fit(saved: Saved, record: Record, problem: Any) -> Fit:
+def read_fit(saved: Saved, record: Record, problem: Any) -> FitResult:
     """The fit whose `fit_record` is `record`. `problem` is the user's own, given again, or None."""
     table, model = read_table(saved.file("observations.csv")), read_table(saved.file("fitted.csv"))
     inflow, own = read_saved_inflow(saved, record), record["options"]["problem"]
@@ -102,7 +102,7 @@ def absent_problem(*_: Any, **__: Any) -> NoReturn:
     )
 
 
-def _check_problem(fit: Fit) -> None:
+def _check_problem(fit: FitResult) -> None:
     """Another Problem would give wrong predictions under the stored error bars."""
     data = fit.observations
     try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.fit_result import Fit, Rival
+from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.model.grid import Grid
@@ -26,7 +26,7 @@ _SIMPLE_OPTIONS = (
 _GRID = ("nx", "nt", "t_end", "stencil", "source_rule", "damping")
 
 
-def fit_record(fit: Fit) -> dict[str, Any]:
+def fit_record(fit: FitResult) -> dict[str, Any]:
     """Everything about a fit but the columns that have an entry for each sample, as strict JSON."""
     data, units = fit.observations, parameter_units(fit.values, fit.observations, fit.options)
     parameters = {
@@ -80,7 +80,7 @@ def fit_record(fit: Fit) -> dict[str, Any]:
     )
 
 
-def fracfit_dispersion(fit: Fit) -> tuple[float, float | None] | None:
+def fracfit_dispersion(fit: FitResult) -> tuple[float, float | None] | None:
     """D = k_beta / |cos(pi beta / 2)| and its standard error, by linear propagation. None at beta = 2."""
     k_beta, beta = fit.parameters["k_beta"], fit.parameters["beta"]
     if beta.value == 2 or k_beta.value == 0:
@@ -131,7 +131,7 @@ def options_from(record: Record, inflow: tuple[np.ndarray, np.ndarray] | None, p
 
 def fit_from(
     record: Record, observations: Observations, options: Options, fitted: np.ndarray, residuals: np.ndarray
-) -> Fit:
+) -> FitResult:
     """The fit that `fit_record` described."""
     parameters = {
         name: Estimate(
@@ -146,7 +146,7 @@ def fit_from(
     stored = record["covariance"]["parameters"]
     order = [stored.index(name) for name, estimate in parameters.items() if estimate.free]
     covariance = np.array(record["covariance"]["matrix"], float).reshape(len(stored), len(stored))
-    return Fit(
+    return FitResult(
         observations=observations,
         options=options,
         resolution=resolution_from(record["method"], record["resolution"], options),

@@ -9,7 +9,7 @@ import numpy as np
 from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.posterior.arviz_export import groups_of
 from rfaded_jax.posterior.marginals import Marginal
-from rfaded_jax.posterior.posterior import Basin, Sample
+from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.fit_files import read_fit, write_samples
@@ -21,24 +21,24 @@ DRAW_FILES = ("draws.nc", "draws.csv", "parameters.csv")
 _NUMBERS = ("mean", "sd", "median", "r_hat", "ess_bulk", "ess_tail")
 
 
-def posterior_record(sample: Sample) -> dict[str, Any]:
+def posterior_record(posterior: Posterior) -> dict[str, Any]:
     """The summary of a posterior, as strict JSON."""
-    units = parameter_units(sample.values, sample.observations, sample.options)
-    chains, draws = sample.stats["lp"].shape
+    units = parameter_units(posterior.values, posterior.observations, posterior.options)
+    chains, draws = posterior.stats["lp"].shape
     return plain(
         {
             "kind": "posterior",
-            "converged": sample.converged,
-            "interrupted": sample.interrupted,
-            "model": sample.options.model,
-            "method": sample.method,
-            "n_observations": len(sample.observations),
+            "converged": posterior.converged,
+            "interrupted": posterior.interrupted,
+            "model": posterior.options.model,
+            "method": posterior.method,
+            "n_observations": len(posterior.observations),
             "chains": chains,
             "draws": draws,
-            "warmup": sample.warmup,
-            "seed": sample.seed,
-            "divergences": sample.divergences,
-            "warnings": sample.warnings,
+            "warmup": posterior.warmup,
+            "seed": posterior.seed,
+            "divergences": posterior.divergences,
+            "warnings": posterior.warnings,
             "parameters": {
                 name: {key: getattr(marginal, key) for key in _NUMBERS}
                 | {
@@ -48,27 +48,29 @@ def posterior_record(sample: Sample) -> dict[str, Any]:
                     "prior_only": marginal.prior_only,
                     "unit": units[name] or None,
                 }
-                for name, marginal in sample.parameters.items()
+                for name, marginal in posterior.parameters.items()
             },
-            "modes": [{"values": m.values, "share": m.share, "expected": m.expected} for m in sample.modes],
-            "resolution": resolution_record(sample.resolution),
-            "shift": sample.shift,
-            "fit": fit_record(sample.fit),
+            "modes": [
+                {"values": m.values, "share": m.share, "expected": m.expected} for m in posterior.modes
+            ],
+            "resolution": resolution_record(posterior.resolution),
+            "shift": posterior.shift,
+            "fit": fit_record(posterior.fit),
         }
     )
 
 
-def write_posterior(sample: Sample, folder: Path) -> dict[str, Any]:
+def write_posterior(posterior: Posterior, folder: Path) -> dict[str, Any]:
     """Write the data and `DRAW_FILES`, and give the record that `read_posterior` needs beside them."""
     import xarray as xr
 
-    write_samples(sample.fit, folder)
-    xr.DataTree.from_dict(groups_of(sample)).to_netcdf(folder / "draws.nc", engine="h5netcdf")
-    chain, draw = np.indices(sample.stats["lp"].shape)
-    columns: dict[str, Any] = {"chain": chain, "draw": draw, **sample.draws}
-    columns["diverging"] = sample.stats["diverging"]
+    write_samples(posterior.fit, folder)
+    xr.DataTree.from_dict(groups_of(posterior)).to_netcdf(folder / "draws.nc", engine="h5netcdf")
+    chain, draw = np.indices(posterior.stats["lp"].shape)
+    columns: dict[str, Any] = {"chain": chain, "draw": draw, **posterior.draws}
+    columns["diverging"] = posterior.stats["diverging"]
     write_table(folder / "draws.csv", {name: np.ravel(column) for name, column in columns.items()})
-    record = posterior_record(sample)
+    record = posterior_record(posterior)
     rows = [
         {"parameter": name}
         | {key: entry[key] for key in _NUMBERS}
@@ -80,7 +82,7 @@ def write_posterior(sample: Sample, folder: Path) -> dict[str, Any]:
     return record
 
 
-def read_posterior(saved: Saved, problem: Any) -> tuple[Sample, np.ndarray | None]:
+def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | None]:
     """The posterior that `write_posterior` stored, and its pointwise log-likelihood."""
     import xarray as xr
 
@@ -95,7 +97,7 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Sample, np.ndarray | Non
             variable if kind_of(name) == name else variable.sel(series=name.partition("[")[2][:-1])
         ).values
 
-    sample = Sample(
+    posterior = Posterior(
         fit=fit,
         resolution=resolution_from(record["method"], record["resolution"], fit.options),
         draws={name: draws_of(name) for name in fit.free},
@@ -109,7 +111,7 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Sample, np.ndarray | Non
         converged=bool(record["converged"]),
         warnings=tuple(record["warnings"]),
     )
-    return sample, groups["log_likelihood"]["c"].values if "log_likelihood" in groups else None
+    return posterior, groups["log_likelihood"]["c"].values if "log_likelihood" in groups else None
 
 
 def _marginal(entry: dict[str, Any]) -> Marginal:

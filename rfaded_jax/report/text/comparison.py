@@ -4,9 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rfaded_jax.data.summary import headline
-from rfaded_jax.fitting.comparison import Rank, Ranking
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.comparison import Comparison, Rank
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import is_noise
 from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.report.saved.fit_record import number_from
@@ -18,29 +17,30 @@ CRITERIA = {"aicc": "AICc", "loo": "LOO"}
 _COLUMNS = ("model", "n_parameters", "sse", "score", "delta", "delta_stderr", "weight", "converged")
 
 
-def best_fits(ranking: Ranking) -> dict[str, Fit]:
+def best_fits(comparison: Comparison) -> dict[str, FitResult]:
     """Each model's best fit: the result itself, or the fit that a posterior started from."""
     return {
-        name: result if isinstance(result, Fit) else result.fit for name, result in ranking.results.items()
+        name: result if isinstance(result, FitResult) else result.fit
+        for name, result in comparison.results.items()
     }
 
 
-def comparison_document(ranking: Ranking) -> Document:
+def comparison_document(comparison: Comparison) -> Document:
     """The ranking, each model's best values, and the warnings."""
-    fits, criterion = best_fits(ranking), CRITERIA[ranking.criterion]
-    data = fits[ranking.best].observations
+    fits, criterion = best_fits(comparison), CRITERIA[comparison.criterion]
+    data = fits[comparison.best].observations
     setups = {setup_line(fit.options, has_sigma=data.sigma is not None) for fit in fits.values()}
-    verdict = "Converged" if ranking.converged else "NOT ALL CONVERGED"
+    verdict = "Converged" if comparison.converged else "NOT ALL CONVERGED"
     header = ["model", "parameters", "sse", criterion, "delta", "stderr", "weight", "note"]
-    rows = [_row(rank, len(ranking.results[rank.model].warnings)) for rank in ranking.table]
-    own = [f"{ranking.best}: {warning}" for warning in ranking.results[ranking.best].warnings]
+    rows = [_row(rank, len(comparison.results[rank.model].warnings)) for rank in comparison.table]
+    own = [f"{comparison.best}: {warning}" for warning in comparison.results[comparison.best].warnings]
     return Document(
-        headline=f"{verdict}: {ranking.best} ranks first by {criterion} on {headline(data)}",
+        headline=f"{verdict}: {comparison.best} ranks first by {criterion} on {data._headline()}",
         before=list(setups) if len(setups) == 1 else [],
         table=[header, *rows],
         align="<>>>>>><",
         after=[(name, _values(fit)) for name, fit in fits.items()],
-        warnings=[*ranking.warnings, *own],
+        warnings=[*comparison.warnings, *own],
     )
 
 
@@ -59,7 +59,7 @@ def _row(rank: Rank, warnings: int) -> list[str]:
     ]
 
 
-def _values(fit: Fit) -> str:
+def _values(fit: FitResult) -> str:
     names = [name for name in fit.free if not is_noise(name) and kind_of(name) == name]
     return ", ".join(
         f"{name}={number(fit.values[name])}" if fit.parameters[name].interval else f"{name} not determined"
@@ -67,24 +67,24 @@ def _values(fit: Fit) -> str:
     )
 
 
-def table_columns(ranking: Ranking) -> dict[str, list[Any]]:
+def table_columns(comparison: Comparison) -> dict[str, list[Any]]:
     """The table, by column."""
-    return {column: [getattr(rank, column) for rank in ranking.table] for column in _COLUMNS}
+    return {column: [getattr(rank, column) for rank in comparison.table] for column in _COLUMNS}
 
 
-def comparison_record(ranking: Ranking) -> dict[str, Any]:
+def comparison_record(comparison: Comparison) -> dict[str, Any]:
     """The ranking without the results behind it. These keys are the stored format."""
     return {
         "kind": "comparison",
-        "converged": ranking.converged,
-        "criterion": ranking.criterion,
-        "best": ranking.best,
-        "n_observations": len(best_fits(ranking)[ranking.best].observations),
+        "converged": comparison.converged,
+        "criterion": comparison.criterion,
+        "best": comparison.best,
+        "n_observations": len(best_fits(comparison)[comparison.best].observations),
         "table": [
-            {column: getattr(rank, column) for column in _COLUMNS} | {ranking.criterion: rank.score}
-            for rank in ranking.table
+            {column: getattr(rank, column) for column in _COLUMNS} | {comparison.criterion: rank.score}
+            for rank in comparison.table
         ],
-        "warnings": ranking.warnings,
+        "warnings": comparison.warnings,
     }
 
 

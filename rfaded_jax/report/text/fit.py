@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from rfaded_jax.data.summary import headline
-from rfaded_jax.fitting.fit_result import Fit
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit_record import fracfit_dispersion
@@ -16,7 +15,7 @@ MOST_MASSES = 6
 _LONGEST_NAME = 28
 
 
-def fit_document(fit: Fit) -> Document:
+def fit_document(fit: FitResult) -> Document:
     """Convergence first, then the values with their errors, the misfit and the warnings."""
     data, options = fit.observations, fit.options
     units = parameter_units(fit.values, data, options)
@@ -25,7 +24,7 @@ def fit_document(fit: Fit) -> Document:
     known = [i for i, name in enumerate(fit.free) if fit.parameters[name].stderr]
     aicc = "" if fit.aicc is None else f", AICc {fit.aicc:.1f}"
     return Document(
-        headline=f"{verdict}: model {options.model} on {headline(data)}",
+        headline=f"{verdict}: model {options.model} on {data._headline()}",
         before=[setup_line(options, has_sigma=data.sigma is not None), ("Method", _method(fit))],
         table=[["parameter", "value", "stderr", "95% interval", "unit", "note"], *_rows(fit, units)],
         align="<>><<<",
@@ -39,13 +38,13 @@ def fit_document(fit: Fit) -> Document:
     )
 
 
-def _method(fit: Fit) -> str:
+def _method(fit: FitResult) -> str:
     shift = "under 0.01" if fit.shift < 0.01 else f"{fit.shift:.2g}"
     method = f"exact {fit.resolution}" if fit.method == "exact" else fit.resolution
     return f"{method}; refining shifts the values by {shift} stderr"
 
 
-def _rows(fit: Fit, units: dict[str, str]) -> list[list[str]]:
+def _rows(fit: FitResult, units: dict[str, str]) -> list[list[str]]:
     masses = [name for name in fit.free if "[" in name and name not in fit.options.extra]
     rows = []
     for name in fit.free:
@@ -59,7 +58,7 @@ def _rows(fit: Fit, units: dict[str, str]) -> list[list[str]]:
     return rows
 
 
-def _row(fit: Fit, name: str, unit: str) -> list[str]:
+def _row(fit: FitResult, name: str, unit: str) -> list[str]:
     estimate = fit.parameters[name]
     notes = [f"at {estimate.limit} limit"] if estimate.limit else []
     interval = "-"
@@ -90,7 +89,7 @@ def shortened(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else f"{name[:half]}...{name[3 - half :]}"
 
 
-def _fracfit(fit: Fit, unit: str) -> list[tuple[str, str]]:
+def _fracfit(fit: FitResult, unit: str) -> list[tuple[str, str]]:
     if (dispersion := fracfit_dispersion(fit)) is None:
         return []
     value, error = dispersion

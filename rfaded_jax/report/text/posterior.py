@@ -2,59 +2,59 @@
 
 import numpy as np
 
-from rfaded_jax.data.summary import counted, headline
 from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.wording import counted
 from rfaded_jax.posterior.marginals import Marginal
-from rfaded_jax.posterior.posterior import Sample
+from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.text.document import Document, number, significant
 from rfaded_jax.report.text.fit import MOST_MASSES, shortened
 from rfaded_jax.report.text.phrases import correlation_lines, fixed_lines, setup_line
 
 
-def posterior_document(sample: Sample) -> Document:
+def posterior_document(posterior: Posterior) -> Document:
     """The verdict first, then each parameter with its diagnostics, the priors and the warnings."""
-    data, options = sample.observations, sample.options
-    verdict = "Converged" if sample.converged else "DID NOT CONVERGE"
-    if sample.interrupted:
+    data, options = posterior.observations, posterior.options
+    verdict = "Converged" if posterior.converged else "DID NOT CONVERGE"
+    if posterior.interrupted:
         verdict += " (interrupted)"
-    shift = "under 0.01" if sample.shift < 0.01 else f"up to {sample.shift:.2g}"
-    method = f"exact {sample.resolution}" if sample.method == "exact" else sample.resolution
-    fixed = {name: value for name, value in sample.values.items() if name not in sample.free}
+    shift = "under 0.01" if posterior.shift < 0.01 else f"up to {posterior.shift:.2g}"
+    method = f"exact {posterior.resolution}" if posterior.method == "exact" else posterior.resolution
+    fixed = {name: value for name, value in posterior.values.items() if name not in posterior.free}
     header = ["parameter", "mean", "sd", "95% interval", "R-hat", "ESS", "unit", "note"]
     return Document(
-        headline=f"{verdict}: posterior of model {options.model} on {headline(data)}",
+        headline=f"{verdict}: posterior of model {options.model} on {data._headline()}",
         before=[
-            ("Sampler", _sampler(sample)),
+            ("Sampler", _sampler(posterior)),
             setup_line(options, has_sigma=data.sigma is not None),
             ("Method", f"{method}; refining shifts the means by {shift} sd"),
         ],
-        table=[header, *_rows(sample)],
+        table=[header, *_rows(posterior)],
         align="<>><>><<",
         after=[
             *fixed_lines(fixed, options),
-            ("Priors", _priors(sample)),
-            *correlation_lines(sample.free, sample.correlation),
+            ("Priors", _priors(posterior)),
+            *correlation_lines(posterior.free, posterior.correlation),
         ],
-        warnings=sample.warnings,
+        warnings=posterior.warnings,
     )
 
 
-def _sampler(sample: Sample) -> str:
-    (chains, draws), marginals = sample.stats["lp"].shape, sample.parameters.values()
+def _sampler(posterior: Posterior) -> str:
+    (chains, draws), marginals = posterior.stats["lp"].shape, posterior.parameters.values()
     return (
-        f"{counted(chains, 'chain')} of {draws:,} draws, seed {sample.seed}; "
+        f"{counted(chains, 'chain')} of {draws:,} draws, seed {posterior.seed}; "
         f"R-hat up to {max(m.r_hat for m in marginals):.3f}, "
         f"ESS from {min(m.ess_bulk for m in marginals):.0f}, "
-        f"{counted(sample.divergences, 'divergence')}"
+        f"{counted(posterior.divergences, 'divergence')}"
     )
 
 
-def _rows(sample: Sample) -> list[list[str]]:
-    units = parameter_units(sample.values, sample.observations, sample.options)
-    masses = {name: marginal for name, marginal in sample.parameters.items() if kind_of(name) != name}
+def _rows(posterior: Posterior) -> list[list[str]]:
+    units = parameter_units(posterior.values, posterior.observations, posterior.options)
+    masses = {name: marginal for name, marginal in posterior.parameters.items() if kind_of(name) != name}
     rows = []
-    for name, marginal in sample.parameters.items():
+    for name, marginal in posterior.parameters.items():
         if len(masses) <= MOST_MASSES or name not in masses:
             rows.append([shortened(name), *_cells(marginal), units[name], "only prior" * marginal.prior_only])
         elif name == next(iter(masses)):
@@ -83,11 +83,11 @@ def _cells(marginal: Marginal) -> list[str]:
     ]
 
 
-def _priors(sample: Sample) -> str:
+def _priors(posterior: Posterior) -> str:
     """The user's priors by name, and the reach of the default ones."""
     own: dict[tuple[str, str], list[str]] = {}
     default: dict[str, None] = {}
-    for name, marginal in sample.parameters.items():
+    for name, marginal in posterior.parameters.items():
         if marginal.prior == "default":
             ends = " to ".join(significant(end, 2, pad=False) for end in marginal.prior_interval)
             default[f"{kind_of(name)} {ends}"] = None

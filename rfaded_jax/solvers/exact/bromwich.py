@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.exact.quadrature import precision
 
 

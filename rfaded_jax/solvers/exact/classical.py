@@ -15,8 +15,8 @@ import jax
 import jax.numpy as jnp
 from jax.scipy import special
 
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.params import Params
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.exact.quadrature import Split, gauss, precision, tiny
 
 _CLOSE = 0.05  # Arguments of erfcx closer than this are not subtracted.

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.exact.fourier import peak_velocity, spread
 from rfaded_jax.solvers.exact.quadrature import Split, gauss, panels, tiny
 

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.exact.bromwich import doubled, fastest_growth, loss, saddle_line
 from rfaded_jax.solvers.exact.classical import Transfer
 from rfaded_jax.solvers.exact.quadrature import precision, tiny

@@ -19,8 +19,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from rfaded_jax.model.parameters import Scalar, is_exactly
 from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.tracing import Scalar, is_exactly
 from rfaded_jax.solvers.exact.quadrature import Split, bisect, gauss, tiny
 
 _BEND = 2.5  # How far E has fallen where the path bends.

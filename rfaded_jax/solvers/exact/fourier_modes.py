@@ -14,8 +14,8 @@ import numpy as np
 from jax.scipy.special import erfc
 from jaxtyping import Array, Complex, Float
 
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.exact.bromwich import band, doubled, fastest_growth, loss, memory, plain_line
 from rfaded_jax.solvers.exact.fourier import peak_velocity, spread
 from rfaded_jax.solvers.exact.pole_sum import MAX_EXTRA_POWER, pole_sum, power
@@ -26,7 +26,7 @@ _FADED = 22.0  # A mode damped by exp(-_FADED) is gone.
 _FILTER = 6.6  # The filter falls over +- this many standard deviations.
 
 
-class Modes(NamedTuple):
+class FourierModes(NamedTuple):
     """A reading as Re sum(weights * B(theta)), where B(theta) is the amplitude of a mode."""
 
     theta: Complex[Array, " k"]
@@ -109,7 +109,7 @@ def expand(
     level: int,
     reading: str,
     places: Float[Array, " n"] | None = None,
-) -> Modes:
+) -> FourierModes:
     """The "resident" or "flux" concentration at x, or the "tail" mass outward of x, for times up to t.
 
     With `places`, of which x is one, theta does not depend on x. Under `vmap` over x the modes
@@ -136,7 +136,7 @@ def expand(
     zero_mode = jnp.where(far, released - jnp.sum(weights.real), uniform)
     if reading == "flux":
         weights = weights * (1 - jumps / (1j * k * params.velocity))
-    return Modes(jnp.append(jumps - 1j * params.velocity * k, 0.0), jnp.append(weights, zero_mode))
+    return FourierModes(jnp.append(jumps - 1j * params.velocity * k, 0.0), jnp.append(weights, zero_mode))
 
 
 def is_blurred(params: Params, terms: Terms, width: Scalar, x: Array, t: Array) -> Array:

@@ -8,10 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.params import Params, Terms
-from rfaded_jax.solvers.exact import fickian
-from rfaded_jax.solvers.exact import fourier_modes as modes
+from rfaded_jax.model.tracing import Scalar
+from rfaded_jax.solvers.exact import fickian, fourier_modes
 from rfaded_jax.solvers.exact.bromwich import doubled, loss, plain_line
 from rfaded_jax.solvers.exact.quadrature import map_points
 
@@ -42,7 +41,7 @@ def changes_response(
     times, levels = (jnp.asarray(part) for part in experiment.inflow)
     times -= times[0]
     end = jax.lax.stop_gradient(jnp.where(t.max() > 0, t.max(), times[-1]))
-    growth = (fickian if terms.fickian else modes).growth(params, terms)
+    growth = (fickian if terms.fickian else fourier_modes).growth(params, terms)
     s, weights = plain_line(end, growth, doubled(512 if terms.fickian else 192, level), level)
     weights = weights * _slope_transform(times, levels, s) / s
     q = loss(params, terms, s)
@@ -50,9 +49,9 @@ def changes_response(
     def tail(x: Scalar, t: Scalar) -> Scalar:
         if not terms.fickian:
             unit = jax.lax.stop_gradient(end / params.retardation)
-            expansion = modes.expand(params, terms, 0.0, x, jnp.where(t > 0, t, end), level, "tail")
+            expansion = fourier_modes.expand(params, terms, 0.0, x, jnp.where(t > 0, t, end), level, "tail")
             return expansion.read(
-                modes.amplitudes(expansion.theta, q, unit * q * weights * jnp.exp(s * t), unit)
+                fourier_modes.amplitudes(expansion.theta, q, unit * q * weights * jnp.exp(s * t), unit)
             )
         rate, factor = (jnp.where(x < 0, *pair) for pair in zip(upstream, downstream, strict=True))
         return jnp.sum((factor * jnp.exp(s * t - fickian.outward(experiment, params, x)[1] * rate)).real)
@@ -63,7 +62,7 @@ def changes_response(
         return rate, weights * fickian.factor(fickian.transfer(experiment, v, pulse=False), v, w)
 
     upstream, downstream = side(-1.0), side(1.0)
-    nodes = s.size * (1 if terms.fickian else 8 * modes.node_counts(level)[0])
+    nodes = s.size * (1 if terms.fickian else 8 * fourier_modes.node_counts(level)[0])
     response = map_points(tail, nodes, x, jnp.maximum(t, 0))
 
     # The filter would round the curve's corners where they arrive undamped: upstream, and at

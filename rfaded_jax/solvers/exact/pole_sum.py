@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Complex
 
-from rfaded_jax.model.parameters import Scalar
+from rfaded_jax.model.tracing import Scalar
 
 _BITS = 3
 MAX_EXTRA_POWER = 2**_BITS - 1

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rfaded_jax.model.parameters import Scalar
+from rfaded_jax.model.tracing import Scalar
 
 _NODES_PER_CHUNK = 2**19
 

@@ -10,11 +10,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.parameters import Scalar, is_exactly
 from rfaded_jax.model.params import Params, Terms
-from rfaded_jax.solvers.exact import classical, fickian, fourier
-from rfaded_jax.solvers.exact import duration as history
-from rfaded_jax.solvers.exact import fourier_modes as modes
+from rfaded_jax.model.tracing import Scalar, is_exactly
+from rfaded_jax.solvers.exact import classical, duration, fickian, fourier, fourier_modes
 from rfaded_jax.solvers.exact.quadrature import Split
 
 
@@ -55,14 +53,14 @@ class Responses(eqx.Module):
     def nodes(self) -> int:
         """About how many nodes one response holds in memory."""
         if self.by_modes:
-            return 8 * math.prod(modes.node_counts(self.level))
+            return 8 * math.prod(fourier_modes.node_counts(self.level))
         if self.terms.memory or self.column:
             return 2 * fickian.node_count(self.level)
         profile = 1 if self.terms.fickian else 2 * fourier.node_count(self.level)
         plain = self.instantaneous and (
             self.experiment.source != "step" or is_exactly(self.params.decay, 0.0)
         )
-        return profile * (4 if plain else history.node_count(self.level))
+        return profile * (4 if plain else duration.node_count(self.level))
 
     def pulse(self, x: Scalar, t: Scalar) -> Scalar:
         """The concentration after a unit of mass."""
@@ -109,7 +107,7 @@ class Responses(eqx.Module):
         def surviving(age: Scalar) -> Split:
             return jax.tree.map(lambda part: jnp.exp(-decay * age) * part, self._share_beyond(x, age))
 
-        renewed = history.mean_over_ages(surviving, self.params, self.terms, 0.0, x, time, time, self.level)
+        renewed = duration.mean_over_ages(surviving, self.params, self.terms, 0.0, x, time, time, self.level)
         return jax.tree.map(lambda first, later: first + decay * time * later, surviving(time), renewed)
 
     def flush(self, x: Scalar, t: Scalar) -> Scalar:
@@ -141,14 +139,14 @@ class Responses(eqx.Module):
         if self.instantaneous:
             return surviving(t / p.retardation)
         time, span = t / p.retardation, self.experiment.duration / p.retardation
-        return history.mean_over_ages(surviving, p, self.terms, self.width, x, time, span, self.level)
+        return duration.mean_over_ages(surviving, p, self.terms, self.width, x, time, span, self.level)
 
     def _released(self, response: Callable[[Scalar, Scalar], Split], t: Scalar) -> Scalar:
         """An impulse response, averaged over the release."""
         if self.instantaneous:
             return response(t, False).value
-        duration = self.experiment.duration
-        return history.mean_over_duration(response, self.params, self.terms, t, duration, self.level)
+        lasts = self.experiment.duration
+        return duration.mean_over_duration(response, self.params, self.terms, t, lasts, self.level)
 
     def _impulse(self, x: Scalar, t: Scalar, integrated: Scalar) -> Split:
         if self.terms.memory:
@@ -169,7 +167,9 @@ class Responses(eqx.Module):
 
     def _uniform(self, t: Scalar, integrated: Scalar) -> Scalar:
         """The mode k = 0: the whole mobile mass after a unit pulse."""
-        return modes.relax(self.params, self.terms, jnp.zeros(1, complex), t, integrated, self.level)[0].real
+        return fourier_modes.relax(self.params, self.terms, jnp.zeros(1, complex), t, integrated, self.level)[
+            0
+        ].real
 
     def _invert(self, kind: str, x: Scalar, t: Scalar, integrated: Scalar) -> Scalar:
         """Invert a transform: of a "pulse", of its outward "tail", or of a "step" or "flush" outward of 0.
@@ -183,8 +183,8 @@ class Responses(eqx.Module):
             quantity = {"tail": "tail", "flush": "stored"}.get(kind, "impulse")
             return fickian.invert(p, terms, transfer, quantity, v, distance, t, integrated, self.level)
         reading = self.experiment.concentration if kind == "pulse" else "tail"
-        expansion = modes.expand(p, terms, self.width, x, t, self.level, reading, self.places)
-        amplitudes = modes.relax(p, terms, expansion.theta, t, integrated, self.level)
+        expansion = fourier_modes.expand(p, terms, self.width, x, t, self.level, reading, self.places)
+        amplitudes = fourier_modes.relax(p, terms, expansion.theta, t, integrated, self.level)
         if kind in ("pulse", "tail"):
             return expansion.read(amplitudes)
         # q / (q + decay + theta) = 1 - (decay + theta) / (q + decay + theta).

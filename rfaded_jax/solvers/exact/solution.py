@@ -11,8 +11,8 @@ from jaxtyping import Array, ArrayLike, Float, Int
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment, amplitude_of
-from rfaded_jax.model.parameters import Scalar, is_exactly, is_traced
 from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
 from rfaded_jax.solvers.exact.duration import started
 from rfaded_jax.solvers.exact.fourier_modes import node_counts
 from rfaded_jax.solvers.exact.inflow import changes_response

@@ -14,8 +14,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.parameters import is_traced
 from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.tracing import is_traced
 from rfaded_jax.solvers.exact.fourier_modes import is_blurred
 from rfaded_jax.solvers.exact.responses import Responses
 from rfaded_jax.solvers.exact.solution import transform_solution

@@ -11,7 +11,7 @@ import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int
 
-from rfaded_jax.model.parameters import Scalar
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.grid.toeplitz import fast_length
 
 

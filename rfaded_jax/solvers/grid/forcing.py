@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.params import Params
 from rfaded_jax.solvers.grid.convolution import Delay, convolve, sampling_deficit
-from rfaded_jax.solvers.grid.nodal_values import PROBE_RATIO, Samples, source_nodes
+from rfaded_jax.solvers.grid.nodal_values import PROBE_RATIO, NodalValues, source_nodes
 
 
 class Forcing(NamedTuple):
@@ -48,7 +48,12 @@ def boundary_forcing(ends: Float[Array, "nt+1 2"], columns: Float[Array, "2 n"],
 
 
 def memory_forcing(
-    samples: Samples, params: Params, grid: Grid, weights: Float[Array, " steps"], delay: Delay, caputo: bool
+    nodal: NodalValues,
+    params: Params,
+    grid: Grid,
+    weights: Float[Array, " steps"],
+    delay: Delay,
+    caputo: bool,
 ) -> Forcing:
     """The memory term of a solution that follows the history and then stays at its initial value.
 
@@ -56,13 +61,13 @@ def memory_forcing(
     initial value differs from the history's last. `weights` carry k_gamma dt^(1-gamma) / R.
     """
     steps = len(weights)
-    first = last = jnp.zeros_like(samples.initial)
+    first = last = jnp.zeros_like(nodal.initial)
     rows = jnp.zeros((steps, first.size))
-    if samples.history is not None:
-        last, first = samples.history[0], samples.history[3]
-        rows = -convolve(weights, (_delayed_history(samples.history, delay) - first[None]).T).T
+    if nodal.history is not None:
+        last, first = nodal.history[0], nodal.history[3]
+        rows = -convolve(weights, (_delayed_history(nodal.history, delay) - first[None]).T).T
     if caputo:
-        first -= jnp.where(params.tau > 0, first, samples.initial)
+        first -= jnp.where(params.tau > 0, first, nodal.initial)
 
     power = 1 - params.gamma
     strength = -params.k_gamma / params.retardation * jnp.exp(power * jnp.log(grid.dt) - gammaln(1 + power))
@@ -71,7 +76,7 @@ def memory_forcing(
     response = jnp.diff(strength * j**power + deficit, prepend=0)
 
     def jumps(sequence: Float[Array, " steps"]) -> Float[Array, "steps n"]:
-        return jnp.outer(sequence, first) + jnp.outer(delay(sequence), samples.initial - last)
+        return jnp.outer(sequence, first) + jnp.outer(delay(sequence), nodal.initial - last)
 
     return Forcing(rows + jumps(response), jumps(deficit))
 

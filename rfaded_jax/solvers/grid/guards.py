@@ -11,11 +11,12 @@ from jaxtyping import Array
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import Scalar, check_range, is_traced
+from rfaded_jax.model.parameters import check_range
 from rfaded_jax.model.params import TRANSPORT, Params
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.tracing import Scalar, is_traced
 from rfaded_jax.solvers.grid.matrix import Form
-from rfaded_jax.solvers.grid.nodal_values import Samples
+from rfaded_jax.solvers.grid.nodal_values import NodalValues
 from rfaded_jax.solvers.grid.readout import TIME_NODES, slack
 
 
@@ -91,11 +92,11 @@ def check_precision(problem: Problem, params: Params, grid: Grid) -> None:
         )
 
 
-def check_finite(u: Array, samples: Samples, grid: Grid) -> None:
+def check_finite(u: Array, nodal: NodalValues, grid: Grid) -> None:
     """Raise if a concrete solution holds NaN or infinity, naming the function that brought it in."""
     if is_traced(u) or np.isfinite(u).all():
         return
-    for name, values in samples._asdict().items():
+    for name, values in nodal._asdict().items():
         if values is not None and not np.isfinite(values).all():
             remedy = "Make it finite at every node."
             if name == "source" and grid.source_rule == "trapezoid":

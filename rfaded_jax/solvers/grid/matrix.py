@@ -11,9 +11,9 @@ from jaxtyping import Array, Float
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import Scalar, is_exactly, is_traced
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
 from rfaded_jax.solvers.grid import toeplitz
 from rfaded_jax.solvers.grid.spectral import sine_matrix, sine_rates, sine_transform
 from rfaded_jax.solvers.grid.stencils import drift_stencil, space_stencil

@@ -15,13 +15,13 @@ from jaxtyping import Array, Float
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.problem import SIGNATURES, Problem
+from rfaded_jax.model.tracing import Scalar
 
 PROBE_RATIO = 256.0
 
 
-class Samples(NamedTuple):
+class NodalValues(NamedTuple):
     """Values at the inner nodes, or None for a function that is zero.
 
     Attributes:
@@ -75,8 +75,8 @@ def source_nodes(nt: int, dtype: np.dtype) -> SourceNodes:
     return SourceNodes(times, early, gauss(np.arange(2.0), 3)[1][0])
 
 
-def sample(problem: Problem, grid: Grid, tau: Scalar | None) -> tuple[Array, Array, Samples]:
-    """The nodes x and t, and the samples. `tau` is None where there is no memory term."""
+def sample(problem: Problem, grid: Grid, tau: Scalar | None) -> tuple[Array, Array, NodalValues]:
+    """The nodes x and t, and the values there. `tau` is None where there is no memory term."""
     x, t, inner, source_times, history_times = _nodes(problem.domain, grid, tau)
     history = source = ends = None
     if problem.history is not None and (tau is not None or problem.initial is None):
@@ -89,7 +89,7 @@ def sample(problem: Problem, grid: Grid, tau: Scalar | None) -> tuple[Array, Arr
         source = _call("source", problem.source, inner[None], source_times)
     if problem.left is not None or problem.right is not None:
         ends = jnp.stack([_call("left", problem.left, t), _call("right", problem.right, t)], axis=1)
-    return x, t, Samples(initial, None if tau is None else history, source, ends)
+    return x, t, NodalValues(initial, None if tau is None else history, source, ends)
 
 
 @jax.jit

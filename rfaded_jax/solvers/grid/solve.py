@@ -9,14 +9,14 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import Scalar, is_traced
 from rfaded_jax.model.params import Params
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.tracing import Scalar, is_traced
 from rfaded_jax.solvers.grid import guards
 from rfaded_jax.solvers.grid.convolution import Delay, step_weights
 from rfaded_jax.solvers.grid.forcing import boundary_forcing, memory_forcing, source_forcing
 from rfaded_jax.solvers.grid.matrix import Form, StepMatrix, as_floats, step_matrix
-from rfaded_jax.solvers.grid.nodal_values import Samples, sample
+from rfaded_jax.solvers.grid.nodal_values import NodalValues, sample
 from rfaded_jax.solvers.grid.readout import SPACE_NODES, TIME_NODES, damp, lagrange, time_weights
 from rfaded_jax.solvers.grid.sweep import sweep, sweep_keeping, sweep_with_memory
 
@@ -71,9 +71,9 @@ def solve(
 
     params, grid, domain = as_floats((params, grid, problem.domain))
     problem = eqx.tree_at(lambda p: p.domain, problem, domain)
-    x, t, samples = sample(problem, grid, params.tau if form.terms.memory else None)
-    u = _solve(form, params, grid, domain, samples, wanted, places, which)
-    guards.check_finite(u, samples, grid)
+    x, t, nodal = sample(problem, grid, params.tau if form.terms.memory else None)
+    u = _solve(form, params, grid, domain, nodal, wanted, places, which)
+    guards.check_finite(u, nodal, grid)
     return Solution(
         x if places is None else jnp.asarray(places), t if times is None else jnp.asarray(times), u
     )
@@ -85,7 +85,7 @@ def _solve(
     params: Params,
     grid: Grid,
     domain: tuple[Scalar, Scalar],
-    samples: Samples,
+    nodal: NodalValues,
     times: Array | None,
     places: Array | None,
     which: Int[Array, " points"] | None,
@@ -94,15 +94,15 @@ def _solve(
     a, b = domain
     matrix = step_matrix(form, params, grid, b - a)
     if times is None:
-        u = _whole(form, params, grid, matrix, samples)
+        u = _whole(form, params, grid, matrix, nodal)
         # Or XLA hands the column-major layout of a caller's QR or SVD back to an FFT, which fails on it.
         return jax.lax.optimization_barrier(u.ravel()).reshape(u.shape)
     few = times.size * (TIME_NODES + 2 * grid.damping) < grid.nt
-    unforced = not form.terms.memory and samples.source is None and samples.ends is None
+    unforced = not form.terms.memory and nodal.source is None and nodal.ends is None
     if few and unforced and not matrix.inverts_densely:
-        rows, index, weights = _kept(grid, matrix, samples.initial, times.ravel())
+        rows, index, weights = _kept(grid, matrix, nodal.initial, times.ravel())
     else:
-        rows = _whole(form, params, grid, matrix, samples)
+        rows = _whole(form, params, grid, matrix, nodal)
         index, weights = lagrange(times.ravel() / grid.dt, grid.nt, TIME_NODES)
     if places is None:
         return jnp.sum(weights[:, :, None] * rows[index], axis=1).reshape(*times.shape, grid.nx + 1)
@@ -114,20 +114,20 @@ def _solve(
 
 
 def _whole(
-    form: Form, params: Params, grid: Grid, matrix: StepMatrix, samples: Samples
+    form: Form, params: Params, grid: Grid, matrix: StepMatrix, nodal: NodalValues
 ) -> Float[Array, "nt+1 nx+1"]:
     """The solution at every node and step."""
-    steps, initial = grid.nt + grid.damping, samples.initial
+    steps, initial = grid.nt + grid.damping, nodal.initial
     parts = []
-    if samples.source is not None:
-        parts.append(source_forcing(samples.source, params, grid))
-    if samples.ends is not None:
-        parts.append(boundary_forcing(samples.ends, matrix.boundary, grid))
+    if nodal.source is not None:
+        parts.append(source_forcing(nodal.source, params, grid))
+    if nodal.ends is not None:
+        parts.append(boundary_forcing(nodal.ends, matrix.boundary, grid))
     if form.terms.memory:
         strength = params.k_gamma / params.retardation * grid.dt ** (1 - params.gamma)
         weights = strength * step_weights(params.gamma, steps)
         delay = Delay.of(params.tau / grid.dt, steps)
-        parts.append(memory_forcing(samples, params, grid, weights, delay, form.caputo))
+        parts.append(memory_forcing(nodal, params, grid, weights, delay, form.caputo))
         forcing = sum((part.rows for part in parts), -2 * matrix.multiply(initial[None]))
         rows = initial[None] + sweep_with_memory(matrix, weights, delay, forcing)
     else:
@@ -137,9 +137,9 @@ def _whole(
         # With rough data the excess has already spread out, and the average of `damp` absorbs it.
         rows -= sum(part.excess for part in parts)
     inner = damp(jnp.concatenate([initial[None], rows]), grid.damping)
-    if samples.ends is None:
+    if nodal.ends is None:
         return jnp.pad(inner, ((0, 0), (1, 1)))
-    return jnp.concatenate([samples.ends[:, :1], inner, samples.ends[:, 1:]], axis=1)
+    return jnp.concatenate([nodal.ends[:, :1], inner, nodal.ends[:, 1:]], axis=1)
 
 
 def _kept(

@@ -4,8 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.params import Params
+from rfaded_jax.model.tracing import Scalar
 
 
 def sine_transform(u: Float[Array, "*batch n"]) -> Float[Array, "*batch n"]:

@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from rfaded_jax.model.parameters import Scalar
 from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.grid.weights import centered_weights, fbdf2_weights, wsgd_weights
 
 

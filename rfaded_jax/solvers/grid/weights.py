@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import Scalar, is_traced
+from rfaded_jax.model.tracing import Scalar, is_traced
 
 
 def fbdf2_weights(order: Scalar, n: int) -> Float[Array, " n"]:

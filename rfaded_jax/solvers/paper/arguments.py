@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import is_traced
 from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.model.tracing import is_traced
 
 
-def concrete(params: Params, purpose: str) -> Params:
+def plain_params(params: Params, purpose: str) -> Params:
     """Return `params` as Python floats, or raise because `purpose` needs the numbers themselves."""
     for name in TRANSPORT:
         value = getattr(params, name)

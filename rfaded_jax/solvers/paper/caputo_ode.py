@@ -10,7 +10,7 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import Scalar, is_traced
+from rfaded_jax.model.tracing import Scalar, is_traced
 from rfaded_jax.solvers.grid.weights import fbdf2_weights
 from rfaded_jax.solvers.paper.arguments import finite_number, whole_number
 

@@ -10,13 +10,15 @@ The modulus alone gives a smooth upper bound on Re z, and shows which few j can 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from jaxtyping import ArrayLike, Complex, Float
 
+from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
-from rfaded_jax.solvers.paper.arguments import concrete, finite_array
+from rfaded_jax.model.problem import Problem
+from rfaded_jax.solvers.paper.arguments import finite_array, plain_params
 
 # Beyond this |c| rounding spoils the phase of a root, and the roots lie so close that the bound is reached.
 _DENSE = 1e8
@@ -43,7 +45,7 @@ def growth_rate(params: Params, wavenumbers: ArrayLike | None = None) -> float:
         It is infinite where ever shorter waves grow ever faster: on the open line with drift and a
         delay, where k_beta = 0 and the alpha term is absent or of lower order than gamma.
     """
-    p = concrete(params, "The growth rate")
+    p = plain_params(params, "The growth rate")
     if p.k_gamma == 0 or p.tau == 0:
         return 0.0
     log_a = math.log(p.k_gamma) + (1 - p.gamma) * math.log(p.tau) - math.log(p.retardation)
@@ -72,6 +74,21 @@ def growth_rate(params: Params, wavenumbers: ArrayLike | None = None) -> float:
     slope = abs(np.diff(scaled(peak * np.array([1.0, 1.001])).imag)[0]) / 0.001
     near = peak * (1 + np.linspace(-1, 1, 97) * 4 * math.pi / max(slope, 4 * math.pi))
     return _climb(largest, np.union1d(k, near), rounds=3)[1] / p.tau
+
+
+def growth_warnings(setting: Experiment | Problem, params: Params, latest: float) -> Iterator[str]:
+    """Whether the delay equation itself has growing modes. `latest` is the last time that is read."""
+    bounded = not isinstance(setting.domain, str)
+    modes = np.arange(1, 2001) * math.pi / np.ptp(setting.domain) if bounded else None
+    rate = growth_rate(params, modes)
+    if rate > 0:
+        age = latest - (0.0 if isinstance(setting, Problem) else setting.onset)
+        pace = f"by a factor e in a time of {1 / rate:.3g}, while the readings span {age:.3g}"
+        yield (
+            "At these values the delay equation has growing modes: they grow "
+            f"{pace if math.isfinite(rate) else 'the faster the shorter they are'}. "
+            "The solution can oscillate and turn negative, so do not extrapolate it."
+        )
 
 
 def _every_scale(p: Params) -> np.ndarray:

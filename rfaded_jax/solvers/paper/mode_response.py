@@ -27,7 +27,7 @@ _ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
-class Modes:
+class SineModes:
     """The equations B' + k D^gamma[B(t - tau)] + theta B = f, one for each theta >= 0.
 
     `growth` is the rate of the fastest growing one, or 0.

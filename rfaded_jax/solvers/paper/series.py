@@ -23,13 +23,13 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import is_traced
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.solvers.paper.arguments import concrete, finite_array, finite_number, whole_number
+from rfaded_jax.model.tracing import is_traced
+from rfaded_jax.solvers.paper.arguments import finite_array, finite_number, plain_params, whole_number
 from rfaded_jax.solvers.paper.contour import gauss
 from rfaded_jax.solvers.paper.growth import growth_rate, symbol
-from rfaded_jax.solvers.paper.mode_response import Modes
+from rfaded_jax.solvers.paper.mode_response import SineModes
 from rfaded_jax.solvers.paper.piecewise import approximate, convolve
 
 _BLOCK = 64
@@ -57,7 +57,7 @@ def analytical_solution(
     Returns:
         u, of shape (len(t), len(x)).
     """
-    p = concrete(params, "The analytical solution")
+    p = plain_params(params, "The analytical solution")
     start, end = (finite_number("domain", edge) for edge in problem.domain)
     x, t = _within("x", x, start, end), _within("t", t, 0.0, math.inf)
     wavenumbers = np.arange(1, whole_number("modes", modes, at_least=1) + 1) * math.pi / (end - start)
@@ -121,7 +121,7 @@ def _coefficients(
             "and so does the rounding error in its data. Lower k_gamma or tau, or give earlier times.",
             stacklevel=3,
         )
-    modes = Modes(theta / p.retardation, p.k_gamma / p.retardation, p.gamma, p.tau, growth)
+    modes = SineModes(theta / p.retardation, p.k_gamma / p.retardation, p.gamma, p.tau, growth)
     project = _projection(problem, p, wavenumbers, t_end)
     initial = kick = project(lambda x, _: _initial(problem)(x), "initial profile", np.zeros(1))
 
@@ -161,7 +161,7 @@ def _first_instant(forcing: _Coefficients, instant: float) -> Float[np.ndarray, 
     return weights @ values[:-2] + (values[-1] / math.log(before / last) if last else 0.0)
 
 
-def _history_term(modes: Modes, history: _Coefficients, caputo: bool, t: np.ndarray) -> np.ndarray:
+def _history_term(modes: SineModes, history: _Coefficients, caputo: bool, t: np.ndarray) -> np.ndarray:
     """The integral of M(t - p) dh(p)."""
     tau, t_end = modes.tau, t.max()
     oldest, newest = history(np.array([-tau, 0.0]))

@@ -12,7 +12,7 @@ from scipy import stats
 
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import QUANTITIES
+from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.params import TRANSPORT, Params
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.solvers.exact.solution import transform_solution
@@ -121,11 +121,11 @@ def draw(random):
 
 
 def in_units(values, length, time):
-    def factor(quantity):
-        powers = (values.get(power, power) for power in (quantity.length, quantity.time))
-        return length ** next(powers) * time ** (next(powers) - quantity.per_time)
+    def factor(parameter):
+        powers = (values.get(power, power) for power in (parameter.length, parameter.time))
+        return length ** next(powers) * time ** (next(powers) - parameter.per_time)
 
-    return {name: value * factor(QUANTITIES[name]) for name, value in values.items()}
+    return {name: value * factor(PARAMETERS[name]) for name, value in values.items()}
 
 
 @every_case

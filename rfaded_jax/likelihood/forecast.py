@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import QUANTITIES, Numbers
+from rfaded_jax.model.parameters import PARAMETERS
+from rfaded_jax.model.tracing import Numbers
 from rfaded_jax.prediction.forward import Forward, Values
 from rfaded_jax.prediction.meshing import covers
 from rfaded_jax.prediction.methods import check_points
@@ -38,7 +39,7 @@ class Forecast(eqx.Module):
     @staticmethod
     def traceable(values: Mapping[str, float], varied: Collection[str] = ()) -> dict[str, Any]:
         """Arrays for the values, but Python floats for those that switch a term off and do not vary."""
-        off = {name: quantity.off for name, quantity in QUANTITIES.items() if name not in varied}
+        off = {name: parameter.off for name, parameter in PARAMETERS.items() if name not in varied}
         return {
             name: value if value == off.get(name) else np.asarray(value, float)
             for name, value in values.items()

@@ -1,0 +1,14 @@
+"""The named models. The command line reads them for its help, so this module must not import JAX."""
+
+_RIESZ = ("k_alpha", "alpha", "k_beta", "beta", "velocity")
+_MEMORY = ("k_beta", "velocity", "k_gamma", "gamma")
+
+MODELS: dict[str, tuple[str, ...]] = {
+    "riesz": _RIESZ,
+    "rfaded": (*_RIESZ, "k_gamma", "gamma", "tau"),
+    "ade": ("k_beta", "velocity"),
+    "skewed": ("k_beta", "beta", "skew", "velocity"),
+    "memory": _MEMORY,
+    "delay": (*_MEMORY, "tau"),
+}
+"""The transport parameters that each model leaves free."""
