@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import lax
 from jax.scipy.linalg import lu_factor, lu_solve
 
-from rfaded_jax.model.params import Terms
-from rfaded_jax.solvers.grid.convolution import Delay, step_weights
+from rfaded_jax.model.memory import memory_of, step_weights
+from rfaded_jax.solvers.grid.convolution import Delay
 from rfaded_jax.solvers.grid.forcing import memory_forcing
 from rfaded_jax.solvers.grid.matrix import as_floats, matrix_d
 from rfaded_jax.solvers.grid.nodal_values import sample
@@ -17,7 +17,7 @@ from rfaded_jax.solvers.grid.nodal_values import sample
 
 def dense_solve(problem, params, grid):
     """u at the inner nodes after each step, for a problem without source or boundary values."""
-    memory = Terms.of(params).memory
+    memory = memory_of(vars(params))
     params, grid = as_floats((params, grid))
     d = matrix_d(problem, params, grid)
     samples = sample(problem, grid, params.tau)[2]
@@ -35,7 +35,9 @@ def dense_solve(problem, params, grid):
     weights = params.k_gamma / params.retardation * grid.dt ** (1 - params.gamma)
     weights *= step_weights(params.gamma, grid.nt)
     delay = Delay.of(params.tau / grid.dt, grid.nt)
-    known = memory_forcing(samples, params, grid, weights, delay, problem.time_derivative == "caputo")
+    known = memory_forcing(
+        samples, memory[0], params, grid, weights, delay, problem.time_derivative == "caputo"
+    )
     past = jnp.tril(delay(weights)[jnp.arange(grid.nt)[:, None] - jnp.arange(grid.nt)])
     implicit = past[0, 0]
     factors = lu_factor((1 + implicit) * identity + d)

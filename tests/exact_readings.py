@@ -7,14 +7,15 @@ import jax
 import mpmath as mp
 import numpy as np
 
+from rfaded_jax.model.memory import FractionalMemory
 from rfaded_jax.model.params import Terms
 from rfaded_jax.solvers.exact.solution import transform_solution
 
-FICKIAN = Terms(low_order=False, fractional=False, skew=False, memory=False, delay=False)
-MEMORY = FICKIAN._replace(memory=True)
+FICKIAN = Terms(low_order=False, fractional=False, skew=False, memory=(), delay=False)
+MEMORY = FICKIAN._replace(memory=(FractionalMemory,))
 DELAY = MEMORY._replace(delay=True)
 FRACTIONAL = FICKIAN._replace(low_order=True, fractional=True, skew=True)
-WHOLE = FRACTIONAL._replace(memory=True, delay=True)
+WHOLE = FRACTIONAL._replace(memory=(FractionalMemory,), delay=True)
 
 _compiled = eqx.filter_jit(transform_solution)
 _BATCH = 16

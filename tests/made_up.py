@@ -26,7 +26,7 @@ def plume(x=None, t=((4.0,), (9.0,)), **keywords):
 def result(data=None, *, options=None, estimates=None, **fields):
     """A fit at `TRUTH` with independent errors of 1%. `estimates` and `fields` replace parts of it."""
     data = plume() if data is None else data
-    options = Options(**{"model": "ade", "noise": "gaussian"} | (options or {}))
+    options = Options.of(**{"model": "ade", "noise": "gaussian"} | (options or {}))
     chosen, parameters = free_parameters(data, options), {}
     for name in chosen.table:
         value = TRUTH.get(name.partition("[")[0], 0.5)

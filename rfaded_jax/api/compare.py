@@ -15,8 +15,10 @@ from rfaded_jax.fitting.comparison import options_by_model, rank_by_aicc
 from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.fitting.search import Progress
 from rfaded_jax.likelihood.free_parameters import free_parameters
+from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
+from rfaded_jax.model.presets import COMPARED
 from rfaded_jax.posterior.loo import rank_by_loo, require_pointwise
 from rfaded_jax.posterior.priors import own_priors
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
@@ -66,7 +68,7 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
         raise InputError('Give the models as a list: compare(data, ["ade", "skewed"]).')
     prior, sampling = asked.pop("prior", None), SamplerOptions(**asked)
     observations, shared, searching = prepare(data, **options)
-    requests = options_by_model(shared, models or ("ade", "skewed", "memory", "delay"))
+    requests = options_by_model(shared, models or COMPARED)
     plans = _with_priors(observations, requests, prior) if loo else {}
     results: dict[str, Any] = {}
     for model, own in requests.items():
@@ -74,10 +76,12 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
         def tell(step: str, model: str = model) -> None:
             show(f"{model}: {step}")
 
-        results[model] = FitResult._of(calibrate(observations, own, searching, tell))
-        if loo:
-            setup, priors = plans[model]
-            results[model] = Posterior._of(draw_posterior(results[model], setup, priors, sampling, tell))
+        calibration, priors = plans[model] if loo else (set_up(observations, own), None)
+        results[model] = FitResult._of(calibrate(calibration, searching, tell))
+        if priors is not None:
+            results[model] = Posterior._of(
+                draw_posterior(results[model], calibration, priors, sampling, tell)
+            )
             if results[model].interrupted:
                 if len(results) < 2:
                     raise KeyboardInterrupt
@@ -86,7 +90,7 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
 
 
 def _with_priors(observations: Observations, requests: Mapping[str, Options], prior: Any) -> dict[str, tuple]:
-    """Each model's setup and priors. A prior applies in the models that leave its parameter free."""
+    """Each model's calibration and priors. A prior applies in the models that leave its parameter free."""
     free = {model: free_parameters(observations, own).free for model, own in requests.items()}
     given = own_priors(tuple(dict.fromkeys(chain(*free.values()))), {}, prior)
     for own in requests.values():

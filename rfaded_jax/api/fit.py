@@ -8,6 +8,8 @@ import optax
 from rfaded_jax.api.fit_result import FitResult
 from rfaded_jax.api.request import prepare
 from rfaded_jax.fitting.fit import calibrate
+from rfaded_jax.likelihood.setup import set_up
+from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.report.progress import showing_progress
@@ -20,6 +22,7 @@ def fit(
     fix: Mapping[str, float] | None = None,
     free: Sequence[str] = (),
     start: Mapping[str, float] | None = None,
+    experiment: Experiment | None = None,
     source: Any = "pulse",
     domain: str | tuple[float, float] = "line",
     inlet: str = "flux",
@@ -49,6 +52,8 @@ def fit(
         fix: Values to hold, by name: any field of `Params`, or a parameter of the source or the noise.
         free: Names to fit besides the model's own.
         start: Starting values. None are needed.
+        experiment: An `Experiment` in place of the next four. Its numbers are held, or are starts if
+            `free` names them. Its `mass` or `c0` is fitted, unless `fix` gives one.
         source: "pulse", "step" or "flush", or a measured inflow curve: a file, `Observations`, or a
             tuple (times, concentrations). `Experiment` says what each means.
         domain: "line" (open), "column" (an inlet at `x0`), or `(a, b)` with absorbing ends.
@@ -82,4 +87,6 @@ def fit(
     """
     options = {name: value for name, value in locals().items() if name not in ("progress", "reading")}
     with showing_progress(progress) as show:
-        return FitResult._of(calibrate(*prepare(**options, **reading), show))
+        observations, request, searching = prepare(**options, **reading)
+        show("Looking for the plume in the data")
+        return FitResult._of(calibrate(set_up(observations, request), searching, show))

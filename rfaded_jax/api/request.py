@@ -1,7 +1,7 @@
 """From the arguments that the verbs share to observations and options."""
 
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from rfaded_jax.data.observations import Observations
@@ -9,8 +9,9 @@ from rfaded_jax.data.read_options import ReadOptions
 from rfaded_jax.data.reading import read_inflow, read_observations
 from rfaded_jax.fitting.fit import SearchOptions
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.options import Options
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.options import EXPERIMENT, Options
+from rfaded_jax.model.parameters import PARAMETERS
 
 _NAMED_SOURCES = ("pulse", "step", "flush")
 
@@ -19,7 +20,7 @@ def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, SearchOp
     """Read `data`, and sort the keywords of `fit` into what is asked and how hard to search."""
     known = [field.name for kind in (Options, SearchOptions, ReadOptions) for field in fields(kind)]
     for name in keywords:
-        require_choice("option", name, [name for name in known if name != "inflow"])
+        require_choice("option", name, [name for name in (*known, *EXPERIMENT) if name != "inflow"])
     searching, reading = SearchOptions(**take(keywords, SearchOptions)), take(keywords, ReadOptions)
     observations = read_observations(data, **reading)
     return observations, read_options(keywords, observations, **reading), searching
@@ -34,7 +35,10 @@ def read_options(
     options: dict[str, Any], observations: Observations | None = None, **reading: Any
 ) -> Options:
     """Check the options. A `source` that is a measured curve is read as the observations were."""
-    source = options.get("source", "pulse")
+    options = dict(options)
+    source, experiment = options.get("source", "pulse"), options.pop("experiment", None)
+    if isinstance(source, Experiment):
+        raise InputError("An Experiment has a keyword of its own. Give it as experiment=.")
     if not (isinstance(source, str) and source in _NAMED_SOURCES):
         if isinstance(source, str) and not os.path.exists(source):
             raise InputError(
@@ -42,7 +46,20 @@ def read_options(
             )
         if not (isinstance(source, tuple) and len(source) == 2):
             source = read_inflow(source, observations, **reading)
-        options = options | {"source": "inflow", "inflow": Experiment("inflow", inflow=source).inflow}
-    if not isinstance(options.get("domain", "line"), str):
-        options = options | {"domain": Experiment(domain=options["domain"]).domain}
-    return Options(**options)
+        options |= {"source": "inflow", "inflow": source}
+    spelled = Options.of(**options)
+    return spelled if experiment is None else _with_experiment(spelled, experiment)
+
+
+def _with_experiment(options: Options, experiment: Any) -> Options:
+    """Hold the experiment's numbers, or start from those that are freed. The amplitude is always fitted."""
+    if not isinstance(experiment, Experiment):
+        raise InputError(f"experiment is a {type(experiment).__name__}. Give an Experiment, or use problem=.")
+    if options.problem is not None or options.experiment != Experiment():
+        raise InputError("An Experiment states the source, domain, inlet and reading. Leave those out.")
+    fix, start = dict(options.fix), dict(options.start)
+    for name in SOURCE_PARAMETERS[experiment.source][1:]:
+        if name not in fix and getattr(experiment, name) != PARAMETERS[name].default:
+            (start if name in options.free else fix).setdefault(name, getattr(experiment, name))
+    kind = Experiment(**{name: getattr(experiment, name) for name in EXPERIMENT})
+    return replace(options, experiment=kind, fix=fix, start=start)

@@ -11,7 +11,8 @@ from rfaded_jax.api.request import prepare
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.fitting.search import Progress
-from rfaded_jax.likelihood.setup import Setup, set_up
+from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.numpyro_model import NumpyroModel
@@ -72,22 +73,22 @@ def numpyro_model(
         attribute `start` holds values for `numpyro.infer.init_to_value`.
     """
     with showing_progress(options.pop("progress", True)) as show:
-        fit, setup, priors = _begin(data, model, prior, options, show)
+        fit, calibration, priors = _begin(data, model, prior, options, show)
     with jax.enable_x64():
         start = priors.fold(fit.values)[1]
-    return NumpyroModel(setup.calibration(fit.resolution), priors, setup.parameters.table, start)
+    return NumpyroModel(calibration.at(fit.resolution), priors, start)
 
 
-def stated(observations: Observations, options: Options, prior: Any) -> tuple[Setup, Priors]:
+def stated(observations: Observations, options: Options, prior: Any) -> tuple[Calibration, Priors]:
     """Check a request and its priors, before any long work."""
+    calibration = set_up(observations, options)
     with jax.enable_x64():
-        setup = set_up(observations, options)
-        return setup, state_priors(setup, prior)
+        return calibration, state_priors(calibration, prior)
 
 
 def _begin(
     data: Any, model: str | None, prior: Any, options: dict[str, Any], show: Progress
-) -> tuple[FitResult, Setup, Priors]:
+) -> tuple[FitResult, Calibration, Priors]:
     show("Stating the priors")
     if isinstance(data, FitResult):
         if options or model not in (None, data.options.model):
@@ -98,5 +99,5 @@ def _begin(
     observations, request, searching = prepare(
         data, **{"model": "riesz" if model is None else model, "profile": False} | options
     )
-    setup, priors = stated(observations, request, prior)
-    return FitResult._of(calibrate(observations, request, searching, show)), setup, priors
+    calibration, priors = stated(observations, request, prior)
+    return FitResult._of(calibrate(calibration, searching, show)), calibration, priors

@@ -11,6 +11,7 @@ from rfaded_jax.cli.options import MODEL_NAMES, Model, with_calibration_options
 from rfaded_jax.cli.output import Output, with_output_options
 from rfaded_jax.cli.reading import Files
 from rfaded_jax.cli.sampling import with_sampling_options
+from rfaded_jax.model.presets import COMPARED
 
 _LOO = typer.Option(
     "--loo",
@@ -21,7 +22,7 @@ _LOO = typer.Option(
 _MODELS = typer.Option(
     "--model",
     metavar="MODEL",
-    help=f"{MODEL_NAMES}. Repeat it for each. Default: ade, skewed, memory and delay.",
+    help=f"{MODEL_NAMES}. Repeat it for each. Default: {', '.join(COMPARED)}.",
     rich_help_panel="Parameters",
 )
 

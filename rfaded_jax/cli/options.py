@@ -7,12 +7,12 @@ import typer
 from rfaded_jax.cli.flags import Flags, flag_group, named_values
 from rfaded_jax.cli.reading import READING, reading_keywords
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.presets import MODELS
 
 if TYPE_CHECKING:
     from rfaded_jax.model.grid import Grid
 
-# Spelled out here, because importing their declaration would make --help wait for JAX.
-MODEL_NAMES = "riesz, rfaded, ade, skewed, memory or delay"
+MODEL_NAMES = ", ".join(MODELS)
 
 Model = Annotated[
     str, typer.Option("--model", metavar="MODEL", help=f"{MODEL_NAMES}.", rich_help_panel="Parameters")

@@ -5,7 +5,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from rfaded_jax.fitting.accuracy import SMALL_SHIFT, Accuracy
+from rfaded_jax.fitting.accuracy import SMALL_SHIFT
 from rfaded_jax.fitting.descent import Optimum
 from rfaded_jax.fitting.diagnostics import data_warnings, parameter_warnings, rival_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
@@ -13,13 +13,12 @@ from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.rivals import covering, handicap, rivals_of
 from rfaded_jax.fitting.uncertainty import analyse, estimates
 from rfaded_jax.likelihood.calibration import Calibration
-from rfaded_jax.likelihood.setup import Setup
 from rfaded_jax.model.wording import counted
+from rfaded_jax.prediction.refinement import Accuracy
 from rfaded_jax.solvers.paper.growth import growth_warnings
 
 
 def assemble_result(
-    setup: Setup,
     calibration: Calibration,
     optima: list[Optimum],
     accuracy: Accuracy,
@@ -27,13 +26,13 @@ def assemble_result(
     steps: int,
 ) -> FitResult:
     """The result at the best of `optima`. `steps` is how many a descent was allowed."""
-    best, chosen, seen = optima[0], setup.parameters, ~setup.observations.censored
+    best, chosen, seen = optima[0], calibration.parameters, ~calibration.observations.censored
 
     def sse(optimum: Optimum) -> float:
         return float(np.sum(optimum.point.residuals[seen] ** 2))
 
-    errors = analyse(calibration, best.point, chosen.table)
-    parameters = estimates(calibration, best.point, errors, chosen.table)
+    errors = analyse(calibration, best.point)
+    parameters = estimates(calibration, best.point, errors)
     parameters |= {
         name: replace(parameters[name], interval=found.interval) for name, found in profiles.items()
     }
@@ -47,10 +46,10 @@ def assemble_result(
         deviance = 2 * (other.point.loss - best.point.loss)
         rivals.append(Rival(calibration.values(other.point.z), sse(other), deviance))
         handicaps.append(handicap(other.point, best.point))
-        parameters = covering(parameters, calibration, other.point, handicaps[-1], chosen.table)
+        parameters = covering(parameters, calibration, other.point, handicaps[-1])
     fit = FitResult(
-        observations=setup.observations,
-        options=setup.options,
+        observations=calibration.observations,
+        options=calibration.options,
         resolution=jax.tree.map(float, calibration.forward.resolution),
         converged=best.converged,
         parameters=parameters,
@@ -63,14 +62,14 @@ def assemble_result(
         rivals=tuple(rivals),
         profiles=profiles,
     )
-    latest = float(setup.observations.t.max())
+    latest = float(calibration.observations.t.max())
     warnings = (
         *_method_warnings(fit, best, accuracy, steps),
         *parameter_warnings(fit, errors),
         *rival_warnings(fit, handicaps, errors.quantile),
-        *growth_warnings(*setup.forward.parts(fit.values), latest),
+        *growth_warnings(*calibration.forward.parts(fit.values), latest),
         *data_warnings(fit),
-        *setup.observations.warnings,
+        *calibration.observations.warnings,
     )
     return replace(fit, warnings=warnings)
 

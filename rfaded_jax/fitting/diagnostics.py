@@ -10,19 +10,11 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import misleads
 from rfaded_jax.fitting.rivals import AHEAD
-from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty, is_noise
-from rfaded_jax.likelihood.noise import LOG_FLOOR, chain_of
+from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty
+from rfaded_jax.likelihood.likelihood import chain_of
+from rfaded_jax.likelihood.noise import LOG_FLOOR
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, kind_of
-
-_MEANINGS = {
-    ("beta", "upper"): "the data ask for no more than Fick's law in the beta term",
-    ("k_alpha", "lower"): "the data do not ask for the alpha term",
-    ("k_gamma", "lower"): "the data do not ask for memory",
-    ("tau", "lower"): "the data do not ask for a delay",
-    ("skew", "lower"): "the whole heavy tail points toward smaller x",
-    ("skew", "upper"): "the whole heavy tail points toward larger x",
-}
+from rfaded_jax.model.parameters import Parameter, is_noise, kind_of, role_of, scoped
 
 
 def listed(names: Iterable[str]) -> str:
@@ -36,7 +28,7 @@ def parameter_warnings(fit: FitResult, errors: Uncertainty) -> Iterator[str]:
     estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
     looseness = dict(zip(errors.names, errors.looseness, strict=True))
     for name, estimate in estimates.items():
-        yield from _limit(name, estimate)
+        yield from _limit(name, fit.options.parameter(name), estimate)
     if open_ := [name for name, estimate in estimates.items() if estimate.interval is None]:
         why = "it has no effect at this fit (not identifiable). Fix it, or drop its term."
         if len({kind_of(name) for name in open_}) > 1:
@@ -78,30 +70,28 @@ def rival_warnings(fit: FitResult, handicaps: Sequence[float], quantile: float) 
             yield f"A rival optimum fits nearly as well {misfits}, at {where}. {tail}"
 
 
-def _limit(name: str, estimate: Estimate) -> Iterator[str]:
+def _limit(name: str, parameter: Parameter, estimate: Estimate) -> Iterator[str]:
     value = estimate.value
-    if estimate.limit and _spans_its_range(name, estimate):
+    if estimate.limit and _spans_its_range(parameter, estimate):
         yield (
             f"{name} is at its {estimate.limit} limit, {value:.4g}, but the data do not determine it: "
             "its interval covers the whole range. Fix it, or drop its term."
         )
     elif estimate.limit and estimate.interval:
-        meaning = _MEANINGS.get((name, estimate.limit))
-        if meaning is None and value != 0 and kind_of(name) in PARAMETERS:
+        meaning = parameter.at_lower if estimate.limit == "lower" else parameter.at_upper
+        if meaning is None and value != 0 and parameter.role != "own":
             meaning = "the fit would go further still, so the model may not suit these data"
         tail = f": {meaning}" if meaning else ""
         yield f"{name} is at its {estimate.limit} limit, {value:.4g}{tail}. It has no standard error."
-    elif estimate.stderr and name in ("alpha", "beta", "gamma"):
-        parameter = PARAMETERS[name]
+    elif estimate.stderr and parameter.prior[0] == "Uniform":
         for side, end in (("lower", parameter.lower), ("upper", parameter.upper)):
             if abs(value - end) < min(estimate.stderr, 0.05) and not parameter.contains(end):
                 yield f"{name} = {value:.3g} runs toward its {side} limit, {end:g}: the model degenerates."
 
 
-def _spans_its_range(name: str, estimate: Estimate) -> bool:
+def _spans_its_range(parameter: Parameter, estimate: Estimate) -> bool:
     """Whether the interval leaves out no value of a bounded parameter, as when its term has vanished."""
-    parameter = PARAMETERS.get(name)
-    if parameter is None or estimate.interval is None or parameter.prior[0] != "Uniform":
+    if estimate.interval is None or parameter.prior[0] != "Uniform":
         return False
     return estimate.interval[0] <= parameter.prior[1] and estimate.interval[1] >= parameter.prior[2]
 
@@ -123,7 +113,7 @@ def data_warnings(fit: FitResult) -> Iterator[str]:
             f"as independent: the errors may be {math.sqrt((1 + r) / (1 - r)):.1f} times too small. "
             "Try the correlated likelihood (--correlated), or another model."
         )
-    if not any(name.startswith("noise_") for name in fit.free) and options.student_t is None:
+    if not any(role_of(name) == "noise" for name in fit.free) and options.student_t is None:
         freedom = seen.sum() - len(fit.free)
         ratio = math.sqrt(np.sum(fit.residuals[seen] ** 2) / freedom)
         if abs(math.log(ratio + 1e-300)) > max(3 / math.sqrt(2 * freedom), 0.2):
@@ -178,7 +168,7 @@ def _masses(fit: FitResult) -> Iterator[str]:
     data, values, ratios = fit.observations, fit.values, []
     for label, rows in group_rows(data.series).items():
         x, t, c = data.x[rows], data.t[rows], data.c[rows] - values["background"]
-        name = f"mass[{label}]" if fit.options.mass_per_series else "mass"
+        name = scoped("mass", label) if fit.options.mass_per_series else "mass"
         along = x if np.ptp(t) == 0 else t if np.ptp(x) == 0 else None
         if along is None or not fit.parameters[name].free or c.max() <= 0 or np.ptp(along) == 0:
             continue

@@ -6,8 +6,7 @@ import jax
 import numpy as np
 import optax
 
-from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.accuracy import Accuracy, measure
+from rfaded_jax.fitting.accuracy import measure
 from rfaded_jax.fitting.assembly import assemble_result
 from rfaded_jax.fitting.descent import Optimum, descend
 from rfaded_jax.fitting.fit_result import FitResult
@@ -15,12 +14,10 @@ from rfaded_jax.fitting.profiles import trace_profiles
 from rfaded_jax.fitting.rivals import rivals_of
 from rfaded_jax.fitting.search import Progress, distinct, search
 from rfaded_jax.fitting.starts import first_guess, rescaled, usual_starts
-from rfaded_jax.fitting.uncertainty import analyse
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
-from rfaded_jax.likelihood.setup import Setup, set_up
 from rfaded_jax.likelihood.thinning import thin
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.options import Options
+from rfaded_jax.prediction.refinement import Accuracy, refine
 from rfaded_jax.prediction.resolution import Exact, Resolution
 
 
@@ -51,64 +48,50 @@ class SearchOptions:
         return descend(calibration, start, steps=self.limit, optimizer=self.optimizer)
 
 
-def calibrate(
-    observations: Observations, options: Options, searching: SearchOptions, progress: Progress
-) -> FitResult:
-    """Fit the model of `options` to the observations, in float64."""
+def calibrate(calibration: Calibration, searching: SearchOptions, progress: Progress) -> FitResult:
+    """Find the best parameters and their errors, in float64."""
     with jax.enable_x64():
-        progress("Looking for the plume in the data")
-        setup = set_up(observations, options)
-        calibration, optima = _find(setup, searching, progress)
+        calibration, optima = _find(calibration, searching, progress)
         for last in (False, False, True):
-            calibration, optima, accuracy = _refine(setup, calibration, optima, searching, progress)
+            calibration, optima, accuracy = _refine(calibration, optima, searching, progress)
             every = searching.profile if optima[0].converged else False
-            profiles, better = trace_profiles(setup, calibration, optima[0].point, every, progress)
+            profiles, better = trace_profiles(calibration, optima[0].point, every, progress)
             if better is None or last:
                 break
             start = calibration.linearise(calibration.coordinates.locate({}, better))
             optima = distinct(calibration, [searching.descend(calibration, start), *optima])
-        return assemble_result(setup, calibration, optima, accuracy, profiles, searching.limit)
+        return assemble_result(calibration, optima, accuracy, profiles, searching.limit)
 
 
-def _find(setup: Setup, searching: SearchOptions, progress: Progress) -> tuple[Calibration, list[Optimum]]:
+def _find(
+    whole: Calibration, searching: SearchOptions, progress: Progress
+) -> tuple[Calibration, list[Optimum]]:
     """Search on the cheapest stand-in: a thinned record, and the transform solution where it applies."""
-    starts = searching.starts or (usual_starts(setup) if searching.optimizer is None else 3)
-    scouted = setup.options.problem is None and setup.options.domain == "line" and starts > 1
-    resolution = Exact() if setup.method == "exact" or scouted else _mesh(setup, first_guess(setup))
-    sample = thin(setup.observations, 200 if setup.costly else 600)
-    calibration = setup.calibration(resolution, sample)
-    optima = search(
-        setup,
-        calibration,
-        starts=starts,
-        steps=searching.limit,
-        optimizer=searching.optimizer,
-        progress=progress,
-    )
-    if resolution.method == setup.method and sample is setup.observations:
+    starts = searching.starts or (usual_starts(whole) if searching.optimizer is None else 3)
+    scouted = whole.options.problem is None and whole.options.domain == "line" and starts > 1
+    resolution = Exact() if whole.method == "exact" or scouted else _mesh(whole, first_guess(whole))
+    cheap = whole.on(thin(whole.observations, 200 if whole.costly else 600)).at(resolution)
+    optima = search(cheap, starts, searching.limit, searching.optimizer, progress)
+    if resolution.method == whole.method and cheap.observations is whole.observations:
         if optima[0].converged:
-            optima[0] = searching.descend(calibration, optima[0].point)
-        return calibration, optima
-    if resolution.method != setup.method:
-        resolution = _mesh(setup, optima[0].point.z)
-    progress(f"Compiling and fitting {len(setup.observations):,} samples with the {resolution}")
-    calibration = setup.calibration(resolution)
-    return calibration, _again(setup, calibration, optima, searching)
+            optima[0] = searching.descend(cheap, optima[0].point)
+        return cheap, optima
+    if resolution.method != whole.method:
+        resolution = _mesh(whole, optima[0].point.z)
+    progress(f"Compiling and fitting {len(whole.observations):,} samples with the {resolution}")
+    return whole.at(resolution), _again(whole.at(resolution), optima, searching)
 
 
-def _mesh(setup: Setup, z: np.ndarray) -> Resolution:
-    calibration = setup.calibration(Exact())
-    return setup.forward.mesh(calibration.values(z), calibration.points, setup.options.grid)
+def _mesh(calibration: Calibration, z: np.ndarray) -> Resolution:
+    return calibration.forward.mesh(calibration.values(z), calibration.points, calibration.options.grid)
 
 
-def _again(
-    setup: Setup, calibration: Calibration, optima: list[Optimum], searching: SearchOptions
-) -> list[Optimum]:
+def _again(calibration: Calibration, optima: list[Optimum], searching: SearchOptions) -> list[Optimum]:
     """Carry the best optimum and its rivals over to a changed calibration."""
     carried: list[Optimum] = []
     for optimum in (optima[0], *rivals_of(optima)):
         z = optimum.point.z
-        start = min(calibration.linearise(z), rescaled(setup, calibration, z), key=lambda point: point.loss)
+        start = min(calibration.linearise(z), rescaled(calibration, z), key=lambda point: point.loss)
         stays = optimum.plateau and start.loss > carried[0].point.loss
         carried.append(optimum._replace(point=start) if stays else searching.descend(calibration, start))
     if not np.isfinite(min(optimum.point.loss for optimum in carried)):
@@ -119,21 +102,22 @@ def _again(
 
 
 def _refine(
-    setup: Setup,
     calibration: Calibration,
     optima: list[Optimum],
     searching: SearchOptions,
     progress: Progress,
 ) -> tuple[Calibration, list[Optimum], Accuracy]:
     """Make the method finer until that no longer moves the parameters, or can go no further."""
-    while True:
-        progress(f"Checking the {calibration.forward.resolution} against a finer one")
-        best = optima[0].point
-        accuracy = measure(calibration, best, analyse(calibration, best, setup.parameters.table))
-        settled = sum(accuracy.errors.values()) <= 1
-        finer = None if settled else calibration.forward.resolution.refined(accuracy.errors)
-        if finer is None:
-            return calibration, optima, accuracy
+
+    def check(resolution: Resolution) -> Accuracy:
+        progress(f"Checking the {resolution} against a finer one")
+        return measure(calibration, optima[0].point)
+
+    def go_on(finer: Resolution) -> None:
+        nonlocal calibration, optima
         progress(f"Compiling and fitting again with a finer {finer}")
         calibration = calibration.at(finer)
-        optima = _again(setup, calibration, optima, searching)
+        optima = _again(calibration, optima, searching)
+
+    accuracy = refine(calibration.forward.resolution, check, go_on)[1]
+    return calibration, optima, accuracy

@@ -14,12 +14,13 @@ from numpy.typing import ArrayLike
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.profiles import Profile
-from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, is_noise, quantile
+from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, quantile
 from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.model.parameters import is_noise
+from rfaded_jax.model.params import Params
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
 
@@ -76,7 +77,7 @@ class FitResult:
     @property
     def params(self) -> Params:
         """The transport parameters, ready for `solve` or `predict`."""
-        return Params(**{name: self.parameters[name].value for name in TRANSPORT})
+        return Params(**{name: self.parameters[name].value for name in self._forward.transport})
 
     @property
     def experiment(self) -> Experiment:

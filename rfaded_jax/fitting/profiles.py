@@ -11,10 +11,9 @@ from jaxtyping import Float
 from rfaded_jax.fitting.descent import descend
 from rfaded_jax.fitting.search import Progress
 from rfaded_jax.fitting.starts import classical_guess, rescaled
-from rfaded_jax.fitting.uncertainty import Uncertainty, analyse, is_noise
+from rfaded_jax.fitting.uncertainty import Uncertainty, analyse
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
-from rfaded_jax.likelihood.setup import Setup
-from rfaded_jax.model.parameters import Parameter
+from rfaded_jax.model.parameters import is_noise, scope_of
 from rfaded_jax.prediction.resolution import Mesh
 
 _MOST_POINTS = 16
@@ -43,20 +42,20 @@ def misleads(interval: tuple[float, float], value: float, reach: float) -> bool:
 
 
 def trace_profiles(
-    setup: Setup, calibration: Calibration, best: Linearisation, every: bool | None, progress: Progress
+    calibration: Calibration, best: Linearisation, every: bool | None, progress: Progress
 ) -> tuple[dict[str, Profile], dict[str, float] | None]:
     """The profiles, or else a better point that was met on the way.
 
     `every` asks for all or none. By default, where it is cheap, the loose parameters are traced. If
     that shows the misfit to be no parabola, so are the others, whose errors lean on theirs.
     """
-    if every is False or not (every or _is_cheap(setup, calibration, best)):
+    if every is False or not (every or _is_cheap(calibration, best)):
         return {}, None
-    table, values = setup.parameters.table, calibration.values(best.z)
-    errors = analyse(calibration, best, table)
+    values = calibration.values(best.z)
+    errors = analyse(calibration, best)
     modelled = [i for i, name in enumerate(errors.names) if not is_noise(name)]
     doubt = bool((~errors.determined | (errors.looseness >= 1))[modelled].any())
-    restart = partial(rescaled, setup, z=classical_guess(setup)) if doubt else None
+    restart = partial(rescaled, z=classical_guess(calibration)) if doubt else None
 
     def is_loose(i: int) -> bool:
         return errors.looseness[i] > 0.2 and calibration.forward.shapes_signal(errors.names[i])
@@ -65,16 +64,16 @@ def trace_profiles(
     for i in sorted(modelled, key=lambda i: not is_loose(i)):
         name = errors.names[i]
         # There can be hundreds of masses, one for each series.
-        if errors.determined[i] and (every or is_loose(i) or (doubt and "[" not in name)):
+        if errors.determined[i] and (every or is_loose(i) or (doubt and scope_of(name) is None)):
             progress(f"Tracing the profile likelihood of {name}")
-            profiles[name], better = trace_profile(calibration, best, errors, name, table[name], restart)
+            profiles[name], better = trace_profile(calibration, best, errors, name, restart)
             if better is not None:
                 return {}, better
             doubt |= misleads(profiles[name].interval, values[name], errors.quantile * errors.stderr[i])
     return {name: profiles[name] for name in errors.names if name in profiles}, None
 
 
-def _is_cheap(setup: Setup, calibration: Calibration, best: Linearisation) -> bool:
+def _is_cheap(calibration: Calibration, best: Linearisation) -> bool:
     resolution, box = calibration.forward.resolution, calibration.coordinates
     # A mass that has run to the end of the search would bound every profile in place of the data.
     if any(best.z[i] >= box.upper[i] for i, kind in enumerate(box.transforms) if kind == "log"):
@@ -82,7 +81,7 @@ def _is_cheap(setup: Setup, calibration: Calibration, best: Linearisation) -> bo
     if isinstance(resolution, Mesh):
         # A profile leaves the values that a window on the open line was checked for.
         return resolution.window is None and resolution.grid.nx * resolution.grid.nt <= 2**15
-    return len(setup.observations) <= 2000 and not setup.costly
+    return len(calibration.observations) <= 2000 and not calibration.costly
 
 
 def trace_profile(
@@ -90,7 +89,6 @@ def trace_profile(
     best: Linearisation,
     errors: Uncertainty,
     name: str,
-    parameter: Parameter,
     restart: Callable[[Calibration], Linearisation] | None,
 ) -> tuple[Profile, dict[str, float] | None]:
     """Walk out to both sides of the optimum. Also gives a better point, if one is met on the way.
@@ -99,6 +97,7 @@ def trace_profile(
     end too soon. `restart` gives a fresh start, from which each end is then tried again.
     """
     i, centre = errors.names.index(name), calibration.values(best.z)[name]
+    parameter = calibration.parameters.table[name]
     # With a fitted noise level this is the F test of least squares.
     threshold, n = errors.quantile**2, calibration.detected
     if errors.inflation[i] > 1 + 1e-9:

@@ -8,7 +8,6 @@ import numpy as np
 from rfaded_jax.fitting.descent import Optimum
 from rfaded_jax.fitting.uncertainty import Estimate, analyse, estimates
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
-from rfaded_jax.model.parameters import Parameter
 
 RIVAL = 4.6
 """An optimum with less of a handicap than this, so over a hundredth as probable as the best, is a rival."""
@@ -53,15 +52,14 @@ def covering(
     calibration: Calibration,
     rival: Linearisation,
     behind: float,
-    table: dict[str, Parameter],
 ) -> dict[str, Estimate]:
     """Widen the intervals to what passes the 95% test near a `rival` with the handicap `behind`."""
-    errors = analyse(calibration, rival, table)
+    errors = analyse(calibration, rival)
     room = errors.quantile**2 - 2 * max(behind, 0.0)
     if room <= 0:
         return parameters
-    theirs = estimates(calibration, rival, replace(errors, quantile=math.sqrt(room)), table)
-    widened = dict(parameters)
+    theirs = estimates(calibration, rival, replace(errors, quantile=math.sqrt(room)))
+    widened, table = dict(parameters), calibration.parameters.table
     for name, own in parameters.items():
         if own.interval is not None:
             lower, upper = theirs[name].interval or (table[name].lower, table[name].upper)

@@ -8,19 +8,16 @@ import optax
 from rfaded_jax.fitting.descent import NEAR, Optimum, descend
 from rfaded_jax.fitting.rivals import RIVAL, handicap, plateau_of
 from rfaded_jax.fitting.starts import candidates, rescaled
-from rfaded_jax.fitting.uncertainty import is_noise
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
-from rfaded_jax.likelihood.setup import Setup
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.parameters import is_noise
 
 Progress = Callable[[str], None]
 """Told, in a few words, what is being done now."""
 
 
 def search(
-    setup: Setup,
     calibration: Calibration,
-    *,
     starts: int,
     steps: int,
     optimizer: optax.GradientTransformation | None,
@@ -29,8 +26,8 @@ def search(
     """Descend from each start, the most promising first. Gives the distinct optima, the best first."""
     progress("Compiling the model and screening starts")
     chosen = [
-        min((rescaled(setup, calibration, z) for z in group), key=lambda point: point.loss)
-        for group in candidates(setup, starts)
+        min((rescaled(calibration, z) for z in group), key=lambda point: point.loss)
+        for group in candidates(calibration, starts)
     ]
     chosen = sorted((point for point in chosen if np.isfinite(point.loss)), key=lambda point: point.loss)
     if not chosen:

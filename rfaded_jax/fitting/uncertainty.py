@@ -8,14 +8,9 @@ from jaxtyping import Float
 
 from rfaded_jax.fitting.descent import pinned
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
-from rfaded_jax.model.parameters import Parameter
+from rfaded_jax.model.parameters import Parameter, is_noise, role_of
 
 _RIDGE = 1e-12
-
-
-def is_noise(name: str) -> bool:
-    """Whether `name` belongs to the likelihood and not to the model."""
-    return name.startswith(("noise_", "correlation_"))
 
 
 @dataclass(frozen=True)
@@ -66,7 +61,7 @@ class Uncertainty:
 
 def degrees_of_freedom(free: tuple[str, ...], detected: int) -> float:
     """n - p where the noise level is fitted; infinite where it is known."""
-    fitted = any(name.startswith("noise_") for name in free)
+    fitted = any(role_of(name) == "noise" for name in free)
     return detected - sum(not is_noise(name) for name in free) if fitted else math.inf
 
 
@@ -77,7 +72,7 @@ def quantile(freedom: float, level: float = 0.95) -> float:
     return float(stdtrit(min(freedom, 1e9), (1 + level) / 2))
 
 
-def analyse(calibration: Calibration, point: Linearisation, table: dict[str, Parameter]) -> Uncertainty:
+def analyse(calibration: Calibration, point: Linearisation) -> Uncertainty:
     """Invert Fisher's information, as least squares does.
 
     A parameter that is pushed against a limit with slope g stays within about 1 / g of it. That
@@ -96,7 +91,7 @@ def analyse(calibration: Calibration, point: Linearisation, table: dict[str, Par
     # A variance that comes from the ridge, and not from the data, changes with the ridge.
     determined = np.diag(covariance) < 1.5 * np.diag(jacobian @ firmer @ jacobian.T)
     looseness = [
-        _looseness(table[name], z, error)
+        _looseness(calibration.parameters.table[name], z, error)
         for name, z, error in zip(box.names, point.z, np.sqrt(np.diag(inner)), strict=True)
     ]
     return Uncertainty(box.names, covariance, determined, np.array(looseness), inflation, quantile(freedom))
@@ -149,14 +144,12 @@ def _looseness(parameter: Parameter, z: float, error: float) -> float:
     return relative if parameter.transform == "variance" else 2 * relative
 
 
-def estimates(
-    calibration: Calibration, point: Linearisation, errors: Uncertainty, table: dict[str, Parameter]
-) -> dict[str, Estimate]:
+def estimates(calibration: Calibration, point: Linearisation, errors: Uncertainty) -> dict[str, Estimate]:
     """Every parameter's value, with the errors of the free ones."""
     box, values = calibration.coordinates, calibration.values(point.z)
-    result = {name: Estimate(values[name], free=False) for name in table}
+    result = {name: Estimate(values[name], free=False) for name in calibration.parameters.table}
     for i, name in enumerate(box.names):
-        parameter, value, error = table[name], values[name], float(errors.stderr[i])
+        parameter, value, error = calibration.parameters.table[name], values[name], float(errors.stderr[i])
         limit = "lower" if point.z[i] <= box.lower[i] else "upper" if point.z[i] >= box.upper[i] else None
         interval = _interval(parameter, value, errors.quantile * error) if errors.determined[i] else None
         if parameter.transform == "variance" and point.z[i] == 0:

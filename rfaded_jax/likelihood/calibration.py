@@ -1,7 +1,8 @@
-"""A calibration as one pytree: the data, the model, the likelihood and the coordinates."""
+"""A calibration as one object: the data, the model, the likelihood and the coordinates."""
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -9,12 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.coordinates import Coordinates
-from rfaded_jax.likelihood.noise import Likelihood
+from rfaded_jax.likelihood.free_parameters import FreeParameters
+from rfaded_jax.likelihood.likelihood import Likelihood, series_index
+from rfaded_jax.likelihood.rough_fit import RoughFit
+from rfaded_jax.model.options import Options
 from rfaded_jax.model.tracing import Numbers
 from rfaded_jax.prediction.forward import Forward, Values
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Resolution
+
+_UNTRACED: Any = None
 
 
 class Linearisation(NamedTuple):
@@ -41,15 +48,30 @@ class Linearisation(NamedTuple):
     standardised: Float[np.ndarray, " n"]
 
 
-class Calibration(eqx.Module):
-    """Everything that a loss needs. The data are leaves, so like data sets share one compilation.
+@partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["forward", "likelihood", "coordinates", "points", "series"],
+    meta_fields=[],
+    drop_fields=["observations", "options", "parameters", "plume", "method", "costly"],
+)
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """A model, the data that it is fitted to, and all that follows from the two.
+
+    The first five fields are a pytree with the data as leaves, so like data sets share one compilation.
+    The others are None inside a compiled function.
 
     Attributes:
         forward: The model.
         likelihood: The data and their noise.
-        coordinates: The free parameters.
+        coordinates: The free parameters, made dimensionless by the data's scales.
         points: Where and when the data were taken.
         series: The index of each sample's series.
+        observations, options: What was asked.
+        parameters: Every parameter's row of the table, and the values of the fixed ones.
+        plume: A classical plume that resembles the data.
+        method: "exact" or "grid": the one that gives the result. A search may use the other.
+        costly: Whether each reading of the transform solution is a double integral.
     """
 
     forward: Forward
@@ -57,6 +79,19 @@ class Calibration(eqx.Module):
     coordinates: Coordinates
     points: Points
     series: Int[Numbers, " n"]
+    observations: Observations = _UNTRACED
+    options: Options = _UNTRACED
+    parameters: FreeParameters = _UNTRACED
+    plume: RoughFit = _UNTRACED
+    method: str = _UNTRACED
+    costly: bool = _UNTRACED
+
+    def on(self, data: Observations) -> "Calibration":
+        """The same calibration on some of its samples."""
+        likelihood, points = Likelihood.of(data, self.options), Points.of(data.x, data.t)[0]
+        return replace(
+            self, observations=data, likelihood=likelihood, points=points, series=series_index(data)
+        )
 
     def at(self, resolution: Resolution) -> "Calibration":
         """The same calibration at another resolution."""
@@ -138,4 +173,12 @@ def _quadratic(calibration: Calibration, z: Numbers, signal: Numbers, slopes: Nu
     (dz, dlog_scale, jacobian), (parts, model) = jax.jacfwd(standardised, has_aux=True)(z)
     loss, (by_z, by_scale) = jax.value_and_grad(lambda parts: -likelihood.log_density(*parts).sum())(parts)
     gradient, curvature = by_z @ dz + by_scale @ dlog_scale, likelihood.information(parts[0], dz, dlog_scale)
-    return loss, gradient, curvature, jacobian, model, likelihood.residuals(model), parts[0]
+    return (
+        loss,
+        gradient,
+        curvature,
+        jacobian,
+        model,
+        likelihood.noise.residuals(model, likelihood.c),
+        parts[0],
+    )

@@ -53,7 +53,12 @@ class Coordinates(eqx.Module):
     ) -> "Coordinates":
         """Coordinates for the free parameters. `limits` and `knees`, dimensionless, replace the usual."""
         rank = {name: place for place, name in enumerate(PARAMETERS)}
-        names = tuple(sorted(parameters.free, key=lambda name: rank.get(kind_of(name), len(rank))))
+        names = tuple(
+            sorted(
+                parameters.free,
+                key=lambda name: len(rank) if parameters.table[name].role == "own" else rank[kind_of(name)],
+            )
+        )
         transforms = tuple(parameters.table[name].transform for name in names)
         knee = np.array([knees.get(name, KNEE) for name in names])
         ends = np.array([limits.get(name) or _limits(parameters.table[name]) for name in names]).reshape(

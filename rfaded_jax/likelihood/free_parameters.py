@@ -5,16 +5,14 @@ from dataclasses import dataclass
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.likelihood.noise import noise_parameters
+from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS
+from rfaded_jax.model.memory import MEMORY
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, Parameter, check_range, kind_of
-from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.model.parameters import PARAMETERS, Parameter, check_range, kind_of, role_of, scoped
+from rfaded_jax.model.params import OPTIONAL, TRANSPORT
 from rfaded_jax.model.presets import MODELS
-
-# A parameter has no effect while the one that it points to is switched off.
-NEEDS = {"alpha": "k_alpha", "gamma": "k_gamma", "tau": "k_gamma", "skew": "beta"}
 
 
 @dataclass(frozen=True)
@@ -36,34 +34,41 @@ class FreeParameters:
 
 
 def free_parameters(observations: Observations, options: Options) -> FreeParameters:
-    """Settle every parameter's role from the model and from `fix`, `free`, `start` and `extra`."""
+    """Which parameters there are and which are free, from `model`, `fix`, `free`, `start` and `extra`."""
     release, amplitudes = _release(observations, options)
-    noise = noise_parameters(options, has_sigma=observations.sigma is not None)
-    names = [*TRANSPORT, *release, *noise]
-    table = {name: PARAMETERS[kind_of(name)] for name in names}
-    for name, (_, lower, upper) in options.extra.items():
-        if kind_of(name) in PARAMETERS:
+    levels = noise_of(options).parameters
+    levels = levels if observations.sigma is None else ("noise_factor",)
+    noise = (*levels, "correlation_range", "correlation_share") if options.correlated else levels
+    named = {*MODELS[options.model], *options.fix, *options.free, *options.start}
+    built_in = [*TRANSPORT, *(name for name in OPTIONAL if name in named - set(options.extra))]
+    built_in += [n for kind in MEMORY if set(kind.names()) & set(built_in) for n in kind.names()]
+    for name in options.extra:
+        if kind_of(name) in (*built_in, *MODELS[options.model]) or role_of(name) not in ("transport", "own"):
             raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
-        table[name] = _extra_quantity(lower, upper)
+    table = {name: options.parameter(name) for name in (*built_in, *release, *noise, *options.extra)}
     _check_requests(options, table)
 
     free = {*MODELS[options.model], *amplitudes, *noise, *options.extra} - {"noise_factor"}
     free = (free | set(options.free)) - set(options.fix)
-    fixed = {name: options.fix.get(name, _default(name)) for name in table if name not in free}
-    for name, needed in NEEDS.items():
-        if name in free and needed in fixed and fixed[needed] == PARAMETERS[needed].off:
+    fixed = {name: options.fix.get(name, table[name].default) for name in table if name not in free}
+    for name, parameter in table.items():
+        if (
+            name in free
+            and (needed := parameter.needs or "") in fixed
+            and fixed[needed] == PARAMETERS[needed].off
+        ):
             if name in options.free:
                 raise InputError(
                     f"{name} has no effect while {needed} = {fixed[needed]:g}. "
                     f"Free {needed} too, or fix it at another value."
                 )
-            fixed[name] = _default(name)
+            fixed[name] = table[name].default
     for name in options.start:
         if name in fixed:
             raise InputError(
                 f"{name} is not free here, so it takes no start. Free it, or fix it at that value."
             )
-    if all(fixed.get(name) == 0 for name in noise if name.startswith("noise")):
+    if all(fixed.get(name) == 0 for name in levels):
         raise InputError(
             "The noise is fixed at zero, so nothing could fit. Give it a size, or leave it free."
         )
@@ -74,21 +79,11 @@ def _release(observations: Observations, options: Options) -> tuple[Sequence[str
     """The parameters of the release, and those among them that scale the signal."""
     if options.problem is not None:
         return ("background",), ()
-    require_choice("source", options.source, SOURCE_PARAMETERS)
     amplitude, *others = SOURCE_PARAMETERS[options.source]
     amplitudes = [amplitude]
     if options.mass_per_series:
-        amplitudes = [f"{amplitude}[{label}]" for label in group_rows(observations.series)]
+        amplitudes = [scoped(amplitude, label) for label in group_rows(observations.series)]
     return (*amplitudes, *others), amplitudes
-
-
-def _default(name: str) -> float:
-    return float(getattr(Params, name, getattr(Experiment, name, 1.0)))
-
-
-def _extra_quantity(lower: float, upper: float) -> Parameter:
-    """A user's own parameter. `Scales` measures it from its start, in units of that start."""
-    return Parameter(lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
 
 
 def _check_requests(options: Options, table: dict[str, Parameter]) -> None:

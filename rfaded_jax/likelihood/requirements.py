@@ -5,6 +5,7 @@ import numpy as np
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.free_parameters import FreeParameters
+from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.wording import counted
@@ -34,7 +35,7 @@ def check_data(observations: Observations, options: Options, parameters: FreePar
 
 def _check_signs(observations: Observations, options: Options) -> None:
     bad = np.flatnonzero(observations.c <= 0)
-    if bad.size and options.noise in ("log", "sqrt"):
+    if bad.size and noise_of(options).power < 0:
         x, t, c = (values[bad[0]] for values in (observations.x, observations.t, observations.c))
         raise InputError(
             f"{options.noise} noise needs concentrations above zero, but the data hold {bad.size} zero or "

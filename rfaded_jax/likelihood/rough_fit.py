@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Array
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.likelihood.noise import series_index
+from rfaded_jax.likelihood.likelihood import series_index
 from rfaded_jax.likelihood.thinning import thin
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params

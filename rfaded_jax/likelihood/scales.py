@@ -43,9 +43,11 @@ class Scales(eqx.Module):
         unit = self.length**length * self.time**time * self.concentration**parameter.concentration
         if parameter.per_time:
             unit = unit / self.age
-        if name in ("k_alpha", "k_beta", "velocity"):
+        # A user's own parameter may bear the name of a memory term's.
+        values = {key: value for key, value in values.items() if key not in self.units}
+        if parameter.against == "holdup":
             unit = unit * holdup(values, self.time)
-        elif kind_of(name) in ("k_gamma", "decay", "mass"):
+        elif parameter.against == "retardation":
             unit = unit * values["retardation"]
         if name == "velocity":
             origin = -lean(values, self.age, holdup(values, self.time))

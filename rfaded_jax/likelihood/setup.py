@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
+import jax
 import numpy as np
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.free_parameters import FreeParameters, free_parameters
-from rfaded_jax.likelihood.noise import Likelihood, chain_of, series_index
+from rfaded_jax.likelihood.likelihood import Likelihood, chain_of, series_index
 from rfaded_jax.likelihood.requirements import check_data
 from rfaded_jax.likelihood.rough_fit import RoughFit, guess_background, scan
 from rfaded_jax.likelihood.scales import Scales
@@ -22,46 +22,11 @@ from rfaded_jax.model.problem import Problem
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.methods import check_points, choose_method
 from rfaded_jax.prediction.points import Points
-from rfaded_jax.prediction.resolution import Resolution
-
-_QUIETEST = 1e-9
-"""The least noise that is fitted, as a share of the signal: the solvers' own rounding lies below it."""
 
 
-@dataclass(frozen=True)
-class Setup:
-    """A calibration before its resolution is chosen.
-
-    Attributes:
-        observations, options: As given.
-        parameters: The parameters.
-        forward: The model.
-        coordinates: The free parameters, made dimensionless by the data's scales.
-        plume: A classical plume that resembles the data.
-        method: "exact" or "grid".
-        costly: Whether each reading of the transform solution is a double integral.
-    """
-
-    observations: Observations
-    options: Options
-    parameters: FreeParameters
-    forward: Forward
-    coordinates: Coordinates
-    plume: RoughFit
-    method: str
-    costly: bool
-
-    def calibration(self, resolution: Resolution, observations: Observations | None = None) -> Calibration:
-        """The calibration at `resolution`, on all the observations or on some of them."""
-        data = self.observations if observations is None else observations
-        likelihood, points = Likelihood.of(data, self.options), Points.of(data.x, data.t)[0]
-        return Calibration(
-            self.forward.at(resolution), likelihood, self.coordinates, points, series_index(data)
-        )
-
-
-def set_up(observations: Observations, options: Options) -> Setup:
-    """Check the request, and measure the data's scales. Call it with float64 on."""
+@jax.enable_x64()
+def set_up(observations: Observations, options: Options) -> Calibration:
+    """Check the request, and measure the data's scales."""
     parameters = free_parameters(observations, options)
     forward = Forward.of(options, parameters.table)
     known = (
@@ -74,7 +39,8 @@ def set_up(observations: Observations, options: Options) -> Setup:
     method = choose_method(
         setting, terms, options.method, options.grid, options.bin_width, options.cumulative
     )
-    check_points(setting, Points.of(observations.x, observations.t)[0], options.grid)
+    points, likelihood = Points.of(observations.x, observations.t)[0], Likelihood.of(observations, options)
+    check_points(setting, points, options.grid)
     check_data(observations, options, parameters)
     if not (
         terms.low_order or "k_beta" in parameters.free or params.k_beta > 0 or isinstance(setting, Problem)
@@ -91,13 +57,14 @@ def set_up(observations: Observations, options: Options) -> Setup:
     else:
         plume = scan(observations, forward, known, background)
     scales = _scales(observations, options, plume, background, setting)
-    limits, knees = _noise_limits(observations, options, scales)
+    limits, knees = likelihood.noise.limits(observations.c[~observations.censored] / scales.concentration)
     limits |= _limits(observations, options, scales, plume)
     coordinates = Coordinates.of(parameters, scales, limits, knees)
-    costly = terms.memory and (
+    costly = bool(terms.memory) and (
         not terms.fickian or parameters.fixed.get("width", 0.0) != 0 or "width" in parameters.free
     )
-    return Setup(observations, options, parameters, forward, coordinates, plume, method, costly)
+    traced = forward, likelihood, coordinates, points, series_index(observations)
+    return Calibration(*traced, observations, options, parameters, plume, method, costly)
 
 
 def _ordinary(parameters: FreeParameters, observations: Observations, options: Options) -> dict[str, float]:
@@ -132,18 +99,6 @@ def _scales(
 
 def _arrays(numbers: Mapping[str, float]) -> dict[str, np.ndarray]:
     return {name: np.asarray(number, float) for name, number in numbers.items()}
-
-
-def _noise_limits(observations: Observations, options: Options, scales: Scales) -> tuple[dict, dict]:
-    """Limits and knees for the noise levels."""
-    limits = dict.fromkeys(("noise_absolute", "noise_relative"), (_QUIETEST, 1e3))
-    if options.noise != "mixed":
-        return limits, dict.fromkeys(limits, _QUIETEST)
-    c = observations.c[~observations.censored] / scales.concentration
-    # A reading of exactly zero is known no better than the step that the readings are rounded to.
-    rounding = np.diff(np.unique(c)).min(initial=1.0) / math.sqrt(12) if (c == 0).any() else 0.0
-    limits = {"noise_absolute": (max(_QUIETEST, rounding), 1e3), "noise_relative": (0.0, 1e3)}
-    return limits, {"noise_absolute": float(np.clip(0.01 * np.abs(c[c != 0]).min(), _QUIETEST, 1e-3))}
 
 
 def _limits(observations: Observations, options: Options, scales: Scales, plume: RoughFit) -> dict:

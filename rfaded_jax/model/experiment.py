@@ -6,10 +6,10 @@ import equinox as eqx
 import numpy as np
 
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import check_range
+from rfaded_jax.model.parameters import PARAMETERS, check_range
 from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
 
-RELEASE = ("mass", "c0", "x0", "t0", "width", "duration", "background")
+RELEASE = tuple(name for name, parameter in PARAMETERS.items() if parameter.role == "release")
 
 SOURCE_PARAMETERS = {
     "pulse": ("mass", "x0", "t0", "width", "duration", "background"),

@@ -3,31 +3,30 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of
 from rfaded_jax.model.presets import MODELS
 from rfaded_jax.model.problem import Problem
 
+EXPERIMENT = ("source", "inflow", "domain", "inlet", "concentration")
 METHODS = ("auto", "grid", "exact")
-NOISES = ("mixed", "gaussian", "sqrt", "log")
 
 
 @dataclass(frozen=True)
 class Options:
     """The options that `fit`, `sample`, `compare` and `numpyro_model` share. `fit` describes each.
 
-    A measured inflow curve stands as `source="inflow"` and `inflow=(times, concentrations)`, and
-    each of `extra` as (start, lower, upper).
+    `experiment` says what kind of release and reading it is; its numbers stand in `fix` and `start`.
+    Each of `extra` is (start, lower, upper).
     """
 
     model: str = "riesz"
-    source: str = "pulse"
-    inflow: tuple[Any, Any] | None = None
-    domain: str | tuple[float, float] = "line"
-    inlet: str = "flux"
-    concentration: str = "resident"
+    experiment: Experiment = field(default_factory=Experiment)
     fix: Mapping[str, float] = field(default_factory=dict)
     free: Sequence[str] = ()
     start: Mapping[str, float] = field(default_factory=dict)
@@ -42,9 +41,27 @@ class Options:
     problem: Problem | Callable[..., Problem] | None = None
     extra: Mapping[str, Any] = field(default_factory=dict)
 
+    # The keywords of `fit` that the experiment holds.
+    source, inflow, domain, inlet, concentration = (
+        property(attrgetter(f"experiment.{name}")) for name in EXPERIMENT
+    )
+
+    @classmethod
+    def of(cls, **keywords: Any) -> "Options":
+        """Options from keywords that may spell the experiment out."""
+        if spelled := {name: keywords.pop(name) for name in EXPERIMENT if name in keywords}:
+            keywords["experiment"] = Experiment(**spelled)
+        return cls(**keywords)
+
+    def parameter(self, name: str) -> Parameter:
+        """A parameter's row of the table. The user's own win, so that a new built-in name breaks nothing."""
+        if name not in self.extra:
+            return PARAMETERS[kind_of(name)]
+        _, lower, upper = self.extra[name]
+        return Parameter("own", lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
+
     def __post_init__(self) -> None:
         require_choice("model", self.model, MODELS)
-        require_choice("noise", self.noise, NOISES)
         require_choice("method", self.method, METHODS)
         vars(self).update(
             fix={name: _number(name, value) for name, value in dict(self.fix or {}).items()},
@@ -66,7 +83,7 @@ class Options:
             raise InputError("`problem` is neither a Problem nor a function that returns one. Give either.")
         if self.problem is not None:
             for name in ("source", "domain", "inlet", "concentration", "mass_per_series"):
-                if getattr(self, name) != getattr(Options, name):
+                if getattr(self, name) != getattr(Options(), name):
                     raise InputError(f"A Problem states its own release and domain. Leave `{name}` out.")
 
 

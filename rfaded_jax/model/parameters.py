@@ -1,9 +1,9 @@
-"""Every named parameter's range, unit, transform and default prior, declared once."""
+"""The table of parameters: all that the package knows of each one, declared once."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Final, Literal
 
 import numpy as np
 
@@ -16,29 +16,44 @@ Power = float | str
 
 @dataclass(frozen=True)
 class Parameter:
-    """One parameter.
+    """One row of the table. A dimensionless value is one measured in the data's own scales.
 
     Attributes:
+        role: What it belongs to. "noise" is a noise level, and "own" a parameter of the user's `Problem`.
         lower, upper: The range. `ends` says which ends belong to it, as in "(]".
         transform: How the dimensionless value is stretched for a search. "log1p" is
             logarithmic for ordinary values and still reaches zero. "variance" is the same for
             the square, where only the square enters and its slope at zero would vanish.
         prior: A numpyro distribution's name and arguments, for the dimensionless value. A
             uniform prior's ends are also the limits of a search.
+        default: Its value while it is neither fitted nor given.
         length, time, concentration: Exponents of the unit. `per_time` divides it by one more time.
         off: The value at which a term drops out, so that a solver need not compile it.
+        needs: It has no effect while this other parameter is off.
+        against: The data see it only divided by the "retardation", or by the whole "holdup".
+        starts: Dimensionless: the usual start; then the lowest and the highest, if starts should vary.
+        more_starts: How many starts it adds to a search when it is free.
+        at_lower, at_upper: What a fit that ends at that limit says of the data.
     """
 
+    role: Literal["transport", "release", "noise", "correlation", "own"]
     lower: float
     upper: float
     ends: str
     transform: Literal["linear", "log", "log1p", "variance"]
     prior: tuple[str, float, float]
+    default: float = 0.0
     length: Power = 0
     time: Power = 0
     concentration: float = 0
     per_time: bool = False
     off: float | None = None
+    needs: str | None = None
+    against: Literal["retardation", "holdup"] | None = None
+    starts: tuple[float, ...] = ()
+    more_starts: int = 0
+    at_lower: str | None = None
+    at_upper: str | None = None
 
     @property
     def range(self) -> str:
@@ -57,49 +72,83 @@ class Parameter:
         return length, time
 
 
-_INF = math.inf
-_ANY = (-_INF, _INF, "()")
-_NON_NEGATIVE = (0.0, _INF, "[)")
-_POSITIVE = (0.0, _INF, "()")
+_ANY: Final = (-math.inf, math.inf, "()", "linear")
+_FROM_ZERO = (0.0, math.inf, "[)")
+_POSITIVE: Final = (0.0, math.inf, "()", "log")
 
+# fmt: off
 PARAMETERS: dict[str, Parameter] = {
-    # The equation. A unit depends only on parameters that are listed above it.
-    "alpha": Parameter(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
-    "beta": Parameter(1.0, 2.0, "(]", "linear", ("Uniform", 1.01, 2.0), off=2.0),
-    "gamma": Parameter(0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99)),
-    "skew": Parameter(-1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0), off=0.0),
-    "retardation": Parameter(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
-    "k_gamma": Parameter(
-        *_NON_NEGATIVE, "log1p", ("LogNormal", -1.0, 2.0), time="gamma", per_time=True, off=0.0
-    ),
-    "tau": Parameter(*_NON_NEGATIVE, "log1p", ("LogNormal", -1.0, 1.5), time=1, off=0.0),
-    "k_alpha": Parameter(
-        *_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.5), length="alpha", per_time=True, off=0.0
-    ),
-    "k_beta": Parameter(*_NON_NEGATIVE, "log", ("LogNormal", 0.0, 3.0), length="beta", per_time=True),
-    "velocity": Parameter(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1, time=-1),
-    "decay": Parameter(*_NON_NEGATIVE, "log1p", ("LogNormal", -2.0, 2.0), per_time=True, off=0.0),
+    # The equation. A unit depends only on rows above it, so memory terms stand before k_alpha.
+    "alpha": Parameter("transport", 0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99), default=0.5,
+        needs="k_alpha", starts=(0.5, 0.1, 0.9), more_starts=3),
+    "beta": Parameter("transport", 1.0, 2.0, "(]", "linear", ("Uniform", 1.01, 2.0), default=2.0, off=2.0,
+        starts=(1.8, 1.1, 2.0), more_starts=3,
+        at_upper="the data ask for no more than Fick's law in the beta term"),
+    "gamma": Parameter("transport", 0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99), default=0.5,
+        needs="k_gamma", starts=(0.5, 0.15, 0.9), more_starts=3),
+    "skew": Parameter("transport", -1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0), off=0.0, needs="beta",
+        starts=(0.0, -1.0, 1.0), at_lower="the whole heavy tail points toward smaller x",
+        at_upper="the whole heavy tail points toward larger x"),
+    "retardation": Parameter("transport", *_POSITIVE, ("LogNormal", 0.0, 1.5), default=1.0),
+    "k_gamma": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 2.0), time="gamma",
+        per_time=True, off=0.0, against="retardation", starts=(0.2, 0.03, 5.0),
+        at_lower="the data do not ask for memory"),
+    "tau": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 1.5), time=1, off=0.0,
+        needs="k_gamma", starts=(0.5, 0.05, 5.0), more_starts=12, at_lower="the data do not ask for a delay"),
+    "k_alpha": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -2.0, 2.5), length="alpha",
+        per_time=True, off=0.0, against="holdup", starts=(0.03, 0.005, 1.0),
+        at_lower="the data do not ask for the alpha term"),
+    "k_beta": Parameter("transport", *_FROM_ZERO, "log", ("LogNormal", 0.0, 3.0), length="beta",
+        per_time=True, against="holdup", starts=(1.0, 0.1, 3.0)),
+    "velocity": Parameter("transport", *_ANY, ("Normal", 0.0, 10.0), length=1, time=-1, against="holdup"),
+    "decay": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -2.0, 2.0), per_time=True, off=0.0,
+        against="retardation", starts=(0.1, 0.01, 1.0)),
     # The release.
-    "mass": Parameter(*_POSITIVE, "log", ("LogNormal", 1.0, 3.0), length=1, concentration=1),
-    "c0": Parameter(*_POSITIVE, "log", ("LogNormal", 0.0, 3.0), concentration=1),
-    "x0": Parameter(*_ANY, "linear", ("Normal", 0.0, 10.0), length=1),
-    "t0": Parameter(*_ANY, "linear", ("Normal", 0.0, 10.0), time=1),
-    "width": Parameter(*_NON_NEGATIVE, "variance", ("LogNormal", -1.0, 1.5), length=1, off=0.0),
-    "duration": Parameter(*_NON_NEGATIVE, "log1p", ("LogNormal", 0.0, 2.5), time=1, off=0.0),
-    "background": Parameter(*_ANY, "linear", ("Normal", 0.0, 2.0), concentration=1),
+    "mass": Parameter("release", *_POSITIVE, ("LogNormal", 1.0, 3.0), default=1.0, length=1, concentration=1,
+        against="retardation"),
+    "c0": Parameter("release", *_POSITIVE, ("LogNormal", 0.0, 3.0), default=1.0, concentration=1),
+    "x0": Parameter("release", *_ANY, ("Normal", 0.0, 10.0), length=1, more_starts=3),
+    "t0": Parameter("release", *_ANY, ("Normal", 0.0, 10.0), time=1, more_starts=3),
+    "width": Parameter("release", *_FROM_ZERO, "variance", ("LogNormal", -1.0, 1.5), length=1, off=0.0,
+        starts=(0.5, 0.1, 1.5)),
+    "duration": Parameter("release", *_FROM_ZERO, "log1p", ("LogNormal", 0.0, 2.5), time=1, off=0.0,
+        more_starts=3),
+    "background": Parameter("release", *_ANY, ("Normal", 0.0, 2.0), concentration=1),
     # The noise.
-    "noise_absolute": Parameter(*_NON_NEGATIVE, "variance", ("LogNormal", -5.0, 3.0), concentration=1),
-    "noise_sqrt": Parameter(*_POSITIVE, "log", ("LogNormal", -3.0, 2.5), concentration=0.5),
-    "noise_relative": Parameter(*_NON_NEGATIVE, "variance", ("LogNormal", -2.5, 2.0)),
-    "noise_factor": Parameter(*_POSITIVE, "log", ("LogNormal", 0.0, 1.5)),
-    "correlation_range": Parameter(*_POSITIVE, "log", ("LogNormal", 1.0, 1.5)),
-    "correlation_share": Parameter(0.0, 1.0, "[)", "linear", ("Uniform", 0.0, 0.9999)),
+    "noise_absolute": Parameter("noise", *_FROM_ZERO, "variance", ("LogNormal", -5.0, 3.0), concentration=1),
+    "noise_sqrt": Parameter("noise", *_POSITIVE, ("LogNormal", -3.0, 2.5), concentration=0.5),
+    "noise_relative": Parameter("noise", *_FROM_ZERO, "variance", ("LogNormal", -2.5, 2.0)),
+    "noise_factor": Parameter("noise", *_POSITIVE, ("LogNormal", 0.0, 1.5), default=1.0),
+    "correlation_range": Parameter("correlation", *_POSITIVE, ("LogNormal", 1.0, 1.5), starts=(2.0,)),
+    "correlation_share": Parameter("correlation", 0.0, 1.0, "[)", "linear", ("Uniform", 0.0, 0.9999),
+        starts=(0.5,)),
 }
+# fmt: on
+
+
+def scoped(kind: str, scope: str) -> str:
+    """The name of a parameter that holds for one series only, such as "mass[t=49]"."""
+    return f"{kind}[{scope}]"
 
 
 def kind_of(name: str) -> str:
-    """The parameter behind a name that may carry a series: "mass" for "mass[t=49]"."""
+    """The row of the table behind a name: "mass" for "mass[t=49]"."""
     return name.partition("[")[0]
+
+
+def scope_of(name: str) -> str | None:
+    """Where a parameter holds: "t=49" for "mass[t=49]", and None for everywhere."""
+    return None if kind_of(name) == name else name[len(kind_of(name)) + 1 : -1]
+
+
+def role_of(name: str) -> str:
+    """A parameter's role. One that the table does not know is the user's own."""
+    return PARAMETERS[kind_of(name)].role if kind_of(name) in PARAMETERS else "own"
+
+
+def is_noise(name: str) -> bool:
+    """Whether a parameter belongs to the likelihood, and not to the model."""
+    return role_of(name) in ("noise", "correlation")
 
 
 def check_range(name: str, value: Scalar, parameter: Parameter | None = None) -> None:

@@ -1,12 +1,18 @@
 """The coefficients and orders of the equation."""
 
+from __future__ import annotations
+
 from dataclasses import fields
 from typing import NamedTuple
 
 import equinox as eqx
 
+from rfaded_jax.model.memory import MEMORY, MemoryTerm, memory_of
 from rfaded_jax.model.parameters import check_range
 from rfaded_jax.model.tracing import Scalar, is_exactly
+
+OPTIONAL = tuple(dict.fromkeys(name for kind in MEMORY[1:] for name in kind.names()))
+"""The parameters of the memory terms that the paper's equation lacks."""
 
 
 class Params(eqx.Module):
@@ -42,13 +48,23 @@ class Params(eqx.Module):
     skew: Scalar = 0.0
     decay: Scalar = 0.0
     retardation: Scalar = 1.0
+    # An optional field is None while it is absent, and so no pytree leaf.
+    __annotations__.update(dict.fromkeys(OPTIONAL, "Scalar | None"))
+    locals().update(dict.fromkeys(OPTIONAL))
 
     def __check_init__(self) -> None:
-        for name in TRANSPORT:
-            check_range(name, getattr(self, name))
+        for name, value in values_of(self).items():
+            check_range(name, value)
 
 
-TRANSPORT: tuple[str, ...] = tuple(field.name for field in fields(Params))
+def values_of(params: Params) -> dict[str, Scalar]:
+    """The fields that are present, by name."""
+    present = (field.name for field in fields(params))
+    return {n: getattr(params, n) for n in present if n in TRANSPORT or getattr(params, n) is not None}
+
+
+TRANSPORT: tuple[str, ...] = tuple(field.name for field in fields(Params) if field.name not in OPTIONAL)
+"""The parameters that every `Params` and every result has."""
 
 
 class Terms(NamedTuple):
@@ -61,21 +77,26 @@ class Terms(NamedTuple):
     low_order: bool
     fractional: bool
     skew: bool
-    memory: bool
+    memory: tuple[type[MemoryTerm], ...]
     delay: bool
 
     @classmethod
-    def of(cls, params: Params) -> "Terms":
+    def of(cls, params: Params) -> Terms:
         """Read the terms off `params`. Call it before `jit` turns the numbers into tracers."""
         fractional = not is_exactly(params.beta, 2.0)
-        memory = not is_exactly(params.k_gamma, 0.0)
+        memory = memory_of(vars(params))
         return cls(
             low_order=not is_exactly(params.k_alpha, 0.0),
             fractional=fractional,
             skew=fractional and not is_exactly(params.skew, 0.0),
-            memory=memory,
-            delay=memory and not is_exactly(params.tau, 0.0),
+            memory=tuple(map(type, memory)),
+            delay=any(not is_exactly(term.delay, 0.0) for term in memory),
         )
+
+    def memory_terms(self, params: Params) -> list[MemoryTerm]:
+        """The memory terms that may be present, with their values."""
+        present = memory_of(vars(params) | ({} if self.delay else {"tau": 0.0}))
+        return [term for term in present if type(term) in self.memory]
 
     @property
     def fickian(self) -> bool:

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import jax.numpy as jnp
 import numpy as np
 
+from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
 
 
 def holdup(values: Mapping[str, Scalar], time: Scalar) -> Scalar:
-    """The retardation that R and the memory term give a signal that lasts for `time`."""
-    return values["retardation"] + values["gamma"] * values["k_gamma"] * time ** (1 - values["gamma"])
+    """The retardation that R and the memory terms give a signal that lasts for `time`."""
+    return sum((term.holdup(time) for term in memory_of(values)), values["retardation"])
 
 
 def spread(values: Mapping[str, Scalar], age: Scalar, retardation: Scalar) -> Scalar:

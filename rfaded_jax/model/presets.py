@@ -12,3 +12,6 @@ MODELS: dict[str, tuple[str, ...]] = {
     "delay": (*_MEMORY, "tau"),
 }
 """The transport parameters that each model leaves free."""
+
+COMPARED = ("ade", "skewed", "memory", "delay")
+"""The models that `compare` fits unless it is told."""

@@ -11,21 +11,17 @@ from dataclasses import replace
 import numpy as np
 
 from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.prediction.refinement import Accuracy
 
 SMALL_MOVE = 0.3
 """A move of this many posterior standard deviations is too small to refine for."""
 
 
-def measure_shift(
-    calibration: Calibration, points: Sequence[Mapping[str, float]]
-) -> tuple[float, dict[str, float]]:
+def measure_shift(calibration: Calibration, points: Sequence[Mapping[str, float]]) -> Accuracy:
     """Solve again, on each finer resolution, at some draws.
 
     An error that adds the same to the log-likelihood everywhere does no harm. To first order, no
-    posterior mean moves by more standard deviations than the error's own standard deviation.
-
-    Returns:
-        That bound, and for each way of refining its effect as a share of what is tolerated.
+    posterior mean moves by more standard deviations than the error's own: that is the shift.
     """
     box, resolution = calibration.coordinates, calibration.forward.resolution
     unbounded = replace(box, lower=box.lower - math.inf, upper=box.upper + math.inf)
@@ -40,16 +36,17 @@ def measure_shift(
         ]
         return signals, np.array(losses)
 
-    # Halving a step of a second-order scheme removes three quarters of its error.
-    whole, negligible = (4 / 3, 2e-4) if resolution.method == "grid" else (1.0, 1e-8)
     signals, losses = solve(calibration)
     total, shares = np.zeros(len(places)), {}
     for direction, probe in resolution.probes().items():
         finer_signals, finer_losses = solve(calibration.at(probe))
         if not np.isfinite(finer_losses + losses).all():
-            return math.inf, {direction: 1e3}
-        error = whole * (finer_losses - losses)
+            return Accuracy(math.inf, {direction: 1e3})
+        error = resolution.whole * (finer_losses - losses)
         # Data without noise give a posterior so narrow that no resolution could meet it.
         change = np.abs(finer_signals - signals).max() / (np.abs(signals).max() + 1e-300)
-        total, shares[direction] = total + error, float(min(error.std() / SMALL_MOVE, change / negligible))
-    return float(total.std()), shares
+        total, shares[direction] = (
+            total + error,
+            float(min(error.std() / SMALL_MOVE, change / resolution.negligible)),
+        )
+    return Accuracy(float(total.std()), shares)

@@ -14,9 +14,9 @@ import jax
 import numpy as np
 
 from rfaded_jax.fitting.search import Progress
-from rfaded_jax.fitting.uncertainty import is_noise
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.parameters import is_noise
 from rfaded_jax.posterior.modes import Mode
 from rfaded_jax.posterior.nuts import Kernel, Partition, State
 from rfaded_jax.posterior.priors import Priors

@@ -9,7 +9,7 @@ from jaxtyping import Array
 
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import require_choice
-from rfaded_jax.model.parameters import Parameter, kind_of
+from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.posterior.priors import Prior, Priors
 
@@ -24,7 +24,6 @@ class NumpyroModel:
 
     _calibration: Calibration
     _priors: Priors
-    _quantities: dict[str, Parameter]
     start: dict[str, float]
 
     def __call__(self, **given: Any) -> Array:
@@ -47,7 +46,7 @@ class NumpyroModel:
                 value = _distribution(prior, *self._priors.scales.frame(name, values))
             if isinstance(value, numpyro.distributions.Distribution):
                 value = numpyro.sample(name, value)
-            inside = self._quantities[name].contains(value)
+            inside = self._calibration.parameters.table[name].contains(value)
             values[name], allowed = jnp.where(inside, value, self.start[name]), allowed & inside
         fitted = numpyro.deterministic("fitted", self._calibration.readings(values))
         total = self._calibration.likelihood.pointwise(values, fitted).sum()

@@ -1,6 +1,5 @@
 """The noise of single samples: their density given all others, and new ones."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -10,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from rfaded_jax.likelihood.noise import Chain, Likelihood
+from rfaded_jax.likelihood.likelihood import Chain, Likelihood
+from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.forward import Values
 
@@ -68,13 +68,7 @@ def with_noise(
     shares = (np.random.default_rng(0).permutation(count).reshape(shape) + 0.5) / count
     z = ndtri(shares) if options.student_t is None else stdtrit(options.student_t, shares)
     m = np.repeat(curves, _NOISE_DRAWS, axis=0)
-
-    def level(name: str) -> np.ndarray:
-        return np.repeat([row.get(name, 0.0) for row in rows], _NOISE_DRAWS).reshape(shape)
-
-    if options.noise == "log":
-        return m * np.exp(np.minimum(level("noise_relative") * z, math.log(1e100)))
-    if options.noise == "sqrt":
-        half = level("noise_sqrt") * z / 2
-        return (half + np.sqrt(half**2 + np.maximum(m, 0.0))) ** 2
-    return m + np.hypot(level("noise_absolute"), level("noise_relative") * m) * z
+    noise = noise_of(options)
+    levels = {n: np.repeat([row[n] for row in rows], _NOISE_DRAWS).reshape(shape) for n in noise.parameters}
+    with jax.enable_x64():
+        return noise.draw(m, np.asarray(noise.scale(levels, m)) * z)

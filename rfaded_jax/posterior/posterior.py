@@ -12,7 +12,7 @@ from jaxtyping import ArrayLike, Float
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
-from rfaded_jax.likelihood.noise import Likelihood
+from rfaded_jax.likelihood.likelihood import Likelihood
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.breakthrough import finite_readings

@@ -17,8 +17,8 @@ import numpy as np
 from jax.nn import log_sigmoid, softplus
 from jaxtyping import Array, ArrayLike, Float
 
+from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.scales import Scales
-from rfaded_jax.likelihood.setup import Setup
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.tracing import Scalar, as_arrays
@@ -138,15 +138,18 @@ class Priors(eqx.Module):
         return np.array(u), {name: moved[name] for name in self.names}
 
 
-def state_priors(setup: Setup, given: Mapping[str, Any] | None) -> Priors:
+def state_priors(calibration: Calibration, given: Mapping[str, Any] | None) -> Priors:
     """The default priors, but for those that are `given` by name. Call it with float64 on."""
-    box, own = setup.coordinates, own_priors(setup.parameters.free, setup.parameters.fixed, given)
+    box, own = (
+        calibration.coordinates,
+        own_priors(calibration.parameters.free, calibration.parameters.fixed, given),
+    )
     # The limits of the search, dimensionless. Some follow from the data or the domain.
     bare = replace(box, scales=replace(box.scales, origins={}, units=dict.fromkeys(box.names, 1.0)))
     lowers, uppers = bare.values(box.lower), bare.values(box.upper)
     each = []
     for name in box.names:
-        parameter, lower, upper = setup.parameters.table[name], float(lowers[name]), float(uppers[name])
+        parameter, lower, upper = calibration.parameters.table[name], float(lowers[name]), float(uppers[name])
         logarithmic = parameter.transform != "linear"
         if name not in own:
             each.append(_default(parameter.prior, lower, upper, logarithmic))

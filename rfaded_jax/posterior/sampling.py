@@ -9,7 +9,7 @@ import numpy as np
 
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.search import Progress
-from rfaded_jax.likelihood.setup import Setup
+from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.posterior.accuracy import measure_shift
 from rfaded_jax.posterior.chains import Chains, counting
@@ -19,6 +19,8 @@ from rfaded_jax.posterior.nuts import MOST_MODES, State
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
 from rfaded_jax.posterior.verdict import judge
+from rfaded_jax.prediction.refinement import Accuracy, refine
+from rfaded_jax.prediction.resolution import Resolution
 
 _FIRST_LENGTH, _MOST_RUNS = 500, 3
 _ROUNDS = (0.15, 0.3, 0.35, 0.2)  # Shares of the warm-up. The maps are fitted anew between them.
@@ -47,12 +49,12 @@ class SamplerOptions:
 
 
 def draw_posterior(
-    fit: FitResult, setup: Setup, priors: Priors, sampling: SamplerOptions, progress: Progress
+    fit: FitResult, calibration: Calibration, priors: Priors, sampling: SamplerOptions, progress: Progress
 ) -> Posterior:
     """Sample the posterior of the fit's model, in float64. An interrupt keeps the draws made so far."""
     with jax.enable_x64():
         progress("Finding the modes of the posterior")
-        calibration = setup.calibration(fit.resolution)
+        calibration = calibration.at(fit.resolution)
         modes = find_modes(calibration, priors, [fit.values, *(rival.values for rival in fit.rivals)])
         masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
         progress("Compiling the sampler")
@@ -96,20 +98,20 @@ def _warm_up(chains: Chains, priors: Priors, sampling: SamplerOptions, progress:
         chains.warm_up(
             steps, counting(progress, "Warming up", each * sampling.warmup, each * sum(rounds[:number]))
         )
-    while True:
-        resolution = chains.calibration.forward.resolution
+
+    def check(resolution: Resolution) -> Accuracy:
         progress(f"Checking the {resolution} against a finer one, across the posterior")
-        shift, errors = measure_shift(chains.calibration, _spread_out(chains.recent, priors))
-        finer = None if math.hypot(*errors.values()) <= 1 else resolution.refined(errors)
-        if finer is None:
-            break
+        return measure_shift(chains.calibration, _spread_out(chains.recent, priors))
+
+    def go_on(finer: Resolution) -> None:
         progress(f"Compiling the sampler with a finer {finer}")
         chains.carry_over(chains.calibration.at(finer))
         for steps in rounds[1:3]:
             chains.warm_up(steps, counting(progress, "Warming up again", each * steps))
         chains.learn()
         chains.warm_up(rounds[-1], counting(progress, "Warming up again", each * rounds[-1]))
-    return shift
+
+    return refine(chains.calibration.forward.resolution, check, go_on, lambda e: math.hypot(*e))[1].shift
 
 
 def _spread_out(recent: Sequence[Sequence[State]], priors: Priors) -> list[dict[str, float]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rfaded_jax.fitting.diagnostics import data_warnings, listed
-from rfaded_jax.fitting.uncertainty import is_noise
+from rfaded_jax.model.parameters import is_noise
 from rfaded_jax.model.params import TRANSPORT
 from rfaded_jax.posterior.accuracy import SMALL_MOVE
 from rfaded_jax.posterior.marginals import ENOUGH, stated_draws

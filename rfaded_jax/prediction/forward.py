@@ -14,7 +14,7 @@ from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import kind_of
-from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.model.params import Params
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays
 from rfaded_jax.prediction.meshing import choose_mesh
@@ -33,6 +33,7 @@ class Forward(eqx.Module):
         template: The experiment, whose numbers are replaced; a Problem; or a function that makes one.
         bin_width, cumulative: The kind of reading.
         resolution: The method, and how finely it computes.
+        transport: The fields of `Params` that are present.
         amplitudes: The parameters that scale the signal: one, one for each series, or none.
         extra: The user's own parameters, which `template` takes.
     """
@@ -41,19 +42,22 @@ class Forward(eqx.Module):
     bin_width: Scalar | None
     resolution: Resolution
     cumulative: bool = eqx.field(static=True)
+    transport: tuple[str, ...] = eqx.field(static=True)
     amplitudes: tuple[str, ...] = eqx.field(static=True)
     extra: tuple[str, ...] = eqx.field(static=True)
 
     @classmethod
     def of(cls, options: Options, names: Any, resolution: Resolution | None = None) -> "Forward":
         """The model that `options` describe, for parameters called `names`."""
-        o = options
-        template = o.problem or Experiment(o.source, o.domain, o.inlet, o.concentration, inflow=o.inflow)
+        template = options.problem or options.experiment
         amplitude = amplitude_of(template) if isinstance(template, Experiment) else None
         amplitudes = tuple(name for name in names if kind_of(name) == amplitude)
         width = None if options.bin_width is None else np.asarray(options.bin_width, float)
         resolution = as_arrays(resolution or Exact())
-        return cls(template, width, resolution, options.cumulative, amplitudes, tuple(options.extra))
+        transport = tuple(name for name in names if options.parameter(name).role == "transport")
+        return cls(
+            template, width, resolution, options.cumulative, transport, amplitudes, tuple(options.extra)
+        )
 
     def at(self, resolution: Resolution) -> "Forward":
         """The same model at another resolution."""
@@ -61,7 +65,7 @@ class Forward(eqx.Module):
 
     def shapes_signal(self, name: str) -> bool:
         """Whether the signal depends on the parameter `name`."""
-        if name in TRANSPORT or name in self.extra:
+        if name in self.transport or name in self.extra:
             return True
         if not isinstance(self.template, Experiment):
             return False
@@ -71,7 +75,7 @@ class Forward(eqx.Module):
 
     def parts(self, values: Values) -> tuple[Setting, Params]:
         """The setting, with an amplitude of one, and the transport parameters."""
-        params, template = Params(**{name: values[name] for name in TRANSPORT}), self.template
+        params, template = Params(**{name: values[name] for name in self.transport}), self.template
         if isinstance(template, Experiment):
             names = filter(self.shapes_signal, SOURCE_PARAMETERS[template.source])
             return replace(template, **{name: values[name] for name in names}), params

@@ -23,6 +23,7 @@ from rfaded_jax.prediction.gridded import read_experiment, read_problem
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting, check_points, choose_method
 from rfaded_jax.prediction.points import Points
+from rfaded_jax.prediction.refinement import Accuracy, refine
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
 from rfaded_jax.solvers.exact.solution import transform_solution
 from rfaded_jax.solvers.exact.traced import traced_solution
@@ -137,8 +138,10 @@ def settle(
     reading: Callable[[Resolution], Array], resolution: Resolution, grid_tolerance: float = 1e-3
 ) -> tuple[Array, Resolution]:
     """Refine until the readings stop changing, and warn if they do not. Needs float64 on."""
-    while True:
-        values = reading(resolution)
+    found = []
+
+    def check(at: Resolution) -> Accuracy:
+        found.append(values := reading(at))
         size = np.abs(np.asarray(values))
         if not np.isfinite(size).all():
             raise InputError(
@@ -146,25 +149,22 @@ def settle(
                 "Lower k_gamma or tau, or ask for earlier times."
             )
         largest = size.max() + 1e-300
-        # Halving a step of a second-order scheme shows three quarters of its error.
-        allowed = 0.75 * grid_tolerance * largest
-        if isinstance(resolution, Exact):
-            allowed = 1e-6 * size + 1e-11 * largest
-        changes = {name: np.abs(reading(probe) - values) for name, probe in resolution.probes().items()}
+        allowed = (
+            1e-6 * size + 1e-11 * largest if isinstance(at, Exact) else grid_tolerance * largest / at.whole
+        )
+        changes = {name: np.abs(reading(probe) - values) for name, probe in at.probes().items()}
         errors = {name: float(np.max(change / allowed)) for name, change in changes.items()}
-        finer = None if sum(errors.values()) <= 1 else resolution.refined(errors)
-        if finer is None:
-            break
-        resolution = finer
-    if not sum(errors.values()) <= 1:
-        error = sum(change.max() for change in changes.values()) / largest
+        return Accuracy(sum(change.max() for change in changes.values()) / largest, errors)
+
+    resolution, accuracy = refine(resolution, check)
+    if not sum(accuracy.errors.values()) <= 1:
         warnings.warn(
             f"The {resolution} did not settle: "
-            f"refining it changes the readings by {error:.1g} of the largest.",
+            f"refining it changes the readings by {accuracy.shift:.1g} of the largest.",
             RuntimeWarning,
             stacklevel=3,
         )
-    return values, resolution
+    return found[-1], resolution
 
 
 def _leaves(module: Any) -> Any:

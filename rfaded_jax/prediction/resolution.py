@@ -20,7 +20,7 @@ class Exact(eqx.Module):
 
     level: int = eqx.field(static=True, default=0)
 
-    method = "exact"
+    method, whole, negligible = "exact", 1.0, 1e-8
 
     def __str__(self) -> str:
         return "transform solution"
@@ -47,7 +47,8 @@ class Mesh(eqx.Module):
     window: tuple[Scalar, Scalar] | None = None
     given: bool = eqx.field(static=True, default=False)
 
-    method = "grid"
+    # Halving a step of a second-order scheme shows three quarters of the whole error.
+    method, whole, negligible = "grid", 4 / 3, 2e-4
 
     def __str__(self) -> str:
         over = "" if self.window is None else f" over [{self.window[0]:.4g}, {self.window[1]:.4g}]"

@@ -9,12 +9,11 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.likelihood.free_parameters import NEEDS
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import RELEASE, SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS
-from rfaded_jax.model.params import TRANSPORT, Params, Terms
+from rfaded_jax.model.params import OPTIONAL, TRANSPORT, Params, Terms, values_of
 from rfaded_jax.model.plume import holdup, peak
 from rfaded_jax.model.presets import MODELS
 from rfaded_jax.prediction.methods import choose_method
@@ -44,13 +43,13 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
     """Run `predict` in float64 at every pair of `x` and `t`, either of which may be empty."""
     x, t = finite_numbers("x", x), finite_numbers("t", t)
     for name in options.fix:
-        require_choice("parameter", name, (*TRANSPORT, *RELEASE))
+        require_choice("parameter", name, (*TRANSPORT, *OPTIONAL, *RELEASE))
     if "k_beta" not in options.fix and ("beta" in options.fix or not options.fix.get("k_alpha")):
         options = replace(options, fix={"k_beta": 1.0, **options.fix})
     o = options
-    params = Params(**{name: value for name, value in o.fix.items() if name in TRANSPORT})
-    release = {name: value for name, value in o.fix.items() if name in RELEASE}
-    experiment = Experiment(o.source, o.domain, o.inlet, o.concentration, inflow=o.inflow, **release)
+    params = Params(**{name: value for name, value in o.fix.items() if name not in RELEASE})
+    release: dict[str, Any] = {name: value for name, value in o.fix.items() if name in RELEASE}
+    experiment = replace(o.experiment, **release)
     if params.k_beta == params.k_alpha == 0:
         raise InputError("With k_beta and k_alpha both at 0 nothing spreads. Give one of them a value.")
     method = choose_method(experiment, Terms.of(params), o.method, o.grid, o.bin_width, o.cumulative)
@@ -73,21 +72,19 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
         raise InputError(
             "The solution is not finite on this grid. Leave the grid out, or ask for earlier times."
         )
-    values = {name: getattr(params, name) for name in TRANSPORT}
-    values |= {name: getattr(experiment, name) for name in SOURCE_PARAMETERS[o.source]}
+    values = values_of(params) | {name: getattr(experiment, name) for name in SOURCE_PARAMETERS[o.source]}
     doubts = (*_oversights(o, params, model), *growth, *(str(warning.message) for warning in caught))
     return Simulation(o, values, method, places, times, c, doubts)
 
 
 def _oversights(options: Options, params: Params, model: str | None) -> Iterator[str]:
-    for name, needed in NEEDS.items():
-        if options.fix.get(name) and getattr(params, needed) == PARAMETERS[needed].off:
-            yield f"{name} has no effect while {needed} = {getattr(params, needed):g}."
+    values = {name: parameter.default for name, parameter in PARAMETERS.items()} | values_of(params)
+    for name, value in options.fix.items():
+        if value and (needed := PARAMETERS[name].needs) and values[needed] == PARAMETERS[needed].off:
+            yield f"{name} has no effect while {needed} = {values[needed]:g}."
     if model is not None:
         require_choice("model", model, MODELS)
-        if unset := [
-            f"{name} = {getattr(params, name):g}" for name in MODELS[model] if name not in options.fix
-        ]:
+        if unset := [f"{name} = {values[name]:g}" for name in MODELS[model] if name not in options.fix]:
             yield f"The model {model} keeps these defaults, which were not set: {', '.join(unset)}."
 
 

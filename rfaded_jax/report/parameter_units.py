@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.likelihood.noise import chain_of
+from rfaded_jax.likelihood.likelihood import chain_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS, kind_of
 
@@ -20,7 +20,7 @@ def parameter_units(values: Mapping[str, float], data: Observations, options: Op
 
 
 def _powers(kind: str, values: Mapping[str, float], data: Observations, options: Options) -> dict[str, float]:
-    if kind not in PARAMETERS or (kind == "c0" and options.source == "inflow"):
+    if kind in options.extra or kind not in PARAMETERS or (kind == "c0" and options.source == "inflow"):
         return {}
     if kind == "correlation_range":
         return {chain_of(data)[1]: 1}

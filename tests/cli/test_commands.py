@@ -8,10 +8,8 @@ import pytest
 import typer
 
 import rfaded_jax as rf
-from rfaded_jax.cli import options
 from rfaded_jax.cli.main import app, main
 from rfaded_jax.cli.simulate import parse_values
-from rfaded_jax.model.presets import MODELS
 
 ADE = ("--model", "ade", "--noise", "gaussian")
 
@@ -56,8 +54,10 @@ def test_fit_prints_json_alone_and_saves_a_result_that_predicts(run, tmp_path):
 
 
 def test_compare_ranks_and_saves_every_model(run, tmp_path, monkeypatch):
-    def calibrate(data, options, searching, progress):
-        return made_up.result(data, options={"model": options.model, "fix": {"beta": 2.0}})
+    def calibrate(calibration, searching, progress):
+        return made_up.result(
+            calibration.observations, options={"model": calibration.options.model, "fix": {"beta": 2.0}}
+        )
 
     monkeypatch.setattr("rfaded_jax.api.compare.calibrate", calibrate)
     monkeypatch.setattr(rf.FitResult, "_curve", staticmethod(made_up.band))
@@ -104,10 +104,9 @@ def test_flags_arrive_as_the_keywords_of_fit(run, fits):
 def test_every_keyword_of_fit_that_is_no_python_object_has_its_flag_and_the_reverse():
     flags = {flag for param in typer.main.get_command(app).commands["fit"].params for flag in param.opts}
     keywords = {*inspect.signature(rf.fit).parameters, *inspect.signature(rf.read_observations).parameters}
-    keywords -= {"data", "reading", "problem", "extra", "optimizer"}
+    keywords -= {"data", "reading", "problem", "extra", "optimizer", "experiment"}
     output = {"files", "--out", "--overwrite", "--json"}
     assert {"--" + keyword.replace("_", "-") for keyword in keywords} == flags - output
-    assert options.MODEL_NAMES.replace(" or", ",").split(", ") == list(MODELS)
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from rfaded_jax import Observations
-from rfaded_jax.likelihood.noise import Likelihood, chain_of
+from rfaded_jax.likelihood.likelihood import Likelihood, chain_of
 from rfaded_jax.model.options import Options
 
 C = np.array([0.2, 1.5, 3.0, 2.2, 0.7, 0.1])

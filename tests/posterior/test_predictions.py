@@ -6,7 +6,7 @@ import two_parameters as case
 from scipy import optimize, special, stats
 
 import rfaded_jax as rf
-from rfaded_jax.likelihood.noise import Likelihood
+from rfaded_jax.likelihood.likelihood import Likelihood
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.pointwise import left_out, with_noise
 
@@ -58,7 +58,7 @@ def test_threshold_that_is_never_reached_and_a_time_limit():
 def test_step_levels_off_and_never_ends():
     posterior = few(case.posterior(), k_beta=[0.5], velocity=[1.0])
     parameters = {"c0" if name == "mass" else name: value for name, value in posterior.fit.parameters.items()}
-    step = replace(posterior.fit, options=Options("ade", source="step"), parameters=parameters)
+    step = replace(posterior.fit, options=Options.of(model="ade", source="step"), parameters=parameters)
     answers = replace(posterior, fit=step).breakthrough(8.0, threshold=case.MASS / 2)
     found = [answer.median for answer in answers.values()]
     np.testing.assert_allclose(found, [case.MASS, np.inf, 8.0, np.inf], rtol=1e-4)

@@ -127,12 +127,12 @@ def test_numpyro_model_in_a_hierarchy():
 
 
 def test_default_sites_are_the_priors_of_the_sampler():
-    setup, priors = stated(
+    calibration, priors = stated(
         *prepare(case.plume(), model="delay", free=["x0"], domain="line", concentration="flux")[:2], None
     )
     points = np.random.default_rng(0).normal(size=(2, len(priors.names)))
     start = {name: float(priors.unfold(points[0])[0][name]) for name in priors.names}
-    model = NumpyroModel(setup.calibration(Exact()), priors, setup.parameters.table, start)
+    model = NumpyroModel(calibration.at(Exact()), priors, start)
 
     def sites(u):
         values = {name: priors.unfold(u)[0][name] for name in priors.names}

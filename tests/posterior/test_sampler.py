@@ -16,6 +16,7 @@ from rfaded_jax.posterior.modes import find_modes
 from rfaded_jax.posterior.nuts import Kernel, Partition, _transition
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.posterior.triangular_map import normal_map
+from rfaded_jax.prediction.refinement import Accuracy
 
 
 def assert_matches(posterior, k_beta, velocity, weights):
@@ -136,7 +137,7 @@ def test_interrupt_before_any_draw_passes_through():
 
 
 def test_solver_is_refined_when_the_posterior_needs_it(monkeypatch):
-    errors = [(0.1, {"level": 0.2}), (2.0, {"level": 5.0})]
+    errors = [Accuracy(0.1, {"level": 0.2}), Accuracy(2.0, {"level": 5.0})]
     monkeypatch.setattr(sampling, "measure_shift", lambda *_: errors.pop())
     posterior = case.sample(chains=2, draws=10, warmup=20)
     assert (posterior.fit.resolution.level, posterior.resolution.level, posterior.shift) == (0, 1, 0.1)
@@ -144,8 +145,8 @@ def test_solver_is_refined_when_the_posterior_needs_it(monkeypatch):
 
 def test_bad_point_is_rejected():
     fit = case.fit()
-    setup, priors = stated(fit.observations, fit.options, case.PRIOR)
-    calibration = setup.calibration(fit.resolution)
+    calibration, priors = stated(fit.observations, fit.options, case.PRIOR)
+    calibration = calibration.at(fit.resolution)
     (mode,) = find_modes(calibration, priors, [fit.values])
     kernel = Kernel(calibration, priors, Partition.of([mode]), normal_map(mode.centre, mode.covariance), 0)
     assert kernel.at(np.array([1e5, 0.0])).potential == np.inf

@@ -69,11 +69,9 @@ def test_diagnostics_hold_for_one_chain_tiny_numbers_and_stuck_chains():
 
 def test_bend_of_a_coarse_grid_is_its_true_error():
     good = case.posterior()
-    setup, _ = stated(good.observations, good.options, None)
+    calibration, _ = stated(good.observations, good.options, None)
     rows = list(good._thinned(12))
-    coarse = setup.calibration(
-        Mesh(rf.Grid(64, 12, case.T, stencil="centered", damping=2), (-12.0, 22.0), True)
-    )
+    coarse = calibration.at(Mesh(rf.Grid(64, 12, case.T, stencil="centered", damping=2), (-12.0, 22.0), True))
     data, errors = good.observations, []
     for values in rows:
         models = coarse.signal(coarse.coordinates.locate({}, values)) * case.MASS

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rfaded_jax.fitting.uncertainty import is_noise
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.parameters import is_noise, scope_of
 from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.report.figures.drawing import (
     GREY,
@@ -46,7 +45,9 @@ def predictive_figure(posterior: Posterior, target: Any) -> "Figure":
 
 def pair_figure(posterior: Posterior, target: Any, names: Sequence[str] | None) -> "Figure":
     """A triangle of scatter plots, with histograms on its diagonal."""
-    usual = sorted(posterior.free, key=lambda name: (is_noise(name), kind_of(name) != name))[:_MOST_PAIRED]
+    usual = sorted(posterior.free, key=lambda name: (is_noise(name), scope_of(name) is not None))[
+        :_MOST_PAIRED
+    ]
     columns = dict(_shown(posterior, name) for name in _chosen(posterior, names, usual))
     size, diverging = len(columns), posterior.stats["diverging"].ravel()
     figure = canvas(target, min(2.0 + 1.1 * size, PAGE_WIDTH))

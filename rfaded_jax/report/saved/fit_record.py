@@ -13,6 +13,7 @@ from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import scope_of
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.folder import plain
@@ -20,7 +21,7 @@ from rfaded_jax.report.saved.folder import plain
 Record = Mapping[str, Any]
 
 _SIMPLE_OPTIONS = (
-    *("model", "source", "inlet", "concentration", "fix", "free", "start", "noise", "student_t"),
+    *("model", "source", "domain", "inlet", "concentration", "fix", "free", "start", "noise", "student_t"),
     *("correlated", "mass_per_series", "bin_width", "cumulative", "method"),
 )
 _GRID = ("nx", "nt", "t_end", "stencil", "source_rule", "damping")
@@ -98,7 +99,6 @@ def fracfit_dispersion(fit: FitResult) -> tuple[float, float | None] | None:
 def options_record(options: Options) -> dict[str, Any]:
     """The options, but for an inflow curve and the functions of a Problem."""
     return {name: getattr(options, name) for name in _SIMPLE_OPTIONS} | {
-        "domain": options.domain,
         "grid": None if options.grid is None else _grid_record(options.grid),
         "problem": options.problem is not None,
         "extra": options.extra,
@@ -117,12 +117,10 @@ def resolution_record(resolution: Resolution) -> dict[str, Any]:
 
 
 def options_from(record: Record, inflow: tuple[np.ndarray, np.ndarray] | None, problem: Any) -> Options:
-    """The options of a record, joined to the two that it cannot hold."""
-    domain = record["domain"]
-    return Options(
-        **{name: record[name] for name in _SIMPLE_OPTIONS},
+    """The options of a record, joined to the two that it cannot hold. An older one may lack some."""
+    return Options.of(
+        **{name: record[name] for name in _SIMPLE_OPTIONS if name in record},
         inflow=inflow,
-        domain=domain if isinstance(domain, str) else _interval(domain),
         grid=None if record["grid"] is None else _grid_from(record["grid"]),
         problem=problem,
         extra={name: (start, *_interval(ends)) for name, (start, *ends) in record["extra"].items()},
@@ -174,8 +172,8 @@ def fit_from(
 
 def _in_series_order(parameters: Record, observations: Observations) -> list[tuple[str, Record]]:
     """The model matches masses to series by position, and a tool that rewrites JSON may sort its keys."""
-    place = {f"{label}]": i for i, label in enumerate(group_rows(observations.series))}
-    masses = {name: place[label] for name in parameters if (label := name.partition("[")[2]) in place}
+    place = {label: i for i, label in enumerate(group_rows(observations.series))}
+    masses = {name: place[label] for name in parameters if (label := scope_of(name)) in place}
     ordered = iter(sorted(masses, key=masses.__getitem__))
     names = [next(ordered) if name in masses else name for name in parameters]
     return [(name, parameters[name]) for name in names]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.parameters import kind_of, scope_of
 from rfaded_jax.posterior.arviz_export import groups_of
 from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.posterior import Basin, Posterior
@@ -93,9 +93,7 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | 
 
     def draws_of(name: str) -> np.ndarray:
         variable = groups["posterior"][kind_of(name)]
-        return (
-            variable if kind_of(name) == name else variable.sel(series=name.partition("[")[2][:-1])
-        ).values
+        return (variable if scope_of(name) is None else variable.sel(series=scope_of(name))).values
 
     posterior = Posterior(
         fit=fit,

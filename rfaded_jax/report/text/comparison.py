@@ -6,8 +6,7 @@ from typing import Any
 
 from rfaded_jax.fitting.comparison import Comparison, Rank
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.fitting.uncertainty import is_noise
-from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.parameters import is_noise, scope_of
 from rfaded_jax.report.saved.fit_record import number_from
 from rfaded_jax.report.text.document import Document, number
 from rfaded_jax.report.text.phrases import setup_line
@@ -60,7 +59,7 @@ def _row(rank: Rank, warnings: int) -> list[str]:
 
 
 def _values(fit: FitResult) -> str:
-    names = [name for name in fit.free if not is_noise(name) and kind_of(name) == name]
+    names = [name for name in fit.free if not is_noise(name) and scope_of(name) is None]
     return ", ".join(
         f"{name}={number(fit.values[name])}" if fit.parameters[name].interval else f"{name} not determined"
         for name in names

@@ -4,6 +4,7 @@ import numpy as np
 
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
+from rfaded_jax.model.parameters import kind_of, scope_of
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit_record import fracfit_dispersion
 from rfaded_jax.report.text.document import Document, number, significant
@@ -45,7 +46,7 @@ def _method(fit: FitResult) -> str:
 
 
 def _rows(fit: FitResult, units: dict[str, str]) -> list[list[str]]:
-    masses = [name for name in fit.free if "[" in name and name not in fit.options.extra]
+    masses = [name for name in fit.free if scope_of(name) is not None and name not in fit.options.extra]
     rows = []
     for name in fit.free:
         if len(masses) <= MOST_MASSES or name not in masses:
@@ -53,7 +54,7 @@ def _rows(fit: FitResult, units: dict[str, str]) -> list[list[str]]:
         elif name == masses[0]:
             values = [fit.parameters[mass].value for mass in masses]
             note = f"median; {number(min(values))} to {number(max(values))}"
-            label = f"{name.partition('[')[0]}[{len(masses)} series]"
+            label = f"{kind_of(name)}[{len(masses)} series]"
             rows.append([label, number(float(np.median(values))), "", "", units[name], note])
     return rows
 

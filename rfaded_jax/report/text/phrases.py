@@ -4,11 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from rfaded_jax.fitting.uncertainty import is_noise
-from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import kind_of
-from rfaded_jax.model.params import Params
+from rfaded_jax.model.parameters import is_noise, kind_of
 
 STRONG = 0.8
 """The least correlation that a report mentions."""
@@ -54,8 +51,7 @@ def fixed_lines(fixed: Mapping[str, float], options: Options) -> list[tuple[str,
     shown = {
         name: value
         for name, value in fixed.items()
-        if name in (*options.fix, "x0", "t0")
-        or value != getattr(Params, name, getattr(Experiment, name, value))
+        if name in (*options.fix, "x0", "t0") or value != options.parameter(name).default
     }
     return [("Fixed", assignments(shown))] if shown else []
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.parameters import kind_of, scope_of
 from rfaded_jax.model.wording import counted
 from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.posterior import Posterior
@@ -52,7 +52,7 @@ def _sampler(posterior: Posterior) -> str:
 
 def _rows(posterior: Posterior) -> list[list[str]]:
     units = parameter_units(posterior.values, posterior.observations, posterior.options)
-    masses = {name: marginal for name, marginal in posterior.parameters.items() if kind_of(name) != name}
+    masses = {name: marginal for name, marginal in posterior.parameters.items() if scope_of(name) is not None}
     rows = []
     for name, marginal in posterior.parameters.items():
         if len(masses) <= MOST_MASSES or name not in masses:

@@ -29,14 +29,12 @@ class Line(NamedTuple):
 
 
 def memory(params: Params, terms: Terms, s: Array) -> Array:
-    """k_gamma s^gamma exp(-s tau)."""
-    if not terms.memory:
-        return jnp.zeros_like(s)
-    return params.k_gamma * jnp.exp(params.gamma * jnp.log(s) - (s * params.tau if terms.delay else 0))
+    """The memory terms' share of q(s), such as k_gamma s^gamma exp(-s tau)."""
+    return sum((term.laplace(s) for term in terms.memory_terms(params)), jnp.zeros_like(s))
 
 
 def loss(params: Params, terms: Terms, s: Array) -> Array:
-    """q(s) + decay = R s + k_gamma s^gamma exp(-s tau) + decay."""
+    """q(s) + decay, where q(s) is R s and the memory."""
     return params.retardation * s + memory(params, terms, s) + params.decay
 
 

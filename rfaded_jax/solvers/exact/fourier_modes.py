@@ -186,8 +186,10 @@ def relax(params: Params, terms: Terms, theta: Array, t: Scalar, integrated: Sca
         weights = unit * weights * jnp.exp(s * time) * jnp.where(integrated, 1 / s, 1.0)
         if j is None:
             return amplitudes(theta, loss(params, terms, s), weights, unit)
-        strength = memory(params, terms._replace(delay=False), s)
-        q = params.retardation * s + params.decay + jnp.where(j == 0, strength * jnp.exp(-s * params.tau), 0)
+        # The delayed term comes first.
+        strength = memory(params, terms._replace(memory=terms.memory[:1], delay=False), s)
+        q = loss(params, terms._replace(memory=terms.memory[1:]), s)
+        q += jnp.where(j == 0, strength * jnp.exp(-s * params.tau), 0)
         return amplitudes(theta, q, weights * power(-unit * strength, j), unit, j)
 
     if not terms.delay:

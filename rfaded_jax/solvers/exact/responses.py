@@ -44,7 +44,7 @@ class Responses(eqx.Module):
     @property
     def by_modes(self) -> bool:
         """Whether both transforms must be inverted numerically."""
-        return self.terms.memory and not self.closed_in_s
+        return bool(self.terms.memory) and not self.closed_in_s
 
     @property
     def instantaneous(self) -> bool:

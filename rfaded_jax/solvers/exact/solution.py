@@ -86,7 +86,7 @@ def _pulse(responses: Responses, x: Scalar, t: Scalar, bin_width: Scalar | None,
     if is_exactly(responses.width, 0.0):
         return later
     # At its release a Gaussian has no past, so only its flux depends on the equation.
-    terms = responses.terms._replace(memory=False, delay=False)
+    terms = responses.terms._replace(memory=(), delay=False)
     if responses.experiment.concentration == "resident":
         terms = Terms.of(Params())
     at_release = (t == 0) & (responses.width > 0) & (responses.experiment.duration == 0)

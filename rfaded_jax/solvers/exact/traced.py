@@ -60,14 +60,15 @@ def traced_solution(
         jax.debug.callback(_warn_if, blurred)
         return solve(params)
 
-    forgetful = params.k_gamma == 0
+    strengths = {kind.names()[0]: getattr(params, kind.names()[0]) for kind in terms.memory}
+    forgetful = ~jnp.any(jnp.array([*strengths.values()]))
     fickian = ~forgetful & (params.k_alpha == 0) & (params.beta == 2) & (responses.width == 0)
     jax.debug.callback(_warn_if, blurred & ~forgetful & ~fickian)
 
     def with_terms_off(off: Array) -> Array:
         simpler = replace(
             params,
-            k_gamma=jnp.where(off & forgetful, 0.0, params.k_gamma),
+            **{name: jnp.where(off & forgetful, 0.0, value) for name, value in strengths.items()},
             k_alpha=jnp.where(off & fickian, 0.0, params.k_alpha),
             beta=jnp.where(off & fickian, 2.0, params.beta),
         )
@@ -76,7 +77,7 @@ def traced_solution(
     general, simplified = jax.vmap(with_terms_off)(jnp.array([False, True]))
     special = jnp.where(
         forgetful,
-        solve(params, terms=terms._replace(memory=False, delay=False)),
+        solve(params, terms=terms._replace(memory=(), delay=False)),
         solve(params, 0.0, terms._replace(low_order=False, fractional=False, skew=False)),
     )
     return jnp.where(forgetful | fickian, special + (general - simplified), general)

@@ -1,14 +1,13 @@
-"""The delayed memory term as a convolution in time.
+"""Memory as a convolution in time: the delay, products by FFT, and a sum of exponentials for the far past.
 
-Over one step, k_gamma D^gamma w integrates to the change in k_gamma I^(1-gamma) w. The samples
-w_j = u(t_j - tau) are interpolated from the grid, and the integral is exact for w linear between them.
+The samples w_j = u(t_j - tau) are interpolated from the grid, and a term's weights are exact for w
+linear between them.
 """
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, Int
 
 from rfaded_jax.model.tracing import Scalar
@@ -49,33 +48,6 @@ class Delay(NamedTuple):
 
     def __call__(self, sequence: Float[Array, " n"]) -> Float[Array, " n"]:
         return self.postpone(self.blend(sequence))
-
-
-def step_weights(gamma: Scalar, n: int) -> Float[Array, " n"]:
-    """Weights v with sum_k v_k w_(j-k) = the change in I^(1-gamma) w over step j, for dt = 1.
-
-    w starts from w_0 = 0. The weights are third differences of k^(2-gamma) / Gamma(3-gamma).
-    """
-    p = 2 - gamma
-    k = jnp.arange(2, max(n, 3), dtype=float)
-    # (k + 1)^p - 2 k^p + (k - 1)^p, in a form that does not cancel for large k.
-    half_sum, half_gap = p / 2 * jnp.log1p(-1 / k**2), p / 2 * jnp.log1p(2 / (k - 1))
-    far = k**p * (2 * jnp.expm1(half_sum) + jnp.exp(half_sum - half_gap) * jnp.expm1(half_gap) ** 2)
-    hats = jnp.concatenate([jnp.array([0.0, 1.0]), (2**p - 2)[None], far])
-    return jnp.diff(hats)[:n] * jnp.exp(-gammaln(1 + p))
-
-
-def sampling_deficit(power: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """-zeta(-power): what the samples of t^power at t = 1, 2, ... miss of its integral near 0.
-
-    A Crank-Nicolson run sees only such samples, and the deficit would cost it an error of order
-    dt^(1 + power). Adding it to the first sample restores second order. For 0 < power <= 1, by
-    Euler-Maclaurin summation from t = 6, to 1e-8.
-    """
-    q, n = power, 6.0
-    falling = q * (q - 1) * (q - 2)
-    tail = n / (q + 1) - 1 / 2 + q / (12 * n) - falling / (720 * n**3) * (1 - (q - 3) * (q - 4) / (42 * n**2))
-    return n**q * tail - (1 + 2**q + 3**q + 4**q + 5**q)
 
 
 def convolve(weights: Float[Array, " steps"], series: Float[Array, "n steps"]) -> Float[Array, "n steps"]:

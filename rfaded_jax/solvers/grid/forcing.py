@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.memory import MemoryTerm, sampling_deficit
 from rfaded_jax.model.params import Params
-from rfaded_jax.solvers.grid.convolution import Delay, convolve, sampling_deficit
+from rfaded_jax.model.tracing import is_exactly
+from rfaded_jax.solvers.grid.convolution import Delay, convolve
 from rfaded_jax.solvers.grid.nodal_values import PROBE_RATIO, NodalValues, source_nodes
 
 
@@ -49,6 +50,7 @@ def boundary_forcing(ends: Float[Array, "nt+1 2"], columns: Float[Array, "2 n"],
 
 def memory_forcing(
     nodal: NodalValues,
+    term: MemoryTerm,
     params: Params,
     grid: Grid,
     weights: Float[Array, " steps"],
@@ -58,22 +60,20 @@ def memory_forcing(
     """The memory term of a solution that follows the history and then stays at its initial value.
 
     That w(t) = u(t - tau) is a jump at t = 0, a continuous part, and a jump at t = tau where the
-    initial value differs from the history's last. `weights` carry k_gamma dt^(1-gamma) / R.
+    initial value differs from the history's last. `weights` are the term's, divided by R.
     """
     steps = len(weights)
     first = last = jnp.zeros_like(nodal.initial)
     rows = jnp.zeros((steps, first.size))
-    if nodal.history is not None:
+    if nodal.history is not None and not is_exactly(term.delay, 0.0):
         last, first = nodal.history[0], nodal.history[3]
         rows = -convolve(weights, (_delayed_history(nodal.history, delay) - first[None]).T).T
     if caputo:
-        first -= jnp.where(params.tau > 0, first, nodal.initial)
+        first -= jnp.where(term.delay > 0, first, nodal.initial)
 
-    power = 1 - params.gamma
-    strength = -params.k_gamma / params.retardation * jnp.exp(power * jnp.log(grid.dt) - gammaln(1 + power))
     j = jnp.arange(1, steps + 1, dtype=float)
-    deficit = jnp.where(j == 1, strength * sampling_deficit(power), 0)
-    response = jnp.diff(strength * j**power + deficit, prepend=0)
+    deficit = jnp.where(j == 1, -term.start_deficit(grid.dt) / params.retardation, 0)
+    response = jnp.diff(deficit - term.step_response(j * grid.dt) / params.retardation, prepend=0)
 
     def jumps(sequence: Float[Array, " steps"]) -> Float[Array, "steps n"]:
         return jnp.outer(sequence, first) + jnp.outer(delay(sequence), nodal.initial - last)

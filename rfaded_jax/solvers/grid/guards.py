@@ -12,7 +12,7 @@ from jaxtyping import Array
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.parameters import check_range
-from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.model.params import Params, values_of
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Scalar, is_traced
 from rfaded_jax.solvers.grid.matrix import Form
@@ -27,8 +27,7 @@ def check_arguments(problem: Problem, params: Params, grid: Grid) -> None:
             raise InputError(
                 f"Got a {type(given).__name__} for the {kind.__name__}. Call solve(problem, params, grid)."
             )
-    for name in TRANSPORT:
-        value = getattr(params, name)
+    for name, value in values_of(params).items():
         if np.ndim(value):
             raise InputError(f"{name} has shape {np.shape(value)}. Give one number, or use jax.vmap.")
         # An optimiser's update rebuilds Params without running its checks.
@@ -60,7 +59,7 @@ def check_memory(problem: Problem, form: Form, grid: Grid, times: int | None) ->
     rows = grid.nt + 1
     if times is not None and not (forced or form.terms.memory):
         rows = min(rows, times * (TIME_NODES + 2 * grid.damping))
-    copies = 3 + 4 * forced + 5 * form.terms.memory
+    copies = 3 + 4 * forced + 5 * len(form.terms.memory)
     numbers = (copies * rows + 80) * grid.nx + 8 * grid.nt + 4 * form.spectral_drift * grid.nx**2
     needed = numbers * jnp.result_type(float).itemsize
     available = psutil.virtual_memory().total

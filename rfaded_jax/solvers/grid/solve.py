@@ -13,7 +13,7 @@ from rfaded_jax.model.params import Params
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Scalar, is_traced
 from rfaded_jax.solvers.grid import guards
-from rfaded_jax.solvers.grid.convolution import Delay, step_weights
+from rfaded_jax.solvers.grid.convolution import Delay
 from rfaded_jax.solvers.grid.forcing import boundary_forcing, memory_forcing, source_forcing
 from rfaded_jax.solvers.grid.matrix import Form, StepMatrix, as_floats, step_matrix
 from rfaded_jax.solvers.grid.nodal_values import NodalValues, sample
@@ -124,12 +124,13 @@ def _whole(
     if nodal.ends is not None:
         parts.append(boundary_forcing(nodal.ends, matrix.boundary, grid))
     if form.terms.memory:
-        strength = params.k_gamma / params.retardation * grid.dt ** (1 - params.gamma)
-        weights = strength * step_weights(params.gamma, steps)
-        delay = Delay.of(params.tau / grid.dt, steps)
-        parts.append(memory_forcing(nodal, params, grid, weights, delay, form.caputo))
+        kernels = []
+        for term in form.terms.memory_terms(params):
+            weights = term.weights(grid.dt, steps) / params.retardation
+            kernels.append((weights, Delay.of(term.delay / grid.dt, steps)))
+            parts.append(memory_forcing(nodal, term, params, grid, *kernels[-1], form.caputo))
         forcing = sum((part.rows for part in parts), -2 * matrix.multiply(initial[None]))
-        rows = initial[None] + sweep_with_memory(matrix, weights, delay, forcing)
+        rows = initial[None] + sweep_with_memory(matrix, kernels, forcing)
     else:
         known = sum((part.rows for part in parts[1:]), parts[0].rows) if parts else None
         rows = sweep(matrix, initial, known, steps)

@@ -1,6 +1,6 @@
 """The time loops. With P = (I + D)^-1, a step is u_j = P (2 u_(j-1) + Q_j) - u_(j-1)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import jax
 import jax.numpy as jnp
@@ -50,17 +50,22 @@ def sweep_keeping(
 
 
 def sweep_with_memory(
-    matrix: StepMatrix, weights: Float[Array, " steps"], delay: Delay, forcing: Float[Array, "steps n"]
+    matrix: StepMatrix, kernels: Sequence[tuple[Array, Delay]], forcing: Float[Array, "steps n"]
 ) -> Float[Array, "steps n"]:
-    """Solve (I + D) y_j - (I - D) y_(j-1) + sum_k W_k y_(j-k) = Q_j from y_0 = 0, with W = delay(weights)."""
-    delayed = delay(weights)
-    fixed, blended = lax.stop_gradient((matrix, delay.blend(weights)))
-    shift = 1 + jnp.where(delay.lag == 0, blended[0], 0)
+    """Solve (I + D) y_j - (I - D) y_(j-1) + sum_k W_k y_(j-k) = Q_j from y_0 = 0.
+
+    Each of `kernels` is a memory term's weights and its delay, and adds delay(weights) to W.
+    """
+    delayed = jnp.asarray(sum(delay(weights) for weights, delay in kernels))
+    fixed, blended = lax.stop_gradient(
+        (matrix, [(delay.blend(weights), delay) for weights, delay in kernels])
+    )
+    shift = 1 + lax.stop_gradient(delayed[0])
     resolvent = fixed.resolvent(shift)
 
     return _all_at_once(
         lambda y: _crank_nicolson(matrix, y) + _in_chunks(lambda part: convolve(delayed, part), y.T).T,
-        lambda q: resolvent.decode(_blocks(resolvent, shift, blended, delay, resolvent.encode(q))),
+        lambda q: resolvent.decode(_blocks(resolvent, shift, blended, resolvent.encode(q))),
         forcing,
     )
 
@@ -105,10 +110,12 @@ def _march(
     return resolvent.decode(lax.scan(step, resolvent.encode(initial), encoded, length=steps)[1])
 
 
-def _blocks(resolvent: Resolvent, shift: Array, weights: Array, delay: Delay, known: Array) -> Array:
+def _blocks(
+    resolvent: Resolvent, shift: Array, kernels: Sequence[tuple[Array, Delay]], known: Array
+) -> Array:
     """The sweep itself, a block of steps at a time, at a cost of O(log steps) a step.
 
-    A block's memory has three parts: its own steps, the two blocks' worth of steps that end
+    For each kernel, a block's memory has three parts: its own steps, the two blocks' worth of steps that end
     `delay.lag` before it does, and everything older, held as a sum of decaying exponentials.
     """
     (steps, width), b = known.shape, _BLOCK
@@ -118,12 +125,13 @@ def _blocks(resolvent: Resolvent, shift: Array, weights: Array, delay: Delay, kn
     def lower_toeplitz(sequence: Array, index: np.ndarray) -> Array:
         return jnp.where(index >= 0, sequence[index.clip(0, steps - 1)], 0)
 
-    own = jnp.tril(lower_toeplitz(delay.postpone(weights), row - np.arange(b)), -1)
-    rates, amplitudes = exponential_fit(weights[b:] if steps > b else jnp.zeros(1), b)
-    # From the window and the exponentials to the block's memory.
-    recall = jnp.hstack(
-        [lower_toeplitz(weights, row + b - np.arange(2 * b)), amplitudes[None] * np.exp(-row * rates)]
-    )
+    postponed = jnp.asarray(sum(delay.postpone(weights) for weights, delay in kernels))
+    own, recalls = jnp.tril(lower_toeplitz(postponed, row - np.arange(b)), -1), []
+    for weights, _ in kernels:
+        rates, amplitudes = exponential_fit(weights[b:] if steps > b else jnp.zeros(1), b)
+        # From the window and the exponentials to the block's memory.
+        recent = lower_toeplitz(weights, row + b - np.arange(2 * b))
+        recalls.append(jnp.hstack([recent, amplitudes[None] * np.exp(-row * rates)]))
     fade, absorb = np.exp(-b * rates)[:, None], np.exp(-np.outer(rates, b - np.arange(b)))
 
     def step(state: tuple, given: tuple[Array, Array]) -> tuple[tuple, None]:
@@ -133,21 +141,27 @@ def _blocks(resolvent: Resolvent, shift: Array, weights: Array, delay: Delay, kn
         return (i + 1, y, lax.dynamic_update_index_in_dim(block, _split(y), i, 0)), None
 
     def advance(state: tuple, known: Array) -> tuple[tuple, None]:
-        start, y, past, window, modes = state
-        known -= _join(recall @ jnp.concatenate([window, modes]), y)
-        fresh: tuple = (0, y, jnp.zeros_like(window[:b]))
+        start, y, past, held = state
+        for recall, (window, modes) in zip(recalls, held, strict=True):
+            known -= _join(recall @ jnp.concatenate([window, modes]), y)
+        fresh: tuple = (0, y, jnp.zeros_like(past[:b]))
         (_, y, block), _ = lax.scan(step, fresh, (known, own))
-        modes = fade * modes + absorb @ window[:b]
         # `past` begins with two blocks of zeros, and is still zero beyond the last step.
         # It is read only after it is written, or XLA would copy all of it for each block.
         past = lax.dynamic_update_slice_in_dim(past, block, start + 2 * b, 0)
-        window = lax.dynamic_slice_in_dim(past, jnp.maximum(start + 2 * b - delay.lag, 0), 2 * b)
-        return (start + b, y, past, window, modes), None
+        held = [
+            (
+                lax.dynamic_slice_in_dim(past, jnp.maximum(start + 2 * b - delay.lag, 0), 2 * b),
+                fade * modes + absorb @ window[:b],
+            )
+            for (_, delay), (window, modes) in zip(kernels, held, strict=True)
+        ]
+        return (start + b, y, past, held), None
 
-    zeros = (jnp.zeros((rows, _split(known[0]).size)) for rows in ((count + 3) * b, 2 * b, rates.size))
+    past, *zeros = (jnp.zeros((rows, _split(known[0]).size)) for rows in ((count + 3) * b, 2 * b, rates.size))
     blocks = jnp.pad(known, ((0, count * b - steps), (0, 0))).reshape(count, b, width)
-    empty: tuple = (0, jnp.zeros_like(known[0]), *zeros)
-    (_, _, past, _, _), _ = lax.scan(advance, empty, blocks)
+    empty: tuple = (0, jnp.zeros_like(known[0]), past, [tuple(zeros)] * len(kernels))
+    (_, _, past, _), _ = lax.scan(advance, empty, blocks)
     return _join(past[2 * b : 2 * b + steps], known)
 
 

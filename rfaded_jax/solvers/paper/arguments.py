@@ -6,18 +6,24 @@ from typing import Any
 import numpy as np
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.params import TRANSPORT, Params
+from rfaded_jax.model.memory import FractionalMemory, memory_of
+from rfaded_jax.model.params import TRANSPORT, Params, values_of
 from rfaded_jax.model.tracing import is_traced
 
 
 def plain_params(params: Params, purpose: str) -> Params:
     """Return `params` as Python floats, or raise because `purpose` needs the numbers themselves."""
-    for name in TRANSPORT:
-        value = getattr(params, name)
+    for name, value in values_of(params).items():
         if is_traced(value) or np.ndim(value):
             raise InputError(
                 f"{purpose} needs one plain number for {name}. "
                 "Call it outside jit, grad and vmap, on one set of parameters at a time."
+            )
+    for term in memory_of(vars(params)):
+        if not isinstance(term, FractionalMemory):
+            raise InputError(
+                f"{purpose} is for the paper's equation, which has no {term.names()[0]}. "
+                "Leave that out, or use solve or predict."
             )
     return Params(**{name: float(getattr(params, name)) for name in TRANSPORT})
 

@@ -11,12 +11,13 @@ The modulus alone gives a smooth upper bound on Re z, and shows which few j can 
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from jaxtyping import ArrayLike, Complex, Float
 
 from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.params import Params
+from rfaded_jax.model.params import OPTIONAL, Params
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.solvers.paper.arguments import finite_array, plain_params
 
@@ -80,7 +81,8 @@ def growth_warnings(setting: Experiment | Problem, params: Params, latest: float
     """Whether the delay equation itself has growing modes. `latest` is the last time that is read."""
     bounded = not isinstance(setting.domain, str)
     modes = np.arange(1, 2001) * math.pi / np.ptp(setting.domain) if bounded else None
-    rate = growth_rate(params, modes)
+    # The other memory terms have no delay, and only damp.
+    rate = growth_rate(replace(params, **dict.fromkeys(OPTIONAL)), modes)
     if rate > 0:
         age = latest - (0.0 if isinstance(setting, Problem) else setting.onset)
         pace = f"by a factor e in a time of {1 / rate:.3g}, while the readings span {age:.3g}"

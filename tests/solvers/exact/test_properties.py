@@ -12,6 +12,7 @@ from scipy import stats
 
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.memory import FractionalMemory
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.params import TRANSPORT, Params
 from rfaded_jax.model.problem import Problem
@@ -201,7 +202,8 @@ def test_the_change_of_level_bounds_the_error_on_a_sharp_peak():
     params, x = Params(k_beta=0.004, beta=1.3, skew=0.9, velocity=1), np.linspace(0.9, 1.1, 16)
     truth = exact(Experiment(), params, x, 1, FRACTIONAL)
     coarse, fine = (
-        exact(Experiment(), params, x, 1, FRACTIONAL._replace(memory=True), level=n) for n in (0, 1)
+        exact(Experiment(), params, x, 1, FRACTIONAL._replace(memory=(FractionalMemory,)), level=n)
+        for n in (0, 1)
     )
     error = np.abs(coarse - truth).max()
     assert error > 1e-3 * truth.max()

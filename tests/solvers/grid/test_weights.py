@@ -5,7 +5,8 @@ import pytest
 from scipy.special import binom
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.solvers.grid.convolution import exponential_fit, sampling_deficit, step_weights
+from rfaded_jax.model.memory import sampling_deficit, step_weights
+from rfaded_jax.solvers.grid.convolution import exponential_fit
 from rfaded_jax.solvers.grid.weights import centered_weights, fbdf2_weights, wsgd_weights
 
 K = np.arange(200)

@@ -1,0 +1,188 @@
+"""The likelihood of the data, shared by fitting and sampling."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy import special
+from jaxtyping import Array, Bool, Float, Int
+
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.likelihood.noise import Noise, noise_of
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.tracing import Numbers, Scalar
+
+
+class Chain(NamedTuple):
+    """The samples in their order along each series.
+
+    Attributes:
+        order: Indices of the observations, series by series.
+        gap: Distance from the sample before, in the unit of `axis`; infinite where a series begins.
+    """
+
+    order: Int[Numbers, " n"]
+    gap: Float[Numbers, " n"]
+
+
+def series_index(observations: Observations) -> Int[np.ndarray, " n"]:
+    """Number the series in the order in which they first appear."""
+    index = np.empty(len(observations), dtype=int)
+    for number, members in enumerate(group_rows(observations.series).values()):
+        index[members] = number
+    return index
+
+
+def chain_of(observations: Observations) -> tuple[Chain, str, float]:
+    """Order the samples along each series. Also gives the main axis, "x" or "t", and its usual gap.
+
+    A station runs along t and a snapshot along x. Where both occur, gaps along the rarer axis are
+    converted by the ratio of the usual gaps.
+    """
+    series = series_index(observations)
+    along_t = np.zeros(len(observations), dtype=bool)
+    for members in group_rows(series).values():
+        along_t[members] = np.unique(observations.t[members]).size > np.unique(observations.x[members]).size
+    position = np.where(along_t, observations.t, observations.x)
+    order = np.lexsort((position, series))
+    gap = np.where(np.diff(series[order], prepend=-1) != 0, np.inf, np.diff(position[order], prepend=0.0))
+    usual = {}
+    for axis, members in (("x", ~along_t[order]), ("t", along_t[order])):
+        steps = gap[members & np.isfinite(gap) & (gap > 0)]
+        usual[axis] = float(np.median(steps)) if steps.size else 1.0
+        gap[members] /= usual[axis]
+    axis = "t" if along_t.mean() > 0.5 else "x"
+    return Chain(order, gap * usual[axis]), axis, usual[axis]
+
+
+class Likelihood(eqx.Module):
+    """The data, and how they scatter about a model.
+
+    Attributes:
+        c: Concentrations; for a non-detect, its detection limit.
+        sigma: Their stated standard deviations, or None.
+        censored: Which are non-detects, or None if there are none.
+        chain: Their order along the series, or None if the residuals are independent.
+        noise: The noise model.
+        student_t: Degrees of freedom of the residuals, or None for normal ones.
+    """
+
+    c: Float[Numbers, " n"]
+    sigma: Float[Numbers, " n"] | None
+    censored: Bool[Numbers, " n"] | None
+    chain: Chain | None
+    noise: Noise = eqx.field(static=True)
+    student_t: float | None = eqx.field(static=True)
+
+    @classmethod
+    def of(cls, observations: Observations, options: Options) -> "Likelihood":
+        """The likelihood that `options` ask for."""
+        return cls(
+            c=observations.c,
+            sigma=observations.sigma,
+            censored=observations.censored if observations.censored.any() else None,
+            chain=chain_of(observations)[0] if options.correlated else None,
+            noise=noise_of(options),
+            student_t=None if options.student_t is None else float(options.student_t),
+        )
+
+    def scale(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, " n"]:
+        """The standard deviation (for Student-t, the scale) of each residual."""
+        if self.sigma is not None:
+            return values["noise_factor"] * self.sigma * self.noise.stretch(self.c)
+        return jnp.broadcast_to(self.noise.scale(values, model), model.shape)
+
+    def standardise(
+        self, values: Mapping[str, Scalar], model: Float[Array, " n"]
+    ) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+        """Residuals that are independent and of unit scale, and the log of what each was divided by."""
+        scale = self.scale(values, model)
+        z, log_scale = self.noise.residuals(model, self.c) / scale, jnp.log(scale)
+        if self.chain is None:
+            return z, log_scale
+        z, spread = self._whiten(z, values["correlation_range"], values["correlation_share"])
+        return z, log_scale + jnp.log(spread)
+
+    def _whiten(
+        self, z: Float[Array, " n"], reach: Scalar, share: Scalar
+    ) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+        """Kalman filter for the correlation `share` exp(-distance / `reach`) between two samples.
+
+        The rest of the variance is white, which lets replicates differ. Non-detects stay independent.
+        """
+        assert self.chain is not None
+        order, gap = self.chain
+        begins = jnp.isinf(gap)
+        carried = jnp.where(begins, 0.0, jnp.exp(-jnp.where(begins, 0.0, gap) / reach))
+        seen = jnp.ones(z.shape, bool) if self.censored is None else ~jnp.asarray(self.censored)[order]
+
+        def step(state: tuple[Array, Array], sample: tuple[Array, ...]) -> tuple[tuple, tuple]:
+            value, phi, used = sample
+            mean, variance = phi * state[0], share + phi**2 * (state[1] - share)
+            total = variance + 1 - share
+            gain = used * variance / total
+            after = mean + gain * (value - mean), (1 - gain) * variance
+            return after, (value - used * mean, jnp.where(used, total, 1.0))
+
+        zero = jnp.zeros((), z.dtype)
+        _, (surprise, total) = jax.lax.scan(step, (zero, zero), (z[order], carried, seen))
+        back = jnp.argsort(order)
+        return (surprise / jnp.sqrt(total))[back], jnp.sqrt(total)[back]
+
+    def log_density(self, z: Float[Array, " n"], log_scale: Float[Array, " n"]) -> Float[Array, " n"]:
+        """The log-likelihood of each concentration, from the output of `standardise`.
+
+        It is a density in c itself, so that noise models can be compared. A non-detect gives the
+        probability of lying below its limit. Correlated samples are conditional on those before them.
+        """
+        nu = self.student_t
+        if nu is None:
+            standard = -(z**2 + math.log(2 * math.pi)) / 2
+        else:
+            constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
+            standard = constant - (nu + 1) / 2 * jnp.log1p(z**2 / nu)
+        density = standard - log_scale + jnp.log(self.noise.stretch(self.c))
+        return density if self.censored is None else jnp.where(self.censored, self._log_tail(z), density)
+
+    def _log_tail(self, z: Float[Array, " n"]) -> Float[Array, " n"]:
+        nu = self.student_t
+        if nu is None:
+            return special.log_ndtr(-z)
+        # The incomplete beta function has an infinite slope at z = 0, where the tail itself is straight.
+        near = jnp.abs(z) < 1e-4
+        far = special.betainc(nu / 2, 0.5, nu / (nu + jnp.where(near, 1.0, z) ** 2)) / 2
+        slope = math.exp(math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2)) / math.sqrt(nu * math.pi)
+        return jnp.log(jnp.where(near, 0.5 - slope * z, jnp.where(z > 0, far, 1 - far)))
+
+    def pointwise(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, " n"]:
+        """The log-likelihood of each concentration, given the model's readings."""
+        return self.log_density(*self.standardise(values, model))
+
+    def information(
+        self, z: Float[Array, " n"], dz: Float[Array, "n p"], dlog_scale: Float[Array, "n p"]
+    ) -> Float[Array, "p p"]:
+        """Fisher's information, from the Jacobians of the two outputs of `standardise`.
+
+        The weight of the scale, 2 on average, grows with the residual: that keeps a step in the
+        noise level short when it starts far from the truth.
+        """
+        nu = self.student_t
+        shift = dz + z[:, None] * dlog_scale
+        if nu is None:
+            of_shift, of_scale = jnp.ones_like(z), 1 + z**2
+        else:
+            of_shift = jnp.full_like(z, (nu + 1) / (nu + 3))
+            of_scale = (1 + (nu + 1) * z**2 / (nu + z**2)) * nu / (nu + 3)
+        if self.censored is not None:
+            hazard = jnp.exp(-(z**2 + math.log(2 * math.pi)) / 2 - special.log_ndtr(-z))
+            bend = jnp.where(z > 30, 1.0, jnp.clip(hazard * (hazard - z), 0.0, 1.0))
+            if nu is not None:
+                bend = bend * (nu + 1) / (nu + z**2)
+            shift = jnp.where(jnp.asarray(self.censored)[:, None], dz, shift)
+            of_shift, of_scale = jnp.where(self.censored, bend, of_shift), of_scale * ~self.censored
+        return shift.T @ (of_shift[:, None] * shift) + dlog_scale.T @ (of_scale[:, None] * dlog_scale)
