@@ -1,15 +1,15 @@
 # The public names. `__init__.py` reads this list, and so do type checkers and the manual.
+from .api.compare import Comparison as Comparison
 from .api.compare import compare as compare
-from .api.comparison import Comparison as Comparison
-from .api.example import synthetic_plume as synthetic_plume
+from .api.fit import FitResult as FitResult
 from .api.fit import fit as fit
-from .api.fit_result import FitResult as FitResult
 from .api.load import load as load
-from .api.posterior import Posterior as Posterior
+from .api.sample import Posterior as Posterior
 from .api.sample import numpyro_model as numpyro_model
 from .api.sample import sample as sample
 from .api.simulate import Simulation as Simulation
 from .api.simulate import simulate as simulate
+from .api.simulate import synthetic_plume as synthetic_plume
 from .data.observations import Observations as Observations
 from .data.reading import read_observations as read_observations
 from .model.errors import InputError as InputError

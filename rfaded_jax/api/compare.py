@@ -1,16 +1,18 @@
-"""The verb `compare`."""
+"""The verb `compare`, and its result."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import chain
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
-from rfaded_jax.api.comparison import Comparison
-from rfaded_jax.api.fit_result import FitResult
-from rfaded_jax.api.posterior import Posterior
+from rfaded_jax.api.fit import FitResult
+from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import prepare, take
-from rfaded_jax.api.sample import stated
+from rfaded_jax.api.sample import Posterior, stated
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting import comparison
 from rfaded_jax.fitting.comparison import options_by_model, rank_by_aicc
 from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.fitting.search import Progress
@@ -22,7 +24,54 @@ from rfaded_jax.model.presets import COMPARED
 from rfaded_jax.posterior.loo import rank_by_loo, require_pointwise
 from rfaded_jax.posterior.priors import own_priors
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
+from rfaded_jax.report.figures.comparison import comparison_figure
+from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.saved.csv_tables import write_table
+from rfaded_jax.report.saved.folder import plain
+from rfaded_jax.report.text.comparison import comparison_document, comparison_record, table_columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Comparison(comparison.Comparison, Presentable):
+    """Models ranked on the same data. Print it for the table, or one of its `results` for a report.
+
+    Attributes:
+        results: Each model's result by name, the best first.
+        table: Each model's `Rank`, the best first.
+        criterion: "aicc" or "loo".
+        warnings: What to know before trusting the order.
+    """
+
+    _FILES = ("report.txt", "comparison.png", "comparison.csv", "models")
+    _document = comparison_document
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table and each model's own result as strict JSON, as `--json` prints it."""
+        results = {name: result.to_dict() for name, result in self.results.items()}
+        return plain(comparison_record(self)) | {"results": results}
+
+    def plot(self, target: Any = None) -> "Figure":
+        """Draw the models over the data, their residuals, and how far each trails the best.
+
+        Args:
+            target: A matplotlib figure to fill, or axes for the first so many panels. By default
+                a new figure.
+        """
+        return comparison_figure(self, target)
+
+    def _write_files(self, folder: Path) -> dict[str, Any]:
+        folders = {}
+        for place, (name, result) in enumerate(self.results.items(), 1):
+            # A user's name for a model may hold anything; the place keeps the folders apart.
+            folders[name] = "-".join([f"models/{place}", *re.findall("[A-Za-z0-9]+", name[:40])])
+            (folder / folders[name]).mkdir(parents=True)
+            result._write(folder / folders[name])
+        write_table(folder / "comparison.csv", table_columns(self))
+        save_figure(self.plot, folder / "comparison.png")
+        return comparison_record(self) | {"folders": folders}
 
 
 def compare(
@@ -43,6 +92,10 @@ def compare(
         progress: Show on standard error what is being done.
         **options: Those of `fit`, and with `loo` those of `sample`. A parameter that only some of the
             models have is fixed, started or given its prior in those alone.
+
+    Examples:
+        >>> rf.compare(rf.synthetic_plume(), ["ade", "riesz"]).best
+        'riesz'
     """
     results = _named_results(data)
     if results is None:
@@ -103,9 +156,8 @@ def _with_priors(observations: Observations, requests: Mapping[str, Options], pr
 
 def _named_results(data: Any) -> dict[str, Any] | None:
     """The results in `data` by name, or None if it holds observations."""
-    members = (
-        data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else [data]
-    )
+    listed = data if isinstance(data, list | tuple) else [data]
+    members = data.values() if isinstance(data, Mapping) else listed
     if not any(isinstance(member, FitResult | Posterior) for member in members):
         return None
     if not any(all(isinstance(member, kind) for member in members) for kind in (FitResult, Posterior)):

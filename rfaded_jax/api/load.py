@@ -3,13 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from rfaded_jax.api.comparison import Comparison
-from rfaded_jax.api.fit_result import FitResult
-from rfaded_jax.api.posterior import Posterior
+from rfaded_jax.api.compare import Comparison
+from rfaded_jax.api.fit import FitResult
+from rfaded_jax.api.sample import Posterior
 from rfaded_jax.api.simulate import Simulation
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.report.saved.fit_files import read_fit
+from rfaded_jax.report.saved.fit import read_fit
 from rfaded_jax.report.saved.folder import RECORD, Directory, Saved, damaged
 from rfaded_jax.report.saved.posterior import read_posterior
 from rfaded_jax.report.simulation import read_simulation
@@ -30,6 +30,10 @@ def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | No
 
     Raises:
         InputError: If the folder holds no result, is damaged, or is in a newer format.
+
+    Examples:
+        >>> rf.load(rf.simulate(fix={"velocity": 2.0}).save("run")).values["velocity"]
+        2.0
     """
     saved = Saved.open(directory)
     kind = saved.record.get("kind")

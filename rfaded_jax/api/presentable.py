@@ -2,6 +2,7 @@
 
 import shutil
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -15,6 +16,7 @@ class Presentable(ABC):
 
     _FILES: ClassVar[tuple[str, ...]]
     """Every file or subfolder that saving may make, so that a clash is found before the long work."""
+    _document: ClassVar[Callable[[Any], Document]]
 
     @classmethod
     def _of(cls, numbers: Any) -> Self:
@@ -24,10 +26,6 @@ class Presentable(ABC):
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
         """The result as strict JSON."""
-
-    @abstractmethod
-    def _document(self) -> Document:
-        """The report."""
 
     @abstractmethod
     def _write_files(self, folder: Path) -> dict[str, Any]:

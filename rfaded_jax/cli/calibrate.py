@@ -7,10 +7,9 @@ import typer
 
 import rfaded_jax as rf
 from rfaded_jax.cli.flags import NO_VALUE
-from rfaded_jax.cli.options import MODEL_NAMES, Model, with_calibration_options
+from rfaded_jax.cli.options import MODEL_NAMES, Model, with_calibration_options, with_sampling_options
 from rfaded_jax.cli.output import Output, with_output_options
 from rfaded_jax.cli.reading import Files
-from rfaded_jax.cli.sampling import with_sampling_options
 from rfaded_jax.model.presets import COMPARED
 
 _LOO = typer.Option(

@@ -1,5 +1,6 @@
-"""The options that say what is modelled, which the commands share."""
+"""The options that say what is modelled and how it is sampled, which the commands share."""
 
+import re
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -55,10 +56,8 @@ def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
     keywords = dict(flags)
     for name in flags.keys() & {"fix", "start"}:
         keywords[name] = named_values(f"--{name}", flags[name])
-    if "," in flags.get("domain", ""):
+    if flags.get("domain", "line") not in ("line", "column"):
         keywords["domain"] = _interval(flags["domain"])
-    elif flags.get("domain", "line") not in ("line", "column"):
-        raise InputError(f"--domain takes line, column or A,B, such as -50,200, not {flags['domain']!r}.")
     if "grid" in flags:
         keywords["grid"] = _grid(flags["grid"])
     return keywords
@@ -68,7 +67,7 @@ def _interval(text: str) -> tuple[float, float]:
     try:
         a, b = map(float, text.split(","))
     except ValueError:
-        raise InputError(f"--domain takes two ends A,B, such as -50,200, not {text!r}.") from None
+        raise InputError(f"--domain takes line, column or A,B, such as -50,200, not {text!r}.") from None
     return a, b
 
 
@@ -100,3 +99,32 @@ with_calibration_options = flag_group(
     lambda flags: reading_keywords(_keywords(flags)),
 )
 """The keywords that `fit`, `sample` and `compare` share, in the command's parameter `options`."""
+
+
+_SAMPLING: Flags = {
+    "chains": (int | None, "N", "How many chains. Default: 4."),
+    "draws": (int | None, "N", "The draws of each. Default: 500, and up to 2000 while they are too few."),
+    "warmup": (int | None, "N", "The steps of each in which the sampler tunes itself. Default: 150."),
+    "seed": (int | None, "N", "The same seed gives the same draws. Default: 0."),
+    "prior": (
+        list[str] | None,
+        "NAME=SPEC",
+        "Replace a default prior, as in 'beta=Normal(1.5,0.2)' or beta=normal:1.5,0.2. Repeatable.",
+    ),
+}
+
+
+def _sampling_keywords(flags: dict[str, Any]) -> dict[str, Any]:
+    priors: dict[str, str] = {}
+    for pair in flags.pop("prior", ()):
+        # A name may hold an equals sign itself, as mass[t=49] does.
+        found = re.fullmatch(r"\s*(\w+(?:\[.*\])?)\s*=\s*(\S.*)", pair)
+        if found is None:
+            raise InputError(f"--prior takes NAME=SPEC, such as 'beta=Normal(1.5,0.2)', not {pair!r}.")
+        if priors.setdefault(found[1], found[2]) != found[2]:
+            raise InputError(f"--prior gives {found[1]} two priors. Give one.")
+    return flags | ({"prior": priors} if priors else {})
+
+
+with_sampling_options = flag_group("sampling", {"Sampling": _SAMPLING}, _sampling_keywords)
+"""The keywords of `sample` that were given, in the command's parameter `sampling`."""

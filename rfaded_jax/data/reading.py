@@ -76,6 +76,10 @@ def read_observations(
 
     Raises:
         InputError: If the data cannot be read, or could be read in more than one way.
+
+    Examples:
+        >>> rf.read_observations({"t": [1, 2, 3], "c": [0.1, 0.8, 0.3]}, x=40)
+        <Observations: 3 samples in 1 series; x 40, t 1 to 3, c 0.1 to 0.8>
     """
     keywords = dict(locals())
     del keywords["data"]

@@ -6,7 +6,7 @@ from rfaded_jax.fitting.descent import newton_step, pinned
 from rfaded_jax.fitting.uncertainty import analyse
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.model.parameters import is_noise
-from rfaded_jax.prediction.refinement import Accuracy
+from rfaded_jax.prediction.resolution import Accuracy
 
 SMALL_SHIFT = 0.25
 """A move of this many standard errors is too small to refine for."""

@@ -10,11 +10,11 @@ from rfaded_jax.fitting.descent import Optimum
 from rfaded_jax.fitting.diagnostics import data_warnings, parameter_warnings, rival_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
-from rfaded_jax.fitting.rivals import covering, handicap, rivals_of
+from rfaded_jax.fitting.search import covering, handicap, rivals_of
 from rfaded_jax.fitting.uncertainty import analyse, estimates
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.wording import counted
-from rfaded_jax.prediction.refinement import Accuracy
+from rfaded_jax.prediction.resolution import Accuracy
 from rfaded_jax.solvers.paper.growth import growth_warnings
 
 
@@ -33,9 +33,7 @@ def assemble_result(
 
     errors = analyse(calibration, best.point)
     parameters = estimates(calibration, best.point, errors)
-    parameters |= {
-        name: replace(parameters[name], interval=found.interval) for name, found in profiles.items()
-    }
+    parameters |= {name: replace(parameters[name], interval=p.interval) for name, p in profiles.items()}
     rows = [errors.names.index(name) for name in chosen.free]
     # A width or noise level of zero has a variance only in its square, which no matrix can carry.
     carried = np.array(

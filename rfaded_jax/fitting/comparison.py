@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,11 @@ class Rank:
     weight: float
     converged: bool
     delta_stderr: float | None = None
+
+    @classmethod
+    def of(cls, name: str, fit: FitResult, *place: Any) -> "Rank":
+        """The rank of a model with this best fit. `place` holds the fields from `score` on."""
+        return cls(name, len(fit.free), fit.sse, *place)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,15 +113,7 @@ def rank_by_aicc(fits: Mapping[str, FitResult]) -> Comparison:
     deltas = np.array([scores[name] - scores[names[0]] for name in names])
     weights = np.exp(-deltas / 2) / np.exp(-deltas / 2).sum()
     table = tuple(
-        Rank(
-            name,
-            len(fits[name].free),
-            fits[name].sse,
-            scores[name],
-            float(delta),
-            float(weight),
-            fits[name].converged,
-        )
+        Rank.of(name, fits[name], scores[name], float(delta), float(weight), fits[name].converged)
         for name, delta, weight in zip(names, deltas, weights, strict=True)
     )
     warnings = [

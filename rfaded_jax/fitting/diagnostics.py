@@ -9,7 +9,7 @@ from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import misleads
-from rfaded_jax.fitting.rivals import AHEAD
+from rfaded_jax.fitting.search import AHEAD
 from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty
 from rfaded_jax.likelihood.likelihood import chain_of
 from rfaded_jax.likelihood.noise import LOG_FLOOR

@@ -11,14 +11,12 @@ from rfaded_jax.fitting.assembly import assemble_result
 from rfaded_jax.fitting.descent import Optimum, descend
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import trace_profiles
-from rfaded_jax.fitting.rivals import rivals_of
-from rfaded_jax.fitting.search import Progress, distinct, search
+from rfaded_jax.fitting.search import Progress, distinct, rivals_of, search
 from rfaded_jax.fitting.starts import first_guess, rescaled, usual_starts
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
-from rfaded_jax.likelihood.thinning import thin
-from rfaded_jax.model.errors import InputError
-from rfaded_jax.prediction.refinement import Accuracy, refine
-from rfaded_jax.prediction.resolution import Exact, Resolution
+from rfaded_jax.likelihood.rough_fit import thin
+from rfaded_jax.model.errors import InputError, require_count
+from rfaded_jax.prediction.resolution import Accuracy, Exact, Resolution, refine
 
 
 @dataclass(frozen=True)
@@ -32,9 +30,8 @@ class SearchOptions:
 
     def __post_init__(self) -> None:
         for name in ("starts", "steps"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
-                raise InputError(f"{name} = {value!r} is out of range. Give a whole number, 1 or more.")
+            if getattr(self, name) is not None:
+                require_count(name, getattr(self, name), 1)
         if self.optimizer is not None and not isinstance(self.optimizer, optax.GradientTransformation):
             raise InputError("optimizer is not an optax optimiser. Give one such as optax.adam(0.02).")
 
@@ -102,10 +99,7 @@ def _again(calibration: Calibration, optima: list[Optimum], searching: SearchOpt
 
 
 def _refine(
-    calibration: Calibration,
-    optima: list[Optimum],
-    searching: SearchOptions,
-    progress: Progress,
+    calibration: Calibration, optima: list[Optimum], searching: SearchOptions, progress: Progress
 ) -> tuple[Calibration, list[Optimum], Accuracy]:
     """Make the method finer until that no longer moves the parameters, or can go no further."""
 

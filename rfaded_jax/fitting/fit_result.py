@@ -16,10 +16,10 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, quantile
 from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
-from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
+from rfaded_jax.model.errors import InputError, require_level
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import is_noise
+from rfaded_jax.model.parameters import is_noise, traceable
 from rfaded_jax.model.params import Params
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
@@ -85,10 +85,8 @@ class FitResult:
         forward, values = self._forward, self.values
         if not isinstance(forward.template, Experiment) or len(forward.amplitudes) > 1:
             raise InputError("This fit has its own Problem, or a mass for each series. Use its predict.")
-        named: dict[str, Any] = {
-            name: values[name] for name in SOURCE_PARAMETERS[forward.template.source][1:]
-        }
-        named[amplitude_of(forward.template)] = values[forward.amplitudes[0]]
+        amplitude, *others = SOURCE_PARAMETERS[forward.template.source]
+        named: dict[str, Any] = {amplitude: values[forward.amplitudes[0]]} | {n: values[n] for n in others}
         return replace(forward.template, **named)
 
     @property
@@ -122,25 +120,22 @@ class FitResult:
         self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, level: float = 0.95, check: bool = False
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The model and its band, by linear propagation; in the logarithm where the model is positive."""
-        if not 0 < level < 1:
-            raise InputError(f"level = {level} is out of range. Give a probability, such as 0.95.")
+        require_level(level)
         names = tuple(name for name in self.free if not is_noise(name))
         rows = [self.free.index(name) for name in names]
         with jax.enable_x64():
             forecast = self._forecast(x, t, series, check)
-            values = forecast.traceable(self.values, varied=names)
+            values = traceable(self.values, varied=names)
             middle, slopes = map(np.asarray, _with_slopes(forecast, values, names))
         error = np.sqrt(np.maximum(np.sum(slopes @ self.covariance[np.ix_(rows, rows)] * slopes, axis=1), 0))
-        reach = error * quantile(
-            degrees_of_freedom(self.free, int(np.sum(~self.observations.censored))), level
-        )
+        freedom = degrees_of_freedom(self.free, int(np.sum(~self.observations.censored)))
+        reach = error * quantile(freedom, level)
         positive = (middle > 1e-12 * reach + 1e-300) & ("background" not in names)
         ratio = reach / np.where(positive, middle, 1.0)
         lower = np.where(positive, middle * np.exp(-ratio), middle - reach)
         # Past a factor of e the upper end goes on in a straight line: a model near zero must not blow it up.
-        upper = np.where(
-            positive, np.maximum(middle * np.exp(np.minimum(ratio, 1)), math.e * reach), middle + reach
-        )
+        grown = np.maximum(middle * np.exp(np.minimum(ratio, 1)), math.e * reach)
+        upper = np.where(positive, grown, middle + reach)
         return middle.reshape(forecast.shape), lower.reshape(forecast.shape), upper.reshape(forecast.shape)
 
     def _forecast(self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, check: bool) -> Forecast:

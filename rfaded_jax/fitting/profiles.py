@@ -152,6 +152,5 @@ def trace_profile(
             position, root, trend, z = trial, new_root, (found.z - z) / moved, found.z
         ends.append(float(end))
     values = np.array(sorted(value for value, deviance in points.items() if math.isfinite(deviance)))
-    return Profile(
-        values, np.array([points[value] for value in values]), threshold, (ends[0], ends[1])
-    ), better
+    deviances = np.array([points[value] for value in values])
+    return Profile(values, deviances, threshold, (ends[0], ends[1])), better

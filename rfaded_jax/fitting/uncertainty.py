@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from jaxtyping import Float
+from scipy.special import stdtrit
 
 from rfaded_jax.fitting.descent import pinned
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
@@ -67,8 +68,6 @@ def degrees_of_freedom(free: tuple[str, ...], detected: int) -> float:
 
 def quantile(freedom: float, level: float = 0.95) -> float:
     """Student's t, for a two-sided interval."""
-    from scipy.special import stdtrit
-
     return float(stdtrit(min(freedom, 1e9), (1 + level) / 2))
 
 

@@ -1,4 +1,4 @@
-"""The coordinates in which a fit searches: pure numbers of order one, inside a box."""
+"""The data's own scales, and the coordinates in which a fit searches: pure numbers of order one, in a box."""
 
 import math
 from collections.abc import Mapping
@@ -7,12 +7,58 @@ from typing import Any
 import equinox as eqx
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from rfaded_jax.likelihood.free_parameters import FreeParameters
-from rfaded_jax.likelihood.scales import Scales
-from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of
+from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of, traceable
+from rfaded_jax.model.plume import holdup, lean
 from rfaded_jax.model.tracing import Numbers, Scalar, is_traced
+
+
+class Scales(eqx.Module):
+    """Sizes that are typical of the data.
+
+    Attributes:
+        length: The spread of the plume, sqrt(D age) of a classical fit.
+        time: How long the plume takes to pass a station, or to spread by `length`.
+        age: The time since the release.
+        concentration: The height of the signal above the background.
+        origins: What a parameter is measured from, where that is not zero.
+        units: A parameter's unit, where it does not follow from the scales above.
+    """
+
+    length: Scalar
+    time: Scalar
+    age: Scalar
+    concentration: Scalar
+    origins: dict[str, Scalar]
+    units: dict[str, Scalar]
+
+    def frame(self, name: str, values: Mapping[str, Scalar]) -> tuple[Scalar, Scalar]:
+        """(origin, unit), such that the parameter is origin + unit * its dimensionless value.
+
+        Of `values`, only parameters that come before `name` in `PARAMETERS` are read. Rates are
+        measured against the retardation that R and the memory give together, and the velocity
+        through the drift of the peak, which undoes the strongest correlations.
+        """
+        origin = self.origins.get(name, 0.0)
+        if name in self.units or kind_of(name) in self.units:
+            return origin, self.units[name if name in self.units else kind_of(name)]
+        parameter = PARAMETERS[kind_of(name)]
+        length, time = parameter.powers(values)
+        unit = self.length**length * self.time**time * self.concentration**parameter.concentration
+        if parameter.per_time:
+            unit = unit / self.age
+        # A user's own parameter may bear the name of a memory term's.
+        values = {key: value for key, value in values.items() if key not in self.units}
+        if parameter.against == "holdup":
+            unit = unit * holdup(values, self.time)
+        elif parameter.against == "retardation":
+            unit = unit * values["retardation"]
+        if name == "velocity":
+            origin = -lean(values, self.age, holdup(values, self.time))
+        return origin, unit
+
 
 KNEE = 1e-3
 """The dimensionless value below which "log1p" and "variance" turn from logarithmic to straight."""
@@ -61,13 +107,8 @@ class Coordinates(eqx.Module):
         )
         transforms = tuple(parameters.table[name].transform for name in names)
         knee = np.array([knees.get(name, KNEE) for name in names])
-        ends = np.array([limits.get(name) or _limits(parameters.table[name]) for name in names]).reshape(
-            -1, 2
-        )
-        fixed = {
-            name: value if value == parameters.table[name].off else np.asarray(value)
-            for name, value in parameters.fixed.items()
-        }
+        ends = np.reshape([limits.get(name) or _limits(parameters.table[name]) for name in names], (-1, 2))
+        fixed = traceable(parameters.fixed)
         lower, upper = (_stretch(end, transforms, knee) for end in ends.T)
         return cls(names, transforms, scales, fixed, knee, lower, upper, np.full(len(names), np.nan))
 
@@ -97,6 +138,12 @@ class Coordinates(eqx.Module):
             values[name] = origin + unit * numbers[-1]
         return np.clip(_stretch(np.array(numbers), self.transforms, self.knees), self.lower, self.upper)
 
+    def inverse(self, values: Mapping[str, Scalar]) -> Float[Array, " p"]:
+        """The inverse of `values`. Unlike `locate` it can be traced, and may leave the box."""
+        frames = {name: self.scales.frame(name, values) for name in self.names}
+        numbers = jnp.stack([(values[name] - origin) / unit for name, (origin, unit) in frames.items()])
+        return _stretch(numbers, self.transforms, self.knees, jnp)
+
     def holding(self, name: str, value: float) -> "Coordinates":
         """The same coordinates, with the free parameter `name` held at `value`."""
         held = np.where(np.array(self.names) == name, value, self.held)
@@ -112,8 +159,8 @@ def _limits(parameter: Parameter) -> tuple[float, float]:
     return _SMALLEST if parameter.transform == "log" else 0.0, _LARGEST
 
 
-def _stretch(numbers: np.ndarray, transforms: tuple[str, ...], knees: np.ndarray) -> np.ndarray:
+def _stretch(numbers: Any, transforms: tuple[str, ...], knees: Any, xp: Any = np) -> Any:
     kinds = np.array(transforms)
-    positive = np.maximum(numbers, 0.0)
-    choices = [np.log(positive + 1e-300), np.log1p(positive / knees), np.log1p((positive / knees) ** 2)]
-    return np.select([kinds == "log", kinds == "log1p", kinds == "variance"], choices, numbers)
+    positive = xp.maximum(numbers, 0.0)
+    choices = [xp.log(positive + 1e-300), xp.log1p(positive / knees), xp.log1p((positive / knees) ** 2)]
+    return xp.select([kinds == "log", kinds == "log1p", kinds == "variance"], choices, numbers)

@@ -1,6 +1,6 @@
 """A calibrated model at new places and times."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import equinox as eqx
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import PARAMETERS
+from rfaded_jax.model.parameters import traceable
 from rfaded_jax.model.tracing import Numbers
 from rfaded_jax.prediction.forward import Forward, Values
 from rfaded_jax.prediction.meshing import covers
@@ -36,20 +36,10 @@ class Forecast(eqx.Module):
     series: Int[Numbers, " n"]
     shape: tuple[int, ...] = eqx.field(static=True)
 
-    @staticmethod
-    def traceable(values: Mapping[str, float], varied: Collection[str] = ()) -> dict[str, Any]:
-        """Arrays for the values, but Python floats for those that switch a term off and do not vary."""
-        off = {name: parameter.off for name, parameter in PARAMETERS.items() if name not in varied}
-        return {
-            name: value if value == off.get(name) else np.asarray(value, float)
-            for name, value in values.items()
-        }
-
     def readings(self, values: Mapping[str, float]) -> np.ndarray:
         """The readings for one set of concrete values."""
-        return np.asarray(_readings(self.forward, self.traceable(values), self.points, self.series)).reshape(
-            self.shape
-        )
+        readings = _readings(self.forward, traceable(values), self.points, self.series)
+        return np.asarray(readings).reshape(self.shape)
 
 
 @eqx.filter_jit
@@ -79,7 +69,7 @@ def plan_forecast(
         resolution, check = forward.mesh(values, points), True
 
     def reading(at: Resolution) -> Array:
-        return _readings(forward.at(at), Forecast.traceable(values), points, index)
+        return _readings(forward.at(at), traceable(values), points, index)
 
     if check:
         resolution = settle(reading, resolution, grid_tolerance=1e-2)[1]

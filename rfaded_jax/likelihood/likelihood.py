@@ -82,14 +82,10 @@ class Likelihood(eqx.Module):
     @classmethod
     def of(cls, observations: Observations, options: Options) -> "Likelihood":
         """The likelihood that `options` ask for."""
-        return cls(
-            c=observations.c,
-            sigma=observations.sigma,
-            censored=observations.censored if observations.censored.any() else None,
-            chain=chain_of(observations)[0] if options.correlated else None,
-            noise=noise_of(options),
-            student_t=None if options.student_t is None else float(options.student_t),
-        )
+        censored = observations.censored if observations.censored.any() else None
+        chain = chain_of(observations)[0] if options.correlated else None
+        student_t = None if options.student_t is None else float(options.student_t)
+        return cls(observations.c, observations.sigma, censored, chain, noise_of(options), student_t)
 
     def scale(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, " n"]:
         """The standard deviation (for Student-t, the scale) of each residual."""

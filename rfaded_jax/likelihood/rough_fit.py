@@ -1,4 +1,4 @@
-"""A rough classical fit by random search, which gives the data's scales and a first guess."""
+"""A rough classical fit to a few samples, by random search. It gives the data's scales and a first guess."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from jaxtyping import Array
 
+from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.likelihood import series_index
-from rfaded_jax.likelihood.thinning import thin
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
 from rfaded_jax.prediction.forward import Forward
@@ -164,3 +164,21 @@ def _plume(best: dict[str, float], data: Observations, onset: float, blur: float
         age = float(np.exp(np.average(np.log(ages), weights=np.exp(distance.min() - distance))))
     length = max(float(np.sqrt(best["k_beta"] * age)), 0.1 * blur)
     return RoughFit(best["velocity"], length, age, best["x0"], best["t0"], best["duration"])
+
+
+def thin(observations: Observations, size: int) -> Observations:
+    """About `size` samples from all series: half evenly spaced, half where the signal is."""
+    if len(observations) <= size:
+        return observations
+    groups = group_rows(observations.series).values()
+    targets = np.linspace(0.0, 1.0, max(size // len(groups) // 2, 4))
+    kept = []
+    for rows in groups:
+        ordered = rows[np.lexsort((observations.x[rows], observations.t[rows]))]
+        c = observations.c[ordered]
+        energy = np.cumsum((c - np.median(c)) ** 2)
+        strong = np.searchsorted(energy, targets[1:-1] * energy[-1])
+        even = np.round(targets * (rows.size - 1)).astype(int)
+        # The first row keeps the series in their order.
+        kept += [rows[:1], ordered[even], ordered[strong]]
+    return observations.select(np.unique(np.concatenate(kept)))

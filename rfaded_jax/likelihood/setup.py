@@ -1,24 +1,24 @@
-"""From observations and options to a calibration."""
+"""From observations and options to a calibration, once it is checked that they can be fitted."""
 
 import math
-from collections.abc import Mapping
 
 import jax
 import numpy as np
 
+from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.calibration import Calibration
-from rfaded_jax.likelihood.coordinates import Coordinates
+from rfaded_jax.likelihood.coordinates import Coordinates, Scales
 from rfaded_jax.likelihood.free_parameters import FreeParameters, free_parameters
 from rfaded_jax.likelihood.likelihood import Likelihood, chain_of, series_index
-from rfaded_jax.likelihood.requirements import check_data
+from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.likelihood.rough_fit import RoughFit, guess_background, scan
-from rfaded_jax.likelihood.scales import Scales
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.params import Terms
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.tracing import as_arrays
+from rfaded_jax.model.wording import counted
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.methods import check_points, choose_method
 from rfaded_jax.prediction.points import Points
@@ -56,13 +56,12 @@ def set_up(observations: Observations, options: Options) -> Calibration:
         plume = RoughFit(0.0, (setting.domain[1] - setting.domain[0]) / 10, age)
     else:
         plume = scan(observations, forward, known, background)
-    scales = _scales(observations, options, plume, background, setting)
+    scales = _scales(observations, options, plume, background)
     limits, knees = likelihood.noise.limits(observations.c[~observations.censored] / scales.concentration)
     limits |= _limits(observations, options, scales, plume)
     coordinates = Coordinates.of(parameters, scales, limits, knees)
-    costly = bool(terms.memory) and (
-        not terms.fickian or parameters.fixed.get("width", 0.0) != 0 or "width" in parameters.free
-    )
+    widened = parameters.fixed.get("width", 0.0) != 0 or "width" in parameters.free
+    costly = bool(terms.memory) and (widened or not terms.fickian)
     traced = forward, likelihood, coordinates, points, series_index(observations)
     return Calibration(*traced, observations, options, parameters, plume, method, costly)
 
@@ -75,13 +74,7 @@ def _ordinary(parameters: FreeParameters, observations: Observations, options: O
     return {name: special.get(name, 0.5) for name in parameters.free if name not in options.extra}
 
 
-def _scales(
-    observations: Observations,
-    options: Options,
-    plume: RoughFit,
-    background: float,
-    setting: Experiment | Problem,
-) -> Scales:
+def _scales(observations: Observations, options: Options, plume: RoughFit, background: float) -> Scales:
     height = float(np.abs(observations.c - background).max())
     origins = {"x0": plume.x0, "t0": plume.t0, "background": background}
     units = {"correlation_range": chain_of(observations)[2]} if options.correlated else {}
@@ -93,12 +86,7 @@ def _scales(
         origins[name] = options.start.get(name, start)
         units[name] = abs(origins[name]) or (upper - lower if math.isfinite(upper - lower) else 1.0)
     time = plume.length / (abs(plume.velocity) + plume.length / plume.age)
-    sizes = _arrays({"length": plume.length, "time": time, "age": plume.age, "concentration": height})
-    return Scales(**sizes, origins=_arrays(origins), units=_arrays(units))
-
-
-def _arrays(numbers: Mapping[str, float]) -> dict[str, np.ndarray]:
-    return {name: np.asarray(number, float) for name, number in numbers.items()}
+    return as_arrays(Scales(plume.length, time, plume.age, height, origins, units))
 
 
 def _limits(observations: Observations, options: Options, scales: Scales, plume: RoughFit) -> dict:
@@ -117,3 +105,66 @@ def _limits(observations: Observations, options: Options, scales: Scales, plume:
         origin, unit = scales.frame(name, {})
         limits[name] = float((lower - origin) / unit), float((upper - origin) / unit)
     return limits
+
+
+def check_data(observations: Observations, options: Options, parameters: FreeParameters) -> None:
+    """Raise, with the remedy, if these data cannot be fitted with these options."""
+    detected, free = observations.c[~observations.censored], len(parameters.free)
+    if not detected.any():
+        raise InputError("The data hold nothing but zeros and non-detects. Check the file and its c column.")
+    if not free:
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Free one, or use predict.")
+    if detected.size <= free:
+        raise InputError(
+            f"Too few points: {counted(detected.size, 'measured value')} for {free} free parameters "
+            f"({', '.join(parameters.free)}). Give more data, fix some parameters, or choose a simpler model."
+        )
+    if np.ptp(observations.c) == 0:
+        raise InputError(f"Every concentration is {detected[0]:g}, so there is no curve. Check the c column.")
+    _check_signs(observations, options)
+    background = parameters.fixed.get("background")
+    if background is not None and options.problem is None and options.source != "inflow":
+        _check_signal(observations, options, background)
+    if options.problem is None and options.source != "inflow" and "t0" in parameters.fixed:
+        _check_release(observations, options, parameters)
+
+
+def _check_signs(observations: Observations, options: Options) -> None:
+    bad = np.flatnonzero(observations.c <= 0)
+    if bad.size and noise_of(options).power < 0:
+        x, t, c = (values[bad[0]] for values in (observations.x, observations.t, observations.c))
+        raise InputError(
+            f"{options.noise} noise needs concentrations above zero, but the data hold {bad.size} zero or "
+            f"negative (c = {c:g} at x = {x:g}, t = {t:g}). Give a detection limit (--detection-limit), "
+            "leave them out (--drop-zeros), or use mixed noise."
+        )
+
+
+def _check_signal(observations: Observations, options: Options, background: float) -> None:
+    above = (observations.c > background) & ~observations.censored
+    if not above.any():
+        raise InputError(
+            f"No concentration lies above the background of {background:g}. Check it, and the c column."
+        )
+    for label, rows in group_rows(observations.series).items():
+        if options.mass_per_series and not above[rows].any():
+            raise InputError(
+                f"The series {label} holds no tracer, so it has no mass of its own to fit. "
+                "Leave it out, or fit one mass for all series."
+            )
+
+
+def _check_release(observations: Observations, options: Options, parameters: FreeParameters) -> None:
+    t0 = parameters.fixed["t0"]
+    spread_out = parameters.fixed.get("width") != 0 and options.source == "pulse"
+    early = observations.t < t0 if spread_out else observations.t <= t0
+    if (observations.t <= t0).all():
+        raise InputError(
+            f"Every sample was taken before the release at t0 = {t0:g}. Set t0, or check the times."
+        )
+    clean = options.source != "flush" and parameters.fixed.get("background") == 0
+    if options.noise == "log" and clean and (early & ~observations.censored).any():
+        raise InputError(
+            f"Samples taken up to the release at t0 = {t0:g} read the background, which is fixed at zero and "
+            "has no logarithm. Free or fix the background (--free background), or use mixed noise."
+        )

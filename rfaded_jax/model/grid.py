@@ -6,7 +6,7 @@ from typing import Any
 
 import equinox as eqx
 
-from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.errors import InputError, require_choice, require_count
 from rfaded_jax.model.tracing import Scalar, is_traced
 
 STENCILS = ("fbdf2-wsgd", "centered", "centered4")
@@ -52,9 +52,7 @@ class Grid(eqx.Module):
 
     def __check_init__(self) -> None:
         for name, least in (("nx", 2), ("nt", 1), ("damping", 0)):
-            value = getattr(self, name)
-            if not isinstance(value, int) or value < least:
-                raise InputError(f"{name} = {value!r} is out of range. Give a whole number, {least} or more.")
+            require_count(name, getattr(self, name), least)
         if self.damping > self.nt:
             raise InputError(f"damping = {self.damping} is more than the {self.nt} steps. Lower it.")
         require_choice("stencil", self.stencil, STENCILS)

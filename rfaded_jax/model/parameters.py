@@ -1,7 +1,7 @@
 """The table of parameters: all that the package knows of each one, declared once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Final, Literal
 
@@ -151,6 +151,13 @@ def is_noise(name: str) -> bool:
     return role_of(name) in ("noise", "correlation")
 
 
+def traceable(values: Mapping[str, Scalar], varied: Collection[str] = ()) -> dict[str, Scalar]:
+    """Arrays, so that new values do not recompile; but a Python float for each that switches its term off."""
+    off = {name: parameter.off for name, parameter in PARAMETERS.items() if name not in varied}
+    known = {name: float(value) for name, value in values.items() if not is_traced(value)}
+    return {**values, **{n: v if v == off.get(n) else np.asarray(v) for n, v in known.items()}}
+
+
 def check_range(name: str, value: Scalar, parameter: Parameter | None = None) -> None:
     """Raise if a concrete value is outside the range of the parameter `name`."""
     if is_traced(value):
@@ -162,3 +169,10 @@ def check_range(name: str, value: Scalar, parameter: Parameter | None = None) ->
     outside = numbers[~parameter.contains(numbers)]
     if outside.size:
         raise InputError(f"{name} = {outside.flat[0]:g} is out of range. Give a value in {parameter.range}.")
+
+
+def check_number(name: str, value: Scalar) -> None:
+    """Raise unless it is one number in range. An optimiser's update rebuilds `Params` without its checks."""
+    if np.ndim(value):
+        raise InputError(f"{name} has shape {np.shape(value)}. Give one number, or use jax.vmap.")
+    check_range(name, value)

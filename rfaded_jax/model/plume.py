@@ -31,6 +31,5 @@ def lean(values: Mapping[str, Scalar], age: Scalar, retardation: Scalar) -> Scal
 def peak(values: Mapping[str, Scalar], age: Scalar) -> tuple[Scalar, Scalar]:
     """The spread and the velocity of a pulse's peak, roughly, at `age`."""
     retardation = holdup(values, age)
-    return spread(values, age, retardation), (
-        values["velocity"] + lean(values, age, retardation)
-    ) / retardation
+    velocity = (values["velocity"] + lean(values, age, retardation)) / retardation
+    return spread(values, age, retardation), velocity

@@ -5,6 +5,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from rfaded_jax.model.errors import InputError
+
 Scalar = Any
 """A Python number, or a NumPy or JAX scalar, traced or not."""
 
@@ -25,3 +27,12 @@ def is_exactly(value: Scalar, number: float) -> bool:
 def as_arrays(tree: Any) -> Any:
     """Turn Python numbers into arrays, so that new values do not recompile."""
     return jax.tree.map(lambda leaf: np.asarray(leaf, float) if isinstance(leaf, float | int) else leaf, tree)
+
+
+def common_shape(x: Numbers, t: Numbers) -> tuple[int, ...]:
+    """The shape that places and times broadcast to."""
+    try:
+        return np.broadcast_shapes(x.shape, t.shape)
+    except ValueError:
+        remedy = "Give a t for each x, or shapes that broadcast."
+        raise InputError(f"x has shape {x.shape} and t has {t.shape}. {remedy}") from None

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from rfaded_jax.likelihood.calibration import Calibration
-from rfaded_jax.prediction.refinement import Accuracy
+from rfaded_jax.prediction.resolution import Accuracy
 
 SMALL_MOVE = 0.3
 """A move of this many posterior standard deviations is too small to refine for."""

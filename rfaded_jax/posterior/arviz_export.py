@@ -54,6 +54,5 @@ def to_arviz(posterior: Posterior) -> Any:
     import xarray as xr
 
     arviz, groups = import_arviz(), groups_of(posterior)
-    return (
-        arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
-    )
+    old = arviz.__version__.startswith("0.")
+    return arviz.InferenceData(**groups) if old else xr.DataTree.from_dict(groups)

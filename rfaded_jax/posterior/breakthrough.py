@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 
@@ -17,6 +17,7 @@ from rfaded_jax.model.params import Params
 from rfaded_jax.model.plume import peak
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.posterior.marginals import tails
+from rfaded_jax.posterior.posterior import Posterior, finite_readings
 from rfaded_jax.prediction.points import Points
 
 Curve = Float[np.ndarray, "2 n"]
@@ -43,37 +44,19 @@ class Answer:
         )
 
 
-def finite_readings(forecast: Forecast, values: Mapping[str, float]) -> np.ndarray:
-    """The readings for one draw, or an error if they overflow."""
-    readings = forecast.readings(values)
-    if not np.isfinite(readings).all():
-        raise InputError(
-            "For some draws the solution is not finite here; a strong delayed memory can make it overflow. "
-            "Ask for earlier times."
-        )
-    return readings
-
-
 def answers(
-    plan: Callable[[np.ndarray], Forecast],
-    parts: tuple[Experiment | Problem, Params],
-    rows: Sequence[Mapping[str, float]],
+    posterior: Posterior,
     x: float,
-    latest: float,
+    series: str | None,
+    count: int,
     threshold: float | None,
     until: float | None,
     level: float,
     progress: Progress,
 ) -> dict[str, Answer]:
-    """Follow each draw's curve, window after window, until it has passed. See `Posterior.breakthrough`.
-
-    Args:
-        plan: Gives a forecast at the station that covers some times.
-        parts: The setting and the parameters of a central draw.
-        rows: The draws.
-        latest: The time of the last observation.
-    """
-    shares, (setting, params) = (0.5, *tails(level)), parts
+    """Follow each draw's curve, window after window, until it has passed. See `Posterior.breakthrough`."""
+    shares, (setting, params) = (0.5, *tails(level)), posterior._forward.parts(posterior._central)
+    rows, latest = list(posterior._thinned(count)), float(posterior.observations.t.max())
     _check(setting, x, threshold, until)
     shift = 0.0 if isinstance(setting, Problem) else setting.onset - setting.t0
     onsets = [row.get("t0", 0.0) + shift for row in rows]
@@ -87,7 +70,7 @@ def answers(
     end = start + _FURTHEST * (high - start) if until is None else until
     while unfinished and low < end:
         times = np.linspace(low, min(high, end), _NODES)
-        forecast = plan(times)
+        forecast = posterior._forecast(x, times, series, check=True)
         for done, i in enumerate(unfinished):
             progress(f"Following the curves to t = {times[-1]:.3g}: {done} of {len(unfinished)} draws")
             curves[i] = np.hstack([curves[i], _trace(forecast, rows[i], x, times, threshold)])

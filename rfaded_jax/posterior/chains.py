@@ -65,9 +65,8 @@ class Chains:
             self._states[mode] = [record[-1][0] for record in records]
             late = [size for record in records for _, size in record[steps // 2 :]]
             self.step_sizes[mode] = math.exp(np.median(np.log(late)))
-            fresh = [
-                state for record in records for state, _ in record[0 if self._last[mode] else steps // 5 :]
-            ]
+            skipped = 0 if self._last[mode] else steps // 5
+            fresh = [state for record in records for state, _ in record[skipped:]]
             self.recent[mode], self._last[mode] = self._last[mode] + fresh, fresh
 
     def learn(self) -> None:
@@ -79,9 +78,7 @@ class Chains:
                 self._maps[mode] = mapping
                 covariance = np.atleast_2d(np.cov(u.T))
                 self._modes[mode] = self._modes[mode]._replace(centre=u.mean(axis=0), covariance=covariance)
-                self.step_sizes[mode] = math.sqrt(
-                    self.step_sizes[mode] * max(self.step_sizes[mode], _FIRST_STEP)
-                )
+                self.step_sizes[mode] *= math.sqrt(max(1.0, _FIRST_STEP / self.step_sizes[mode]))
         self.carry_over(self.calibration)
 
     def start_over(self) -> None:

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import softmax
 
 from rfaded_jax.fitting.comparison import Comparison, Rank, require_same_data, residual_warnings
 from rfaded_jax.model.errors import InputError
@@ -31,8 +32,6 @@ def rank_by_loo(posteriors: Mapping[str, Posterior]) -> Comparison:
     The weights are Akaike's, averaged over the uncertainty of the scores (pseudo-BMA+), so a lead
     that is within its standard error does not pass for certainty.
     """
-    from scipy.special import softmax
-
     require_same_data(posterior.observations for posterior in posteriors.values())
     found = {name: _leave_one_out(posterior) for name, posterior in posteriors.items()}
     names = sorted(found, key=lambda name: -found[name][0].sum())
@@ -43,18 +42,10 @@ def rank_by_loo(posteriors: Mapping[str, Posterior]) -> Comparison:
         deltas.sum(axis=1), covariance, _REPLICATES, check_valid="ignore"
     )
     weights = softmax(-replicates / 2, axis=1).mean(axis=0)
+    numbers = np.transpose([scores.sum(axis=1), deltas.sum(axis=1), weights, np.sqrt(np.diag(covariance))])
     table = tuple(
-        Rank(
-            name,
-            len(posteriors[name].free),
-            posteriors[name].fit.sse,
-            float(scores[i].sum()),
-            float(deltas[i].sum()),
-            float(weights[i]),
-            posteriors[name].converged,
-            float(np.sqrt(covariance[i, i])),
-        )
-        for i, name in enumerate(names)
+        Rank.of(name, posteriors[name].fit, *row[:3], posteriors[name].converged, row[3])
+        for name, row in zip(names, numbers.tolist(), strict=True)
     )
     remarks = [
         f"The chains of {name} did not converge, so its score is in doubt."

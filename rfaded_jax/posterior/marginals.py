@@ -9,7 +9,7 @@ from types import ModuleType
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.errors import require_level
 from rfaded_jax.posterior.distributions import describe
 from rfaded_jax.posterior.priors import Priors
 
@@ -63,8 +63,7 @@ def import_arviz() -> ModuleType:
 
 def tails(level: float) -> tuple[float, float]:
     """The probabilities at the ends of a central interval."""
-    if not 0 < level < 1:
-        raise InputError(f"level = {level} is out of range. Give a probability, such as 0.95.")
+    require_level(level)
     return (1 - level) / 2, (1 + level) / 2
 
 

@@ -122,7 +122,7 @@ def _derivatives(priors: Priors, box: Coordinates, u: Array | np.ndarray) -> tup
 
     def terms(u: Array) -> Array:
         values, log_prior = priors.unfold(u)
-        return jnp.append(-log_prior, _searched(box, values))
+        return jnp.append(-log_prior, box.inverse(values))
 
     # Differences are accurate enough for a start, and compile several times faster than a Hessian.
     h, steps = 1e-4, np.concatenate([np.zeros((1, u.size)), np.eye(u.size), -np.eye(u.size)])
@@ -131,16 +131,3 @@ def _derivatives(priors: Priors, box: Coordinates, u: Array | np.ndarray) -> tup
     slopes = (table[forward] - table[backward]) / (2 * h)
     bends = (slopes[:, forward] - slopes[:, backward]) / (2 * h)
     return table[0, 0], slopes[:, 0].T, bends.T
-
-
-def _searched(box: Coordinates, values: Mapping[str, Array]) -> Float[Array, " p"]:
-    """The inverse of `Coordinates.values`. Unlike `locate` it can be traced, and may leave the box."""
-    z = []
-    for name, transform, knee in zip(box.names, box.transforms, box.knees, strict=True):
-        origin, unit = box.scales.frame(name, values)
-        number = (values[name] - origin) / unit
-        if transform in ("log1p", "variance"):
-            z.append(jnp.log1p((number / knee) ** (2 if transform == "variance" else 1)))
-        else:
-            z.append(jnp.log(number) if transform == "log" else number)
-    return jnp.stack(z)

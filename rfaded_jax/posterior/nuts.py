@@ -130,11 +130,8 @@ def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array
     def potential(w: Array) -> Array:
         u, log_weight = place(w)
         values, log_prior = priors.unfold(u)
-        total = (
-            log_weight
-            + log_prior
-            + calibration.likelihood.pointwise(values, calibration.readings(values)).sum()
-        )
+        log_likelihood = calibration.likelihood.pointwise(values, calibration.readings(values)).sum()
+        total = log_weight + log_prior + log_likelihood
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
 
     # The value and gradient at `w` are known, so a stand-in at the start spares tracing the solver twice.

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
+from scipy.special import ndtri, stdtrit
 
 from rfaded_jax.likelihood.likelihood import Chain, Likelihood
 from rfaded_jax.likelihood.noise import noise_of
@@ -62,8 +63,6 @@ def with_noise(
 
     All points share the same evenly spread noise values, which keeps a band smooth.
     """
-    from scipy.special import ndtri, stdtrit
-
     count, shape = len(rows) * _NOISE_DRAWS, (-1,) + (1,) * (curves.ndim - 1)
     shares = (np.random.default_rng(0).permutation(count).reshape(shape) + 0.5) / count
     z = ndtri(shares) if options.student_t is None else stdtrit(options.student_t, shares)

@@ -1,6 +1,6 @@
 """The outcome of sampling: the draws, and predictions from them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,9 +13,8 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
 from rfaded_jax.likelihood.likelihood import Likelihood
-from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.errors import InputError, require_count
 from rfaded_jax.model.options import Options
-from rfaded_jax.posterior.breakthrough import finite_readings
 from rfaded_jax.posterior.marginals import Marginal, tails
 from rfaded_jax.posterior.pointwise import left_out, with_noise
 from rfaded_jax.prediction.forward import Forward
@@ -173,8 +172,7 @@ class Posterior:
         return plan_forecast(self._forward, self.observations, self._central, x, t, series, check=check)
 
     def _thinned(self, count: int) -> Iterator[dict[str, float]]:
-        if not (isinstance(count, int | np.integer) and count >= 1):
-            raise InputError(f"draws = {count!r} is out of range. Give a whole number, 1 or more.")
+        require_count("draws", count, 1)
         total = self.stats["lp"].size
         picks = np.linspace(0, total - 1, min(count, total)).round().astype(int)
         return self._rows({name: draws.ravel()[picks] for name, draws in self.draws.items()})
@@ -194,3 +192,14 @@ class Posterior:
     @cached_property
     def _forward(self) -> Forward:
         return Forward.of(self.options, self.fit.parameters, self.resolution)
+
+
+def finite_readings(forecast: Forecast, values: Mapping[str, float]) -> np.ndarray:
+    """The readings for one draw, or an error if they overflow."""
+    readings = forecast.readings(values)
+    if not np.isfinite(readings).all():
+        raise InputError(
+            "For some draws the solution is not finite here; a strong delayed memory can make it overflow. "
+            "Ask for earlier times."
+        )
+    return readings

@@ -16,9 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.nn import log_sigmoid, softplus
 from jaxtyping import Array, ArrayLike, Float
+from scipy.special import ndtr, ndtri
 
 from rfaded_jax.likelihood.calibration import Calibration
-from rfaded_jax.likelihood.scales import Scales
+from rfaded_jax.likelihood.coordinates import Scales
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.tracing import Scalar, as_arrays
@@ -181,7 +182,6 @@ def own_priors(free: tuple[str, ...], fixed: Mapping[str, float], given: Any) ->
 
 def _default(spec: tuple[str, float, float], lower: float, upper: float, logarithmic: bool) -> Prior:
     from numpyro import distributions
-    from scipy.special import ndtr, ndtri
 
     family, a, b = spec
     shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES

@@ -10,7 +10,7 @@ import numpy as np
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.search import Progress
 from rfaded_jax.likelihood.calibration import Calibration
-from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.errors import require_count
 from rfaded_jax.posterior.accuracy import measure_shift
 from rfaded_jax.posterior.chains import Chains, counting
 from rfaded_jax.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
@@ -19,8 +19,7 @@ from rfaded_jax.posterior.nuts import MOST_MODES, State
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
 from rfaded_jax.posterior.verdict import judge
-from rfaded_jax.prediction.refinement import Accuracy, refine
-from rfaded_jax.prediction.resolution import Resolution
+from rfaded_jax.prediction.resolution import Accuracy, Resolution, refine
 
 _FIRST_LENGTH, _MOST_RUNS = 500, 3
 _ROUNDS = (0.15, 0.3, 0.35, 0.2)  # Shares of the warm-up. The maps are fitted anew between them.
@@ -42,10 +41,8 @@ class SamplerOptions:
 
     def __post_init__(self) -> None:
         for name, least in {"chains": 1, "draws": FEWEST_DRAWS, "warmup": 20, "seed": 0}.items():
-            value = getattr(self, name)
-            whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-            if not (whole and value >= least) and (name, value) != ("draws", None):
-                raise InputError(f"{name} = {value!r} is out of range. Give a whole number, {least} or more.")
+            if name != "draws" or self.draws is not None:
+                require_count(name, getattr(self, name), least)
 
 
 def draw_posterior(
@@ -116,9 +113,7 @@ def _warm_up(chains: Chains, priors: Priors, sampling: SamplerOptions, progress:
 
 def _spread_out(recent: Sequence[Sequence[State]], priors: Priors) -> list[dict[str, float]]:
     """Some of each mode's states, by name."""
-    picked = [
-        states[i] for states in recent for i in np.linspace(0, len(states) - 1, _CHECKED_DRAWS, dtype=int)
-    ]
+    picked = [each[i] for each in recent for i in np.linspace(0, len(each) - 1, _CHECKED_DRAWS, dtype=int)]
     return [dict(zip(priors.names, state.values, strict=True)) for state in picked]
 
 

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
+from scipy.special import ndtri
 
 _KNOTS = np.array([-1.5, -0.5, 0.5, 1.5])
 _SHARPNESS = 3.0
@@ -51,9 +52,8 @@ def from_standard(
     def settle(u: Array, i: Array) -> tuple[Array, Array]:
         features, scores = _features(u, mean, deviation, jnp)
         log_scale = log_spread[i] @ scores
-        return u.at[i].set(
-            mean[i] + jnp.sum(middle[i] * features) + jnp.exp(log_scale) * shaped[i]
-        ), log_scale
+        entry = mean[i] + jnp.sum(middle[i] * features) + jnp.exp(log_scale) * shaped[i]
+        return u.at[i].set(entry), log_scale
 
     u, log_scales = jax.lax.scan(settle, mean, order)
     return u, log_scales.sum() + jnp.log(slopes).sum()
@@ -155,8 +155,6 @@ def _regress(columns: np.ndarray, target: np.ndarray, kept: np.ndarray, spread: 
 
 
 def _normal_scores(n: int) -> np.ndarray:
-    from scipy.special import ndtri
-
     return ndtri((np.arange(n) + 0.5) / n)
 
 

@@ -41,10 +41,8 @@ def _mixing(posterior: Posterior) -> Iterator[tuple[bool, str]]:
     remedy = _remedy(posterior)
     if apart := [name for name, marginal in marginals.items() if not marginal.r_hat < 1.01]:
         worst = max(marginals[name].r_hat for name in apart)
-        yield (
-            True,
-            f"The chains disagree on {listed(apart)} (R-hat {worst:.3f}, not below 1.01). {remedy}",
-        )
+        text = f"The chains disagree on {listed(apart)} (R-hat {worst:.3f}, not below 1.01). {remedy}"
+        yield True, text
         remedy = ""
     sizes = {name: min(marginal.ess_bulk, marginal.ess_tail) for name, marginal in marginals.items()}
     if few := [name for name, size in sizes.items() if size < ENOUGH]:
@@ -107,14 +105,11 @@ def _modes(posterior: Posterior) -> Iterator[tuple[bool, str]]:
     for mode in posterior.modes:
         if not mode.share:
             where = _place(mode.values, _telling(posterior, main, mode))
-            yield (
-                mode.expected > _MOST_UNVISITED,
-                (
-                    f"The chains did not visit a rival mode at {where}. "
-                    f"By its height and width it holds {_share(mode.expected)} of the probability, "
-                    "which the intervals leave out."
-                ),
+            share = f"By its height and width it holds {_share(mode.expected)} of the probability"
+            text = (
+                f"The chains did not visit a rival mode at {where}. {share}, which the intervals leave out."
             )
+            yield mode.expected > _MOST_UNVISITED, text
 
 
 def _telling(posterior: Posterior, main: Basin, other: Basin) -> list[str]:
@@ -158,11 +153,8 @@ def _priors(posterior: Posterior, priors: Priors) -> Iterator[str]:
         estimate, ends = posterior.fit.parameters[name], prior.quantiles[[0, -1]]
         if name in alone:
             continue
-        if (
-            prior.own
-            and estimate.interval
-            and (estimate.interval[0] > ends[1] or estimate.interval[1] < ends[0])
-        ):
+        lower, upper = estimate.interval or (-np.inf, np.inf)
+        if prior.own and (lower > ends[1] or upper < ends[0]):
             yield (
                 f"The prior {marginals[name].prior} of {name} conflicts with the data, which alone give "
                 f"{estimate.value:.4g}. Check the prior and its units."

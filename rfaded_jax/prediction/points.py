@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.tracing import Numbers, is_traced
+from rfaded_jax.model.tracing import Numbers, common_shape, is_traced
 
 
 class Points(NamedTuple):
@@ -21,12 +21,7 @@ class Points(NamedTuple):
     def of(cls, x: Any, t: Any) -> tuple["Points", tuple[int, ...]]:
         """Flatten `x` and `t`, and give the shape that they broadcast to."""
         x, t = finite_numbers("x", x), finite_numbers("t", t)
-        try:
-            shape = np.broadcast_shapes(x.shape, t.shape)
-        except ValueError:
-            raise InputError(
-                f"x has shape {x.shape} and t has {t.shape}. Give a t for each x, or shapes that broadcast."
-            ) from None
+        shape = common_shape(x, t)
         if 0 in shape:
             raise InputError("x or t is empty. Give at least one place and time.")
         times, which = (t.ravel(), np.arange(t.size)) if is_traced(t) else np.unique(t, return_inverse=True)

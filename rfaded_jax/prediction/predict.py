@@ -15,16 +15,15 @@ from numpy.typing import ArrayLike
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import PARAMETERS, check_range
+from rfaded_jax.model.parameters import PARAMETERS, check_number, traceable
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.model.tracing import Scalar, as_arrays, is_exactly, is_traced
+from rfaded_jax.model.tracing import Scalar, as_arrays, is_traced
 from rfaded_jax.prediction.gridded import read_experiment, read_problem
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting, check_points, choose_method
 from rfaded_jax.prediction.points import Points
-from rfaded_jax.prediction.refinement import Accuracy, refine
-from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
+from rfaded_jax.prediction.resolution import Accuracy, Exact, Mesh, Resolution, refine
 from rfaded_jax.solvers.exact.solution import transform_solution
 from rfaded_jax.solvers.exact.traced import traced_solution
 
@@ -57,6 +56,10 @@ def predict(
         method: "exact" (transform solution), "grid" (Crank-Nicolson), or "auto" for the faster that applies.
         grid: A grid of your own; needed for the grid method where values are traced. For an
             `Experiment` its clock starts at the release, and its first two steps are damped.
+
+    Examples:
+        >>> print(f"{rf.predict(rf.Experiment(mass=2.0), rf.Params(k_beta=1.0), x=0.0, t=1.0):.4f}")
+        0.5642
     """
     if not isinstance(setting, Setting) or not isinstance(params, Params):
         raise InputError("Call predict(setting, params, x, t) with an Experiment or a Problem, and Params.")
@@ -73,9 +76,8 @@ def predict(
         # The check needs more digits than float32 has.
         with jax.enable_x64():
             first = Exact() if method == "exact" else choose_mesh(setting, params, points, bin_width, None)
-            readings = np.asarray(
-                settle(partial(_read, setting, params, points, bin_width, cumulative), first)[0]
-            )
+            read = partial(_read, setting, params, points, bin_width, cumulative)
+            readings = np.asarray(settle(read, first)[0])
         return jnp.asarray(readings.reshape(shape), dtype)
     if method == "exact":
         return _traced(setting, params, points, as_arrays(bin_width), cumulative).reshape(shape)
@@ -118,16 +120,10 @@ def evaluate(
             return read_problem(setting, params, resolution.grid, points, bin_width, cumulative)
         return read_experiment(setting, params, resolution, points, bin_width, cumulative)
     assert isinstance(setting, Experiment)
+    (x, times, which), terms = map(jnp.asarray, points), Terms.of(params)
+    reading: dict[str, Any] = {"bin_width": bin_width, "cumulative": cumulative}
     return transform_solution(
-        setting,
-        params,
-        jnp.asarray(points.x),
-        jnp.asarray(points.times),
-        which=jnp.asarray(points.which),
-        terms=Terms.of(params),
-        bin_width=bin_width,
-        cumulative=cumulative,
-        level=resolution.level,
+        setting, params, x, times, which=which, terms=terms, level=resolution.level, **reading
     )
 
 
@@ -173,18 +169,11 @@ def _leaves(module: Any) -> Any:
         return module
 
     def convert(path: tuple, leaf: Any) -> Any:
-        parameter = PARAMETERS.get(path[0].name)
-        if parameter is None:
+        name = path[0].name
+        if name not in PARAMETERS:
             return leaf
-        if np.ndim(leaf):
-            raise InputError(f"{path[0].name} has shape {np.shape(leaf)}. Give one number, or use jax.vmap.")
-        check_range(path[0].name, leaf)
-        leaf = leaf if is_traced(leaf) else float(leaf)
-        return (
-            parameter.off
-            if parameter.off is not None and is_exactly(leaf, parameter.off)
-            else as_arrays(leaf)
-        )
+        check_number(name, leaf)
+        return traceable({name: leaf})[name]
 
     return jax.tree.map_with_path(convert, module)
 

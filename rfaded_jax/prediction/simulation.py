@@ -60,12 +60,7 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
             f"{places.size} places at {times.size} times are more than {MOST_POINTS:,} values. Ask for fewer."
         )
     with jax.enable_x64(), warnings.catch_warnings(record=True) as caught:
-        reading: dict[str, Any] = {
-            "bin_width": o.bin_width,
-            "cumulative": o.cumulative,
-            "method": o.method,
-            "grid": o.grid,
-        }
+        reading = {name: getattr(o, name) for name in ("bin_width", "cumulative", "method", "grid")}
         c = np.asarray(predict(experiment, params, places, times[:, None], **reading))
         growth = list(growth_warnings(experiment, params, float(times.max())))
     if not np.isfinite(c).all():

@@ -1,35 +1,19 @@
 """A forward run: its record, its table and its figure."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rfaded_jax.model.wording import counted, span
 from rfaded_jax.prediction.simulation import Simulation
-from rfaded_jax.report.figures.drawing import (
-    PALETTE,
-    axis_label,
-    canvas,
-    colours,
-    evenly,
-    finish,
-    legend,
-    letter,
-    level_label,
-    log_limits,
-    reading_label,
-    whole,
-)
+from rfaded_jax.report.figures import drawing
+from rfaded_jax.report.figures.drawing import PALETTE
 from rfaded_jax.report.figures.traces import other_axis
 from rfaded_jax.report.saved.csv_tables import numbers, read_table
-from rfaded_jax.report.saved.fit_files import read_saved_inflow
-from rfaded_jax.report.saved.fit_record import options_from, options_record
+from rfaded_jax.report.saved.fit import options_from, options_record, read_saved_inflow
 from rfaded_jax.report.saved.folder import Saved, plain
 from rfaded_jax.report.text.document import Document
 from rfaded_jax.report.text.phrases import assignments, experiment_phrase
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _MOST_LINES = 40
 
@@ -77,34 +61,34 @@ def read_simulation(saved: Saved) -> Simulation:
     return Simulation(options, values, record["method"], x, t, c, tuple(record["warnings"]))
 
 
-def simulation_figure(simulation: Simulation, target: Any) -> "Figure":
+def simulation_figure(simulation: Simulation, target: Any) -> "drawing.Figure":
     """The curves on a linear and on a log axis."""
-    figure, axis, background = canvas(target, 3.2), _axis(simulation), simulation.values["background"]
+    figure, axis, background = drawing.canvas(target, 3.2), _axis(simulation), simulation.values["background"]
     along, levels, curves = (
         (simulation.x, simulation.t, simulation.c)
         if axis == "x"
         else (simulation.t, simulation.x, simulation.c.T)
     )
-    kept = evenly(levels.size, _MOST_LINES)
+    kept = drawing.evenly(levels.size, _MOST_LINES)
     linear, tails = figure.subplots(1, 2)
-    shades = colours(levels[kept].tolist(), tails, axis_label(other_axis(axis), {}))
+    shades = drawing.colours(levels[kept].tolist(), tails, drawing.axis_label(other_axis(axis), {}))
     handles = {}
     for level, curve, colour in zip(levels[kept], curves[kept], shades, strict=True):
         style = {"color": colour, "linewidth": 1.2, "marker": "o" if along.size < 15 else "", "markersize": 3}
-        handles[level_label(other_axis(axis), level, {})] = linear.plot(along, curve, **style)[0]
+        handles[drawing.level_label(other_axis(axis), level, {})] = linear.plot(along, curve, **style)[0]
         tails.plot(along, np.where(curve > background, curve - background, np.nan), **style)
-    low, high = log_limits(simulation.c - background)
+    low, high = drawing.log_limits(simulation.c - background)
     # The grid settles to a thousandth of the peak, so its far tails would show its error and not the plume.
     tails.set(ylim=(max(low, high * (1e-7 if simulation.method == "exact" else 1e-5)), high), yscale="log")
     tails.sharex(linear)
     for ax in (linear, tails):
         less = ax is tails and background != 0
-        finish(
+        drawing.finish(
             ax,
-            axis_label(axis, {}),
-            reading_label({}, cumulative=simulation.options.cumulative, less_background=less),
+            drawing.axis_label(axis, {}),
+            drawing.reading_label({}, cumulative=simulation.options.cumulative, less_background=less),
         )
-    letter([linear, tails])
+    drawing.letter([linear, tails])
     if len(kept) <= len(PALETTE):
-        legend(figure, handles)
-    return whole(figure)
+        drawing.legend(figure, handles)
+    return drawing.whole(figure)

@@ -37,7 +37,7 @@ def fits(monkeypatch):
         return made_up.result(converged=False)
 
     monkeypatch.setattr("rfaded_jax.fit", fit)
-    monkeypatch.setattr("rfaded_jax.api.fit_result.save_figure", lambda draw, path: path.touch())
+    monkeypatch.setattr("rfaded_jax.api.fit.save_figure", lambda draw, path: path.touch())
     return calls
 
 

@@ -1,5 +1,6 @@
 """The code in the README, the manual and the notebooks runs as written."""
 
+import doctest
 import os
 import re
 import shutil
@@ -68,6 +69,18 @@ def test_notebooks_run(path, tmp_path, monkeypatch):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=900)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+VERBS = "fit sample numpyro_model compare simulate load predict solve read_observations"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("verb", VERBS.split())
+def test_the_example_in_each_verbs_docstring_runs(verb, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    test = doctest.DocTestParser().get_doctest(getattr(rf, verb).__doc__, {"rf": rf}, verb, None, 0)
+    outcome = doctest.DocTestRunner().run(test)
+    assert outcome.attempted and not outcome.failed
 
 
 def test_every_public_name_exists_and_is_in_the_reference():

@@ -16,7 +16,7 @@ from rfaded_jax.posterior.modes import find_modes
 from rfaded_jax.posterior.nuts import Kernel, Partition, _transition
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.posterior.triangular_map import normal_map
-from rfaded_jax.prediction.refinement import Accuracy
+from rfaded_jax.prediction.resolution import Accuracy
 
 
 def assert_matches(posterior, k_beta, velocity, weights):

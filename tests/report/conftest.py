@@ -20,5 +20,5 @@ def no_solver(monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Saving writes an empty file for each figure, which takes most of its time."""
-    for module in ("fit_result", "comparison"):
+    for module in ("fit", "compare"):
         monkeypatch.setattr(f"rfaded_jax.api.{module}.save_figure", lambda draw, path: path.touch())

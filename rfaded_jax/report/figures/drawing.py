@@ -152,11 +152,7 @@ def legend(holder: "Axes | FigureBase", handles: Mapping[str, Any]) -> None:
             columns -= 1
         columns = math.ceil(len(widths) / math.ceil(len(widths) / columns))
         outside = "outside " if whole(holder).get_constrained_layout() else ""
-        place = {
-            "loc": f"{outside}lower center",
-            "ncols": columns,
-            "columnspacing": 1.4,
-        }
+        place = {"loc": f"{outside}lower center", "ncols": columns, "columnspacing": 1.4}
     # A label that begins with an underscore would be left out.
     labels = [f" {label}" if label.startswith("_") else label for label in handles]
     holder.legend(list(handles.values()), labels, fontsize=SMALL_FONT, frameon=False, **place)

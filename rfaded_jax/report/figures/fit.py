@@ -1,34 +1,16 @@
 """The standard figure: data, model and band, the tails on a log axis, and residuals."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.report.figures.drawing import (
-    GREY,
-    PALETTE,
-    add_axes,
-    axis_label,
-    canvas,
-    colours,
-    evenly,
-    finish,
-    given_axes,
-    legend,
-    letter,
-    log_limits,
-    whole,
-    with_unit,
-)
+from rfaded_jax.report.figures import drawing
+from rfaded_jax.report.figures.drawing import GREY, PALETTE
 from rfaded_jax.report.figures.panels import Panels, centre
 from rfaded_jax.report.figures.traces import Curve, Model, Trace, curves_of, other_axis, scattered, traces_of
-from rfaded_jax.report.saved.fit_files import absent_problem
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+from rfaded_jax.report.saved.fit import absent_problem
 
 _MOST_BANDS = 4
 _MOST_APART = 9
@@ -42,7 +24,7 @@ def model_of(fit: FitResult) -> Model | None:
 
 def fit_figure(
     fit: FitResult, target: Any, model: Model | None, band: str = "95% confidence band"
-) -> "Figure":
+) -> "drawing.Figure":
     """Draw four panels of all the data. Series that these cannot keep apart get a small panel each.
 
     Args:
@@ -51,12 +33,16 @@ def fit_figure(
         model: It gives the lines and bands. With None, lines join the fitted values.
         band: The name of the band.
     """
-    data, axes, figure = fit.observations, given_axes(target, 4), None
+    data, axes, figure = fit.observations, drawing.given_axes(target, 4), None
     traces = traces_of(data)
     lined = [trace for trace in traces if trace.axis]
     curves = curves_of(data, lined, fit.fitted, model)
     mixed = len({trace.axis for trace in traces}) > 1
-    apart = evenly(len(lined), _MOST_APART) if axes is None and (mixed or len(lined) > _MOST_BANDS) else []
+    apart = (
+        drawing.evenly(len(lined), _MOST_APART)
+        if axes is None and (mixed or len(lined) > _MOST_BANDS)
+        else []
+    )
     if axes is None:
         figure, axes = _layout(target, len(apart))
     panels = Panels(data, fit.options, fit.values["background"])
@@ -67,33 +53,37 @@ def fit_figure(
         panels.line(ax, curves[i], PALETTE[0] if mixed else shades[i], log=panels.has_tails, band=True)
         panels.frame_apart(ax, lined[i], [curves[i]])
     banded = model is not None and (bool(apart) or (not mixed and 0 < len(lined) <= _MOST_BANDS))
-    legend(figure or axes[0], _key(fit, panels, overlaid, shades, band if banded else None))
+    drawing.legend(figure or axes[0], _key(fit, panels, overlaid, shades, band if banded else None))
     if figure is not None:
-        letter(axes)
-    return whole(axes[0])
+        drawing.letter(axes)
+    return drawing.whole(axes[0])
 
 
-def _layout(target: Any, small: int) -> tuple[Any, "list[Axes]"]:
+def _layout(target: Any, small: int) -> tuple[Any, "list[drawing.Axes]"]:
     columns = small if small in (2, 4) else 3
     rows = -(-small // columns)
     heights = [4.3, 1.55 * rows] if small else [4.3]
-    figure = canvas(target, sum(heights) + 0.5)
+    figure = drawing.canvas(target, sum(heights) + 0.5)
     parts = figure.add_gridspec(len(heights), 1, height_ratios=heights)
-    axes = add_axes(figure, parts[0].subgridspec(2, 2, height_ratios=[2.1, 1]), 4)
+    axes = drawing.add_axes(figure, parts[0].subgridspec(2, 2, height_ratios=[2.1, 1]), 4)
     if small:
-        axes += add_axes(figure, parts[1].subgridspec(rows, columns), small)
+        axes += drawing.add_axes(figure, parts[1].subgridspec(rows, columns), small)
     return figure, axes
 
 
 def _draw_overview(
-    fit: FitResult, panels: Panels, traces: Sequence[Trace], curves: Sequence[Curve], axes: "Sequence[Axes]"
+    fit: FitResult,
+    panels: Panels,
+    traces: Sequence[Trace],
+    curves: Sequence[Curve],
+    axes: "Sequence[drawing.Axes]",
 ) -> list[Any]:
     """Draw traces of one kind in as many of the four panels as there are axes. Returns their colours."""
     data, axis, few = fit.observations, traces[0].axis, len(traces) <= len(PALETTE)
     shades: list[Any] = [PALETTE[0]] * len(traces)
     if axis or few:
-        bar = axis_label(other_axis(axis or "t"), data.units)
-        shades = colours([trace.level for trace in traces], axes[:2][-1], bar)
+        bar = drawing.axis_label(other_axis(axis or "t"), data.units)
+        shades = drawing.colours([trace.level for trace in traces], axes[:2][-1], bar)
     marks = _marks(traces, shades)
     for ax, log in zip(axes, (False, True), strict=False):
         if axis is None:
@@ -122,7 +112,7 @@ def _marks(traces: Sequence[Trace], shades: list[Any]) -> list[Any]:
 def _draw_residuals(
     fit: FitResult,
     panels: Panels,
-    ax: "Axes",
+    ax: "drawing.Axes",
     axis: str | None,
     traces: Sequence[Trace],
     shades: Sequence[Any],
@@ -130,7 +120,7 @@ def _draw_residuals(
     """Along an axis they show where the model errs; against its size, whether the noise model suits."""
     data, rows = fit.observations, np.concatenate([trace.rows for trace in traces])
     size = fit.fitted - panels.background
-    limits = log_limits(data.c[rows] - panels.background, size[rows].max())
+    limits = drawing.log_limits(data.c[rows] - panels.background, size[rows].max())
     # Values that fall off the log axis line up at its edge, so that no residual is hidden.
     across = getattr(data, axis) if axis else np.maximum(size, 1.2 * limits[0])
     for trace, colour in zip(traces, shades, strict=True):
@@ -142,8 +132,10 @@ def _draw_residuals(
     else:
         ax.set(xlim=limits, xscale="log")
         centre(ax)
-        finish(
-            ax, with_unit("Modelled excess" if panels.background else "Modelled", data.units.get("c")), label
+        drawing.finish(
+            ax,
+            drawing.with_unit("Modelled excess" if panels.background else "Modelled", data.units.get("c")),
+            label,
         )
 
 

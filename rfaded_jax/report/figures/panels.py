@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
@@ -10,20 +10,9 @@ from jaxtyping import Float
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.wording import counted
-from rfaded_jax.report.figures.drawing import (
-    GREY,
-    SMALL_FONT,
-    axis_label,
-    finish,
-    is_crowded,
-    log_limits,
-    reading_label,
-    with_unit,
-)
+from rfaded_jax.report.figures import drawing
+from rfaded_jax.report.figures.drawing import GREY, SMALL_FONT
 from rfaded_jax.report.figures.traces import Curve, Trace
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MANY = 1500
 """Beyond this many samples, marks are dots, and are stored in a vector file as an image."""
@@ -67,13 +56,15 @@ class Panels:
         plainly: dict[str, Any] = {"markersize": 4.5, "alpha": 1}
         return {label: Line2D([], [], **style | plainly) for label, style in styles.items()}
 
-    def points(self, ax: "Axes", trace: Trace, across: np.ndarray, up: np.ndarray, colour: Any) -> None:
+    def points(
+        self, ax: "drawing.Axes", trace: Trace, across: np.ndarray, up: np.ndarray, colour: Any
+    ) -> None:
         """Mark a trace's samples. `across` and `up` have an entry for every sample of the data."""
         for censored in (False, True):
             if (rows := trace.rows[self.data.censored[trace.rows] == censored]).size:
                 ax.plot(across[rows], up[rows], **self.mark(colour, censored=censored))
 
-    def samples(self, ax: "Axes", trace: Trace, colour: Any, *, log: bool) -> None:
+    def samples(self, ax: "drawing.Axes", trace: Trace, colour: Any, *, log: bool) -> None:
         """A trace's concentrations, with their bins and stated errors while those can be told apart."""
         data, width = self.data, self.options.bin_width
         along, c = getattr(data, trace.axis or "t"), self._shown(data.c, log)
@@ -86,7 +77,9 @@ class Panels:
                 along[rows], c[rows], errors, bins, fmt="none", ecolor=colour, elinewidth=0.6, alpha=0.7
             )
 
-    def line(self, ax: "Axes", curve: Curve, colour: Any, *, log: bool, band: bool, **style: Any) -> None:
+    def line(
+        self, ax: "drawing.Axes", curve: Curve, colour: Any, *, log: bool, band: bool, **style: Any
+    ) -> None:
         """The model, and its band."""
         if band and not np.array_equal(curve.lower, curve.upper):
             lower, upper = (end - self.background * log for end in (curve.lower, curve.upper))
@@ -94,12 +87,14 @@ class Panels:
         style = {"color": colour, "linewidth": 1.2, "zorder": 3} | style
         ax.plot(curve.position, self._shown(curve.middle, log), **style)
 
-    def frame(self, ax: "Axes", traces: Sequence[Trace], curves: Sequence[Curve], *, log: bool) -> None:
+    def frame(
+        self, ax: "drawing.Axes", traces: Sequence[Trace], curves: Sequence[Curve], *, log: bool
+    ) -> None:
         """Scale and label a panel of curves. A wide band runs off it, and does not squash the data."""
         rows, axis = np.concatenate([trace.rows for trace in traces]), traces[0].axis or "t"
         c, model = self.data.c[rows], np.concatenate([curve.middle for curve in curves])
         if log:
-            ax.set_ylim(log_limits(c - self.background, np.nanmax(model) - self.background))
+            ax.set_ylim(drawing.log_limits(c - self.background, np.nanmax(model) - self.background))
             ax.set_yscale("log")
             if hidden := int(np.sum(c - self.background < ax.get_ylim()[0])):
                 ax.set_title(
@@ -113,16 +108,18 @@ class Panels:
             ax.set_ylim(low - 0.04 * reach, high + 0.05 * reach)
         self._spread(ax, axis, rows)
         less = log and self.background != 0
-        label = reading_label(self.data.units, cumulative=self.options.cumulative, less_background=less)
-        finish(ax, axis_label(axis, self.data.units), label)
+        label = drawing.reading_label(
+            self.data.units, cumulative=self.options.cumulative, less_background=less
+        )
+        drawing.finish(ax, drawing.axis_label(axis, self.data.units), label)
 
-    def frame_apart(self, ax: "Axes", trace: Trace, curves: Sequence[Curve]) -> None:
+    def frame_apart(self, ax: "drawing.Axes", trace: Trace, curves: Sequence[Curve]) -> None:
         """Scale and label the small panel of one trace. A log axis spans the data of all traces."""
         self.frame(ax, [trace], curves, log=self.has_tails)
         if self.has_tails:
             excess = self.data.c - self.background
             ax.set_ylim(
-                log_limits(excess, max(np.nanmax(curve.middle) for curve in curves) - self.background)
+                drawing.log_limits(excess, max(np.nanmax(curve.middle) for curve in curves) - self.background)
             )
             hidden = np.sum(excess[trace.rows] < ax.get_ylim()[0])
             ax.set_title(f"{hidden} below" if hidden else "", loc="right", size=SMALL_FONT, color=GREY)
@@ -130,48 +127,54 @@ class Panels:
             "Excess" if self.has_tails and self.background else "Mass" if self.options.cumulative else "$c$"
         )
         cell = ax.get_subplotspec()
-        label = with_unit(name, self.data.units.get("c")) if cell is None or cell.is_first_col() else ""
-        finish(ax, ax.get_xlabel(), label, trace.label)
+        label = (
+            drawing.with_unit(name, self.data.units.get("c")) if cell is None or cell.is_first_col() else ""
+        )
+        drawing.finish(ax, ax.get_xlabel(), label, trace.label)
         if ax.get_xscale() == "linear":
             ax.locator_params(axis="x", nbins=4)
 
-    def frame_against_model(self, ax: "Axes", fitted: Float[np.ndarray, " m"], *, log: bool) -> None:
+    def frame_against_model(self, ax: "drawing.Axes", fitted: Float[np.ndarray, " m"], *, log: bool) -> None:
         """Scale and label a panel of measured against modelled values, with the line on which they agree."""
         if log:
-            limits = log_limits(self.data.c - self.background, fitted.max() - self.background)
+            limits = drawing.log_limits(self.data.c - self.background, fitted.max() - self.background)
             ax.set(xlim=limits, ylim=limits, xscale="log", yscale="log")
         ends = min(*ax.get_xlim(), *ax.get_ylim()), max(*ax.get_xlim(), *ax.get_ylim())
         ax.plot(ends, ends, color=GREY, linewidth=0.8, zorder=1)
         ax.set(xlim=ends, ylim=ends)
         excess, unit = " excess" if log and self.background else "", self.data.units.get("c")
-        finish(ax, with_unit(f"Modelled{excess}", unit), with_unit(f"Measured{excess}", unit))
+        drawing.finish(
+            ax, drawing.with_unit(f"Modelled{excess}", unit), drawing.with_unit(f"Measured{excess}", unit)
+        )
 
-    def against_model(self, ax: "Axes", trace: Trace, fitted: np.ndarray, colour: Any, *, log: bool) -> None:
+    def against_model(
+        self, ax: "drawing.Axes", trace: Trace, fitted: np.ndarray, colour: Any, *, log: bool
+    ) -> None:
         """Scattered samples: what was measured against what the model gives there."""
         self.points(ax, trace, self._shown(fitted, log), self._shown(self.data.c, log), colour)
 
     def residuals(
-        self, ax: "Axes", trace: Trace, across: np.ndarray, residuals: np.ndarray, colour: Any
+        self, ax: "drawing.Axes", trace: Trace, across: np.ndarray, residuals: np.ndarray, colour: Any
     ) -> None:
         """A trace's residuals. A non-detect has one only if the model exceeds its limit."""
         up = np.where(self.data.censored & (residuals > 0), np.nan, residuals)
         self.points(ax, trace, across, up, colour)
 
-    def frame_residuals(self, ax: "Axes", axis: str, rows: np.ndarray, label: str) -> None:
+    def frame_residuals(self, ax: "drawing.Axes", axis: str, rows: np.ndarray, label: str) -> None:
         """Scale and label a panel of residuals along "x" or "t"."""
         self._spread(ax, axis, rows)
         centre(ax)
-        finish(ax, axis_label(axis, self.data.units), label)
+        drawing.finish(ax, drawing.axis_label(axis, self.data.units), label)
 
     def _shown(self, values: np.ndarray, log: bool) -> np.ndarray:
         return np.where(values > self.background, values - self.background, np.nan) if log else values
 
-    def _spread(self, ax: "Axes", axis: str, rows: np.ndarray) -> None:
-        if is_crowded(getattr(self.data, axis)[rows]):
+    def _spread(self, ax: "drawing.Axes", axis: str, rows: np.ndarray) -> None:
+        if drawing.is_crowded(getattr(self.data, axis)[rows]):
             ax.set_xscale("log")
 
 
-def centre(ax: "Axes") -> None:
+def centre(ax: "drawing.Axes") -> None:
     """Put zero in the middle of a panel of residuals."""
     ax.axhline(0.0, color=GREY, linewidth=0.6, zorder=1)
     reach = 1.05 * max(map(abs, ax.get_ylim()))

@@ -1,56 +1,46 @@
 """Profile likelihoods beside the parabolas that the standard errors assume."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.report.figures.drawing import (
-    GREY,
-    PALETTE,
-    add_axes,
-    canvas,
-    finish,
-    given_axes,
-    legend,
-    literal,
-    whole,
-    with_unit,
-)
+from rfaded_jax.report.figures import drawing
+from rfaded_jax.report.figures.drawing import GREY, PALETTE
 from rfaded_jax.report.parameter_units import parameter_units
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_PANELS = 16
 
 
-def profile_figure(fit: FitResult, target: Any) -> "Figure":
+def profile_figure(fit: FitResult, target: Any) -> "drawing.Figure":
     """One panel for each profile, in a figure or in as many axes as are given."""
     names = list(fit.profiles)[:_MOST_PANELS]
     if not names:
         raise InputError("This fit has no profile likelihoods. Fit with profile=True (--profile).")
-    axes, figure = given_axes(target, len(names)), None
+    axes, figure = drawing.given_axes(target, len(names)), None
     if axes is None:
         rows = math.ceil(len(names) / (3 if len(names) <= 9 else 4))
-        figure = canvas(target, 0.9 + 1.8 * rows)
-        axes = add_axes(figure, figure.add_gridspec(rows, math.ceil(len(names) / rows)), len(names))
+        figure = drawing.canvas(target, 0.9 + 1.8 * rows)
+        axes = drawing.add_axes(figure, figure.add_gridspec(rows, math.ceil(len(names) / rows)), len(names))
     units = parameter_units(fit.values, fit.observations, fit.options)
     handles: dict[str, Any] = {}
     for ax, name in zip(axes, names, strict=False):
         handles |= _draw(ax, fit, name)
         first = figure is None or ax.get_subplotspec().is_first_col()  # type: ignore[union-attr]
-        finish(ax, with_unit(literal(name), units[name]), r"$-2\,\Delta$ log-likelihood" if first else "")
+        drawing.finish(
+            ax,
+            drawing.with_unit(drawing.literal(name), units[name]),
+            r"$-2\,\Delta$ log-likelihood" if first else "",
+        )
         if ax.get_xscale() == "linear":
             ax.locator_params(axis="x", nbins=4)
-    legend(figure or axes[0], handles)
-    return whole(axes[0])
+    drawing.legend(figure or axes[0], handles)
+    return drawing.whole(axes[0])
 
 
-def _draw(ax: "Axes", fit: FitResult, name: str) -> dict[str, Any]:
+def _draw(ax: "drawing.Axes", fit: FitResult, name: str) -> dict[str, Any]:
     from scipy.interpolate import PchipInterpolator
 
     profile, estimate = fit.profiles[name], fit.parameters[name]

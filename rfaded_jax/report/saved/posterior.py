@@ -1,6 +1,5 @@
 """A posterior as plain values and files, and back. The keys are the stored format: never change one."""
 
-import math
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +11,16 @@ from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.csv_tables import write_table
-from rfaded_jax.report.saved.fit_files import read_fit, write_samples
-from rfaded_jax.report.saved.fit_record import fit_record, number_from, resolution_from, resolution_record
+from rfaded_jax.report.saved.fit import (
+    fit_record,
+    interval_from,
+    number_from,
+    read_fit,
+    resolution_from,
+    resolution_record,
+    write_parameters,
+    write_samples,
+)
 from rfaded_jax.report.saved.folder import Saved, plain
 
 DRAW_FILES = ("draws.nc", "draws.csv", "parameters.csv")
@@ -39,20 +46,8 @@ def posterior_record(posterior: Posterior) -> dict[str, Any]:
             "seed": posterior.seed,
             "divergences": posterior.divergences,
             "warnings": posterior.warnings,
-            "parameters": {
-                name: {key: getattr(marginal, key) for key in _NUMBERS}
-                | {
-                    "interval": marginal.interval,
-                    "prior": marginal.prior,
-                    "prior_interval": marginal.prior_interval,
-                    "prior_only": marginal.prior_only,
-                    "unit": units[name] or None,
-                }
-                for name, marginal in posterior.parameters.items()
-            },
-            "modes": [
-                {"values": m.values, "share": m.share, "expected": m.expected} for m in posterior.modes
-            ],
+            "parameters": {n: vars(m) | {"unit": units[n] or None} for n, m in posterior.parameters.items()},
+            "modes": [vars(mode) for mode in posterior.modes],
             "resolution": resolution_record(posterior.resolution),
             "shift": posterior.shift,
             "fit": fit_record(posterior.fit),
@@ -71,14 +66,7 @@ def write_posterior(posterior: Posterior, folder: Path) -> dict[str, Any]:
     columns["diverging"] = posterior.stats["diverging"]
     write_table(folder / "draws.csv", {name: np.ravel(column) for name, column in columns.items()})
     record = posterior_record(posterior)
-    rows = [
-        {"parameter": name}
-        | {key: entry[key] for key in _NUMBERS}
-        | dict(zip(("lower", "upper"), entry["interval"], strict=True))
-        | {key: entry[key] for key in ("prior", "unit")}
-        for name, entry in record["parameters"].items()
-    ]
-    write_table(folder / "parameters.csv", {key: [row[key] for row in rows] for key in rows[0]})
+    write_parameters(folder, record, (*_NUMBERS, "lower", "upper", "prior", "unit"))
     return record
 
 
@@ -113,13 +101,10 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | 
 
 
 def _marginal(entry: dict[str, Any]) -> Marginal:
-    def interval(key: str) -> tuple[float, float]:
-        return number_from(entry[key][0], -math.inf), number_from(entry[key][1])
-
     return Marginal(
         **{key: number_from(entry[key]) for key in _NUMBERS},
-        interval=interval("interval"),
+        interval=interval_from(entry["interval"]),
         prior=str(entry["prior"]),
-        prior_interval=interval("prior_interval"),
+        prior_interval=interval_from(entry["prior_interval"]),
         prior_only=bool(entry["prior_only"]),
     )

@@ -7,7 +7,7 @@ from typing import Any
 from rfaded_jax.fitting.comparison import Comparison, Rank
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.parameters import is_noise, scope_of
-from rfaded_jax.report.saved.fit_record import number_from
+from rfaded_jax.report.saved.fit import number_from
 from rfaded_jax.report.text.document import Document, number
 from rfaded_jax.report.text.phrases import setup_line
 
@@ -46,16 +46,9 @@ def comparison_document(comparison: Comparison) -> Document:
 def _row(rank: Rank, warnings: int) -> list[str]:
     notes = [] if rank.converged else ["did not converge"]
     notes += [f"{warnings} warning{'s' * (warnings > 1)}"] if warnings else []
-    return [
-        rank.model,
-        str(rank.n_parameters),
-        f"{rank.sse:.5g}",
-        f"{rank.score:.1f}",
-        f"{rank.delta:.1f}",
-        f"{rank.delta_stderr:.1f}" if rank.delta_stderr else "",
-        f"{rank.weight:.3f}",
-        ", ".join(notes),
-    ]
+    numbers = [f"{rank.sse:.5g}", f"{rank.score:.1f}", f"{rank.delta:.1f}"]
+    numbers += [f"{rank.delta_stderr:.1f}" if rank.delta_stderr else "", f"{rank.weight:.3f}"]
+    return [rank.model, str(rank.n_parameters), *numbers, ", ".join(notes)]
 
 
 def _values(fit: FitResult) -> str:
@@ -89,16 +82,6 @@ def comparison_record(comparison: Comparison) -> dict[str, Any]:
 
 def table_from(rows: Sequence[Mapping[str, Any]]) -> tuple[Rank, ...]:
     """The table that `comparison_record` described."""
-    return tuple(
-        Rank(
-            model=row["model"],
-            n_parameters=int(row["n_parameters"]),
-            sse=number_from(row["sse"]),
-            score=number_from(row["score"]),
-            delta=number_from(row["delta"]),
-            weight=number_from(row["weight"], math.nan),
-            converged=bool(row["converged"]),
-            delta_stderr=row["delta_stderr"],
-        )
-        for row in rows
-    )
+    unbounded = {"sse": math.inf, "score": math.inf, "delta": math.inf, "weight": math.nan}
+    rows = [{**row, **{key: number_from(row[key], none) for key, none in unbounded.items()}} for row in rows]
+    return tuple(Rank(**{column: row[column] for column in _COLUMNS if column in row}) for row in rows)

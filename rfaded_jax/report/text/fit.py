@@ -6,7 +6,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.model.parameters import kind_of, scope_of
 from rfaded_jax.report.parameter_units import parameter_units
-from rfaded_jax.report.saved.fit_record import fracfit_dispersion
+from rfaded_jax.report.saved.fit import fracfit_dispersion
 from rfaded_jax.report.text.document import Document, number, significant
 from rfaded_jax.report.text.phrases import correlation_lines, fixed_lines, setup_line
 
@@ -69,14 +69,8 @@ def _row(fit: FitResult, name: str, unit: str) -> list[str]:
         interval = " to ".join(_end(end, estimate) for end in estimate.interval)
         notes += ["profile"] if name in fit.profiles else []
     stderr = "-" if estimate.stderr is None else significant(estimate.stderr, 2)
-    return [
-        shortened(name),
-        number(estimate.value, estimate.stderr),
-        stderr,
-        interval,
-        unit,
-        ", ".join(notes),
-    ]
+    value = number(estimate.value, estimate.stderr)
+    return [shortened(name), value, stderr, interval, unit, ", ".join(notes)]
 
 
 def _end(end: float, estimate: Estimate) -> str:

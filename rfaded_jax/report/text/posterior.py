@@ -59,28 +59,17 @@ def _rows(posterior: Posterior) -> list[list[str]]:
             rows.append([shortened(name), *_cells(marginal), units[name], "only prior" * marginal.prior_only])
         elif name == next(iter(masses)):
             means = [mass.mean for mass in masses.values()]
-            rows.append(
-                [
-                    f"{kind_of(name)}[{len(masses)} series]",
-                    number(float(np.median(means))),
-                    *("", ""),
-                    f"{max(mass.r_hat for mass in masses.values()):.3f}",
-                    f"{min(mass.ess_bulk for mass in masses.values()):.0f}",
-                    units[name],
-                    f"median; {number(min(means))} to {number(max(means))}",
-                ]
-            )
+            r_hat, size = max(m.r_hat for m in masses.values()), min(m.ess_bulk for m in masses.values())
+            cells = [number(float(np.median(means))), "", "", f"{r_hat:.3f}", f"{size:.0f}", units[name]]
+            note = f"median; {number(min(means))} to {number(max(means))}"
+            rows.append([f"{kind_of(name)}[{len(masses)} series]", *cells, note])
     return rows
 
 
 def _cells(marginal: Marginal) -> list[str]:
-    return [
-        number(marginal.mean, marginal.sd),
-        significant(marginal.sd, 2),
-        " to ".join(number(end, marginal.sd) for end in marginal.interval),
-        f"{marginal.r_hat:.3f}",
-        f"{marginal.ess_bulk:.0f}",
-    ]
+    interval = " to ".join(number(end, marginal.sd) for end in marginal.interval)
+    diagnostics = f"{marginal.r_hat:.3f}", f"{marginal.ess_bulk:.0f}"
+    return [number(marginal.mean, marginal.sd), significant(marginal.sd, 2), interval, *diagnostics]
 
 
 def _priors(posterior: Posterior) -> str:

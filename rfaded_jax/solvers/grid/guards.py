@@ -11,10 +11,10 @@ from jaxtyping import Array
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import check_range
+from rfaded_jax.model.parameters import check_number
 from rfaded_jax.model.params import Params, values_of
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.model.tracing import Scalar, is_traced
+from rfaded_jax.model.tracing import Scalar, common_shape, is_traced
 from rfaded_jax.solvers.grid.matrix import Form
 from rfaded_jax.solvers.grid.nodal_values import NodalValues
 from rfaded_jax.solvers.grid.readout import TIME_NODES, slack
@@ -28,10 +28,7 @@ def check_arguments(problem: Problem, params: Params, grid: Grid) -> None:
                 f"Got a {type(given).__name__} for the {kind.__name__}. Call solve(problem, params, grid)."
             )
     for name, value in values_of(params).items():
-        if np.ndim(value):
-            raise InputError(f"{name} has shape {np.shape(value)}. Give one number, or use jax.vmap.")
-        # An optimiser's update rebuilds Params without running its checks.
-        check_range(name, value)
+        check_number(name, value)
 
 
 def requested(problem: Problem, grid: Grid, times: Any, points: Any) -> tuple[Any, Any]:
@@ -43,12 +40,7 @@ def requested(problem: Problem, grid: Grid, times: Any, points: Any) -> tuple[An
     if not isinstance(points, tuple | list) or len(points) != 2:
         raise InputError("points is a pair of arrays. Give points=(x, t).")
     x, t = _within("place", points[0], *problem.domain), _within("time", points[1], 0.0, grid.t_end)
-    try:
-        shape = np.broadcast_shapes(x.shape, t.shape)
-    except ValueError:
-        raise InputError(
-            f"points has x of shape {x.shape} and t of {t.shape}. Give a t for each x."
-        ) from None
+    shape = common_shape(x, t)
     x, t = ((jnp if is_traced(part) else np).broadcast_to(part, shape) for part in (x, t))
     return x, t
 

@@ -36,12 +36,7 @@ class Solution(eqx.Module):
 
 
 def solve(
-    problem: Problem,
-    params: Params,
-    grid: Grid,
-    *,
-    times: Any = None,
-    points: tuple[Any, Any] | None = None,
+    problem: Problem, params: Params, grid: Grid, *, times: Any = None, points: tuple[Any, Any] | None = None
 ) -> Solution:
     """Solve the equation of `Params` by the Crank-Nicolson scheme.
 
@@ -59,6 +54,11 @@ def solve(
     Raises:
         InputError: For a time or place outside the grid, a grid too large for memory, or a
             solution that is not finite. Traced values cannot be refused, and give NaN instead.
+
+    Examples:
+        >>> problem = rf.Problem((0.0, 1.0), initial=lambda x: x * (1 - x))
+        >>> rf.solve(problem, rf.Params(k_beta=0.1, beta=1.5), rf.Grid(32, 16, t_end=1.0)).u.shape
+        (17, 33)
     """
     guards.check_arguments(problem, params, grid)
     form = Form.of(problem, params)

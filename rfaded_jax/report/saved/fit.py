@@ -1,9 +1,12 @@
-"""A fit as plain values, and back. These keys are the stored format: add to them, but never change one."""
+"""A fit as plain values and tables, and back. The keys are the stored format: add, but never change one."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, NoReturn
 
+import jax
 import numpy as np
 
 from rfaded_jax.data.groups import group_rows
@@ -11,12 +14,14 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate
+from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import scope_of
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
 from rfaded_jax.report.parameter_units import parameter_units
-from rfaded_jax.report.saved.folder import plain
+from rfaded_jax.report.saved.csv_tables import numbers, read_table, write_table
+from rfaded_jax.report.saved.folder import Saved, damaged, plain
 
 Record = Mapping[str, Any]
 
@@ -24,23 +29,13 @@ _SIMPLE_OPTIONS = (
     *("model", "source", "domain", "inlet", "concentration", "fix", "free", "start", "noise", "student_t"),
     *("correlated", "mass_per_series", "bin_width", "cumulative", "method"),
 )
-_GRID = ("nx", "nt", "t_end", "stencil", "source_rule", "damping")
+HOW_READ = ("units", "release", "notes", "warnings")
 
 
 def fit_record(fit: FitResult) -> dict[str, Any]:
     """Everything about a fit but the columns that have an entry for each sample, as strict JSON."""
     data, units = fit.observations, parameter_units(fit.values, fit.observations, fit.options)
-    parameters = {
-        name: {
-            "value": estimate.value,
-            "stderr": estimate.stderr,
-            "free": estimate.free,
-            "interval": estimate.interval,
-            "limit": estimate.limit,
-            "unit": units[name] or None,
-        }
-        for name, estimate in fit.parameters.items()
-    }
+    parameters = {name: vars(each) | {"unit": units[name] or None} for name, each in fit.parameters.items()}
     dispersion = fracfit_dispersion(fit)
     return plain(
         {
@@ -58,25 +53,12 @@ def fit_record(fit: FitResult) -> dict[str, Any]:
             "parameters": parameters,
             "fracfit_d": dispersion and {"value": dispersion[0], "stderr": dispersion[1]},
             "covariance": {"parameters": fit.free, "matrix": fit.covariance},
-            "profiles": {
-                name: {
-                    "values": p.values,
-                    "deviance": p.deviance,
-                    "threshold": p.threshold,
-                    "interval": p.interval,
-                }
-                for name, p in fit.profiles.items()
-            },
-            "rivals": [{"values": r.values, "sse": r.sse, "deviance": r.deviance} for r in fit.rivals],
+            "profiles": {name: vars(profile) for name, profile in fit.profiles.items()},
+            "rivals": [vars(rival) for rival in fit.rivals],
             "resolution": resolution_record(fit.resolution),
             "shift": fit.shift,
             "options": options_record(fit.options),
-            "observations": {
-                "units": data.units,
-                "release": data.release,
-                "notes": data.notes,
-                "warnings": data.warnings,
-            },
+            "observations": {name: getattr(data, name) for name in HOW_READ},
         }
     )
 
@@ -99,21 +81,17 @@ def fracfit_dispersion(fit: FitResult) -> tuple[float, float | None] | None:
 def options_record(options: Options) -> dict[str, Any]:
     """The options, but for an inflow curve and the functions of a Problem."""
     return {name: getattr(options, name) for name in _SIMPLE_OPTIONS} | {
-        "grid": None if options.grid is None else _grid_record(options.grid),
+        "grid": None if options.grid is None else vars(options.grid),
         "problem": options.problem is not None,
         "extra": options.extra,
     }
-
-
-def _grid_record(grid: Grid) -> dict[str, Any]:
-    return {name: getattr(grid, name) for name in _GRID}
 
 
 def resolution_record(resolution: Resolution) -> dict[str, Any]:
     """How finely the method computed."""
     if isinstance(resolution, Exact):
         return {"level": resolution.level}
-    return _grid_record(resolution.grid) | {"window": resolution.window}
+    return vars(resolution.grid) | {"window": resolution.window}
 
 
 def options_from(record: Record, inflow: tuple[np.ndarray, np.ndarray] | None, problem: Any) -> Options:
@@ -123,7 +101,7 @@ def options_from(record: Record, inflow: tuple[np.ndarray, np.ndarray] | None, p
         inflow=inflow,
         grid=None if record["grid"] is None else _grid_from(record["grid"]),
         problem=problem,
-        extra={name: (start, *_interval(ends)) for name, (start, *ends) in record["extra"].items()},
+        extra={name: (start, *interval_from(ends)) for name, (start, *ends) in record["extra"].items()},
     )
 
 
@@ -136,7 +114,7 @@ def fit_from(
             float(entry["value"]),
             bool(entry["free"]),
             None if entry["stderr"] is None else float(entry["stderr"]),
-            None if entry["interval"] is None else _interval(entry["interval"]),
+            None if entry["interval"] is None else interval_from(entry["interval"]),
             entry["limit"],
         )
         for name, entry in _in_series_order(record["parameters"], observations)
@@ -158,16 +136,13 @@ def fit_from(
         shift=number_from(record["shift"]),
         warnings=tuple(record["warnings"]),
         rivals=tuple(Rival(r["values"], number_from(r["sse"]), r["deviance"]) for r in record["rivals"]),
-        profiles={
-            name: Profile(
-                np.array(p["values"], float),
-                np.array(p["deviance"], float),
-                float(p["threshold"]),
-                _interval(p["interval"]),
-            )
-            for name, p in record["profiles"].items()
-        },
+        profiles={name: _profile_from(entry) for name, entry in record.get("profiles", {}).items()},
     )
+
+
+def _profile_from(entry: Record) -> Profile:
+    values, deviance = (np.array(entry[key], float) for key in ("values", "deviance"))
+    return Profile(values, deviance, float(entry["threshold"]), interval_from(entry["interval"]))
 
 
 def _in_series_order(parameters: Record, observations: Observations) -> list[tuple[str, Record]]:
@@ -184,18 +159,107 @@ def number_from(value: float | None, otherwise: float = math.inf) -> float:
     return otherwise if value is None else float(value)
 
 
-def _interval(ends: Any) -> tuple[float, float]:
+def interval_from(ends: Any) -> tuple[float, float]:
+    """A stored interval, in which null stands for an open end."""
     lower, upper = ends
     return number_from(lower, -math.inf), number_from(upper)
 
 
 def _grid_from(record: Record) -> Grid:
-    return Grid(**{name: record[name] for name in _GRID})
+    return Grid(**{field.name: record[field.name] for field in fields(Grid) if field.name in record})
 
 
 def resolution_from(method: str, record: Record, options: Options) -> Resolution:
     """The resolution that `resolution_record` described."""
     if method == "exact":
         return Exact(int(record["level"]))
-    window = None if record["window"] is None else _interval(record["window"])
+    window = None if record["window"] is None else interval_from(record["window"])
     return Mesh(_grid_from(record), window, options.grid is not None)
+
+
+SAMPLE_FILES = ("observations.csv", "fitted.csv", "inflow.csv")
+ESTIMATE_FILES = ("parameters.csv", "covariance.csv")
+
+
+def write_samples(fit: FitResult, folder: Path) -> None:
+    """Write `SAMPLE_FILES`: what `read_fit` needs besides the fit's record."""
+    data = fit.observations
+    names = ("x", "t", "c", "sigma", "censored", "series")
+    columns = {name: getattr(data, name) for name in names if getattr(data, name) is not None}
+    write_table(folder / "observations.csv", columns)
+    write_table(folder / "fitted.csv", columns | {"fitted": fit.fitted, "residual": fit.residuals})
+    write_inflow(fit.options, folder)
+
+
+def write_inflow(options: Options, folder: Path) -> None:
+    """Write the measured inflow curve, if there is one."""
+    if options.inflow is not None:
+        write_table(folder / "inflow.csv", dict(zip("tc", map(np.asarray, options.inflow), strict=True)))
+
+
+def read_saved_inflow(saved: Saved, record: Record) -> tuple[np.ndarray, np.ndarray] | None:
+    """The curve that `write_inflow` wrote, if the record has one."""
+    if record["options"]["source"] != "inflow":
+        return None
+    curve = read_table(saved.file("inflow.csv"))
+    return numbers(curve["t"]), numbers(curve["c"])
+
+
+def write_estimates(fit: FitResult, folder: Path) -> None:
+    """Write `ESTIMATE_FILES`: numbers of the record once more, for spreadsheets."""
+    write_parameters(folder, fit_record(fit), ("value", "stderr", "lower", "upper", "free", "limit", "unit"))
+    write_table(folder / "covariance.csv", {"": fit.free} | dict(zip(fit.free, fit.covariance, strict=True)))
+
+
+def write_parameters(folder: Path, record: Record, keys: Sequence[str]) -> None:
+    """Write parameters.csv: these keys of each parameter in a record, with its interval in two columns."""
+    entries = record["parameters"].values()
+    rows = [e | dict(zip(("lower", "upper"), e["interval"] or (None, None), strict=True)) for e in entries]
+    columns = {key: [row[key] for row in rows] for key in keys}
+    write_table(folder / "parameters.csv", {"parameter": list(record["parameters"])} | columns)
+
+
+def read_fit(saved: Saved, record: Record, problem: Any) -> FitResult:
+    """The fit whose `fit_record` is `record`. `problem` is the user's own, given again, or None."""
+    table, model = read_table(saved.file("observations.csv")), read_table(saved.file("fitted.csv"))
+    inflow, own = read_saved_inflow(saved, record), record["options"]["problem"]
+    try:
+        observations = Observations(
+            *(numbers(table[name]) for name in "xtc"),
+            sigma=numbers(table["sigma"]) if "sigma" in table else None,
+            censored=numbers(table["censored"]),
+            series=table["series"],
+            **{name: record["observations"][name] for name in HOW_READ},
+        )
+        options = options_from(record["options"], inflow, absent_problem if own else None)
+        fit = fit_from(record, observations, options, numbers(model["fitted"]), numbers(model["residual"]))
+    except InputError as error:
+        raise damaged(saved.folder, f"an entry is not valid ({error})") from error
+    if own and problem is not None:
+        fit = replace(fit, options=replace(options, problem=problem))
+        _check_problem(fit)
+    return fit
+
+
+def absent_problem(*_: Any, **__: Any) -> NoReturn:
+    """Stands in for a user's own Problem, whose functions cannot be stored."""
+    raise InputError(
+        "This result was fitted to your own Problem, whose functions cannot be stored. "
+        "To predict, give it again: load(directory, problem=...)."
+    )
+
+
+def _check_problem(fit: FitResult) -> None:
+    """Another Problem would give wrong predictions under the stored error bars."""
+    data = fit.observations
+    try:
+        with jax.enable_x64():
+            again = fit._forecast(data.x, data.t, data.series, check=False).readings(fit.values)
+    except TypeError as error:
+        raise InputError(f"This problem cannot be run ({error}). Give the one that was fitted.") from error
+    gap = np.abs(again - fit.fitted).max() / (np.abs(fit.fitted).max() + 1e-300)
+    if not gap < 1e-5:
+        raise InputError(
+            f"This problem does not reproduce the saved fit: the values differ by {gap:.2g} of the largest. "
+            "Give the one that was fitted."
+        )
