@@ -20,7 +20,7 @@ import rfaded_jax as rf
 
 x, t, c, truth = json.load(sys.stdin)
 data = rf.Observations(x, t, c)
-fit = rf.fit(data, "ade", free=["k_twin"], noise="counting", starts=2, profile=False, progress=False)
+fit = rf.fit(data, "ade", free=["k_twin"], noise="counting", profile=False, progress=False)
 again = rf.load(fit.save("fit"))
 mesh = rf.Grid(512, 256, 24.0, "centered4")
 grid = rf.predict(rf.Experiment(mass=50.0), rf.Params(**truth), x, t, grid=mesh)

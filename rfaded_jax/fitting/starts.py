@@ -71,10 +71,7 @@ def classical_guess(calibration: Calibration) -> Float[np.ndarray, " p"]:
 def _centre(calibration: Calibration) -> dict[str, float]:
     box, plume = calibration.coordinates, calibration.plume
     time = float(box.scales.time)
-    centre = {
-        kind_of(name): 0.0 if kind == "linear" else 1.0
-        for name, kind in zip(box.names, box.transforms, strict=True)
-    }
+    centre = {kind_of(n): float(t != "linear") for n, t in zip(box.names, box.transforms, strict=True)}
     centre |= {name: row.starts[0] for name, row in calibration.parameters.table.items() if row.starts}
     return centre | {"velocity": plume.velocity * time / plume.length, "duration": plume.duration / time}
 

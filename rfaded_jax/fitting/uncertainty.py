@@ -89,10 +89,8 @@ def analyse(calibration: Calibration, point: Linearisation) -> Uncertainty:
     covariance = jacobian @ inner @ jacobian.T
     # A variance that comes from the ridge, and not from the data, changes with the ridge.
     determined = np.diag(covariance) < 1.5 * np.diag(jacobian @ firmer @ jacobian.T)
-    looseness = [
-        _looseness(calibration.parameters.table[name], z, error)
-        for name, z, error in zip(box.names, point.z, np.sqrt(np.diag(inner)), strict=True)
-    ]
+    rows = [calibration.parameters.table[name] for name in box.names]
+    looseness = list(map(_looseness, rows, point.z, np.sqrt(np.diag(inner))))
     return Uncertainty(box.names, covariance, determined, np.array(looseness), inflation, quantile(freedom))
 
 

@@ -64,7 +64,7 @@ def test_skewed():
 
 def test_memory():
     truth = {"k_beta": 0.5, "velocity": 3.0, "k_gamma": 0.5, "gamma": 0.6}
-    assert_recovered("memory", truth, STATION, TIMES, at_station(**truth), noise=0.0002)
+    assert_recovered("memory", truth, STATION, TIMES, at_station(**truth), noise=0.0002, starts=5)
 
 
 def test_delay():
@@ -75,4 +75,4 @@ def test_delay():
 def test_rfaded():
     truth = {"k_alpha": 0.3, "alpha": 0.6, "k_beta": 0.8, "beta": 1.7, "velocity": 0.7}
     truth |= {"k_gamma": 0.4, "gamma": 0.5, "tau": 0.7}
-    assert_recovered("rfaded", truth, X, T, with_every_term(**truth), noise=0.0002)
+    assert_recovered("rfaded", truth, X, T, with_every_term(**truth), noise=0.0002, starts=5)

@@ -14,7 +14,8 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate
-from rfaded_jax.model.errors import InputError
+from rfaded_jax.likelihood.noise import NOISES
+from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import scope_of
@@ -96,6 +97,7 @@ def resolution_record(resolution: Resolution) -> dict[str, Any]:
 
 def options_from(record: Record, inflow: tuple[np.ndarray, np.ndarray] | None, problem: Any) -> Options:
     """The options of a record, joined to the two that it cannot hold. An older one may lack some."""
+    require_choice("noise", record["noise"], NOISES)
     return Options.of(
         **{name: record[name] for name in _SIMPLE_OPTIONS if name in record},
         inflow=inflow,
@@ -109,16 +111,7 @@ def fit_from(
     record: Record, observations: Observations, options: Options, fitted: np.ndarray, residuals: np.ndarray
 ) -> FitResult:
     """The fit that `fit_record` described."""
-    parameters = {
-        name: Estimate(
-            float(entry["value"]),
-            bool(entry["free"]),
-            None if entry["stderr"] is None else float(entry["stderr"]),
-            None if entry["interval"] is None else interval_from(entry["interval"]),
-            entry["limit"],
-        )
-        for name, entry in _in_series_order(record["parameters"], observations)
-    }
+    parameters = {name: _estimate_from(e) for name, e in _in_series_order(record["parameters"], observations)}
     stored = record["covariance"]["parameters"]
     order = [stored.index(name) for name, estimate in parameters.items() if estimate.free]
     covariance = np.array(record["covariance"]["matrix"], float).reshape(len(stored), len(stored))
@@ -138,6 +131,11 @@ def fit_from(
         rivals=tuple(Rival(r["values"], number_from(r["sse"]), r["deviance"]) for r in record["rivals"]),
         profiles={name: _profile_from(entry) for name, entry in record.get("profiles", {}).items()},
     )
+
+
+def _estimate_from(entry: Record) -> Estimate:
+    ends = entry["interval"] and interval_from(entry["interval"])
+    return Estimate(float(entry["value"]), bool(entry["free"]), entry["stderr"], ends, entry["limit"])
 
 
 def _profile_from(entry: Record) -> Profile:
