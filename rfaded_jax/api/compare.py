@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from rfaded_jax.api.fit import FitResult
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import prepare, take
-from rfaded_jax.api.sample import Posterior, stated
+from rfaded_jax.api.sample import Posterior, after, stated
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting import comparison
 from rfaded_jax.fitting.comparison import options_by_model, rank_by_aicc
@@ -129,9 +129,10 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
         def tell(step: str, model: str = model) -> None:
             show(f"{model}: {step}")
 
-        calibration, priors = plans[model] if loo else (set_up(observations, own), None)
+        calibration, prior = plans[model] if loo else (set_up(observations, own), None)
         results[model] = FitResult._of(calibrate(calibration, searching, tell))
-        if priors is not None:
+        if loo:
+            calibration, priors = after(results[model], calibration, prior)
             results[model] = Posterior._of(
                 draw_posterior(results[model], calibration, priors, sampling, tell)
             )
@@ -148,10 +149,8 @@ def _with_priors(observations: Observations, requests: Mapping[str, Options], pr
     given = own_priors(tuple(dict.fromkeys(chain(*free.values()))), {}, prior)
     for own in requests.values():
         require_pointwise(own)
-    return {
-        model: stated(observations, own, {name: given[name] for name in free[model] if name in given})
-        for model, own in requests.items()
-    }
+    priors = {model: {name: given[name] for name in free[model] if name in given} for model in requests}
+    return {model: (stated(observations, requests[model], own)[0], own) for model, own in priors.items()}
 
 
 def _named_results(data: Any) -> dict[str, Any] | None:

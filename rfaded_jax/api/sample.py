@@ -197,12 +197,19 @@ def numpyro_model(
         fit, calibration, priors = _begin(data, model, prior, options, show)
     with jax.enable_x64():
         start = priors.fold(fit.values)[1]
-    return NumpyroModel(calibration.at(fit.resolution), priors, start)
+    return NumpyroModel(calibration, priors, start)
 
 
 def stated(observations: Observations, options: Options, prior: Any) -> tuple[Calibration, Priors]:
     """Check a request and its priors, before any long work."""
     calibration = set_up(observations, options)
+    with jax.enable_x64():
+        return calibration, state_priors(calibration, prior)
+
+
+def after(fit: FitResult, calibration: Calibration, prior: Any) -> tuple[Calibration, Priors]:
+    """The calibration as the fit left it, and the priors within its limits."""
+    calibration = calibration.at(fit.resolution).weighted(fit._weighting, fit.fitted)
     with jax.enable_x64():
         return calibration, state_priors(calibration, prior)
 
@@ -216,9 +223,10 @@ def _begin(
             raise InputError(
                 "A fit brings its own model and options. Leave them out, or give its observations."
             )
-        return data, *stated(data.observations, data.options, prior)
+        return data, *after(data, set_up(data.observations, data.options), prior)
     observations, request, searching = prepare(
         data, **{"model": "riesz" if model is None else model, "profile": False} | options
     )
-    calibration, priors = stated(observations, request, prior)
-    return FitResult._of(calibrate(calibration, searching, show)), calibration, priors
+    calibration = stated(observations, request, prior)[0]
+    fit = FitResult._of(calibrate(calibration, searching, show))
+    return fit, *after(fit, calibration, prior)

@@ -6,8 +6,9 @@ import jax
 import numpy as np
 
 from rfaded_jax.fitting.accuracy import SMALL_SHIFT
+from rfaded_jax.fitting.advice import curve_warnings
 from rfaded_jax.fitting.descent import Optimum
-from rfaded_jax.fitting.diagnostics import data_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.diagnostics import noise_warnings, parameter_warnings, rival_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.search import covering, handicap, rivals_of
@@ -34,6 +35,14 @@ def assemble_result(
     errors = analyse(calibration, best.point)
     parameters = estimates(calibration, best.point, errors)
     parameters |= {name: replace(parameters[name], interval=p.interval) for name, p in profiles.items()}
+    covariance = errors.covariance
+    if not calibration.likelihood.noise.follows_a_curve and calibration.weighting.inflation > 1:
+        # Least squares keeps the standard errors that other programs give.
+        usual = calibration.weighted(calibration.weighting._replace(inflation=1.0))
+        customary = analyse(usual, usual.linearise_from(*best.point[:3]))
+        covariance = customary.covariance
+        for name, stderr in zip(customary.names, customary.stderr.tolist(), strict=True):
+            parameters[name] = replace(parameters[name], stderr=parameters[name].stderr and stderr)
     rows = [errors.names.index(name) for name in chosen.free]
     # A width or noise level of zero has a variance only in its square, which no matrix can carry.
     carried = np.array(
@@ -51,7 +60,7 @@ def assemble_result(
         resolution=jax.tree.map(float, calibration.forward.resolution),
         converged=best.converged,
         parameters=parameters,
-        covariance=errors.covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
+        covariance=covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
         sse=sse(best),
         log_likelihood=-best.point.loss,
         fitted=best.point.model,
@@ -59,32 +68,39 @@ def assemble_result(
         shift=accuracy.shift,
         rivals=tuple(rivals),
         profiles=profiles,
+        _weighting=calibration.weighting,
     )
     latest = float(calibration.observations.t.max())
+    stalled, inaccurate = _method_warnings(fit, best, accuracy, steps)
+    # In order of weight: whether the numbers mean anything, then the curve, then their errors.
     warnings = (
-        *_method_warnings(fit, best, accuracy, steps),
+        *stalled,
+        *curve_warnings(fit),
+        *inaccurate,
+        *growth_warnings(*calibration.forward.parts(fit.values), latest),
         *parameter_warnings(fit, errors),
         *rival_warnings(fit, handicaps, errors.quantile),
-        *growth_warnings(*calibration.forward.parts(fit.values), latest),
-        *data_warnings(fit),
+        *noise_warnings(fit),
         *calibration.observations.warnings,
     )
     return replace(fit, warnings=warnings)
 
 
-def _method_warnings(fit: FitResult, best: Optimum, accuracy: Accuracy, steps: int) -> list[str]:
-    warnings = []
+def _method_warnings(
+    fit: FitResult, best: Optimum, accuracy: Accuracy, steps: int
+) -> tuple[list[str], list[str]]:
+    stalled, inaccurate = [], []
     if not best.converged:
         remedy = "Allow more steps, give" if best.steps >= steps else "It stalled. Give"
-        warnings.append(
+        stalled.append(
             f"The fit did not converge in {counted(best.steps, 'step')}, so these are not the best values "
             f"and their errors mean little. {remedy} starting values, or fix what the data leave open."
         )
     if accuracy.shift > 2 * SMALL_SHIFT or (sum(accuracy.errors.values()) > 2 and accuracy.loss > 1):
         remedy = "Give a finer grid, or none." if fit.options.grid else "Try the other method."
-        warnings.append(
+        inaccurate.append(
             f"The {fit.resolution} is not accurate enough for these data: a finer one would move a "
             f"parameter by {accuracy.shift:.2g} standard errors and the log-likelihood by "
             f"{accuracy.loss:.2g}. {remedy}"
         )
-    return warnings
+    return stalled, inaccurate

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.special import softmax
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.diagnostics import residual_correlation
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.options import Options
@@ -102,7 +102,7 @@ def require_same_data(observations: Iterable[Observations]) -> None:
 
 
 def rank_by_aicc(fits: Mapping[str, FitResult]) -> Comparison:
-    """Rank by Akaike's corrected criterion, with Akaike's weights."""
+    """Rank by Akaike's corrected criterion, with Akaike's weights, which allow for correlated residuals."""
     require_same_data(fit.observations for fit in fits.values())
     scores = {}
     for name, fit in fits.items():
@@ -111,7 +111,7 @@ def rank_by_aicc(fits: Mapping[str, FitResult]) -> Comparison:
         scores[name] = fit.aicc
     names = sorted(scores, key=lambda name: scores[name])
     deltas = np.array([scores[name] - scores[names[0]] for name in names])
-    weights = np.exp(-deltas / 2) / np.exp(-deltas / 2).sum()
+    weights = softmax(-deltas / (2 * fits[names[0]].inflation))
     table = tuple(
         Rank.of(name, fits[name], scores[name], float(delta), float(weight), fits[name].converged)
         for name, delta, weight in zip(names, deltas, weights, strict=True)
@@ -125,10 +125,12 @@ def rank_by_aicc(fits: Mapping[str, FitResult]) -> Comparison:
 
 def residual_warnings(fits: Sequence[FitResult], criterion: str) -> Iterator[str]:
     """What the noise of the fits, the best first, means for their ranking."""
-    if residual_correlation(fits[0]):
+    if fits[0].goodness.misses:
+        yield "Even the best model misses the data, so it is only the least bad of these."
+    if fits[0].inflation > 1.5:
         yield (
-            "Even the best model leaves correlated residuals, so the weights are too sure of themselves. "
-            "Compare with the correlated likelihood (--correlated) too."
+            f"Even the best model leaves correlated residuals, so a lead in {criterion} counts for "
+            f"{fits[0].inflation:.1f} times less than it seems. The weights allow for that."
         )
     if len({fit.options.noise for fit in fits}) > 1:
         yield f"The noise models differ: the {criterion} can be compared, but the sse cannot."

@@ -35,6 +35,11 @@ class Optimum(NamedTuple):
     plateau: bool = False
 
 
+Optima = list[Optimum]
+Keeps = Callable[[Linearisation], bool]
+"""Says whether the curve at a point keeps the peak of the data."""
+
+
 def descend(
     calibration: Calibration,
     start: Linearisation,

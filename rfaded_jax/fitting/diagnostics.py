@@ -1,20 +1,16 @@
-"""What a user must be told about a fit, in plain words."""
+"""What a user must be told about the parameters of a fit and their errors, in plain words."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from rfaded_jax.data.groups import group_rows
-from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import misleads
 from rfaded_jax.fitting.search import AHEAD
 from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty
-from rfaded_jax.likelihood.likelihood import chain_of
 from rfaded_jax.likelihood.noise import LOG_FLOOR
-from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import Parameter, is_noise, kind_of, role_of, scoped
+from rfaded_jax.model.parameters import Parameter, is_noise, kind_of, role_of
 
 
 def listed(names: Iterable[str]) -> str:
@@ -23,13 +19,29 @@ def listed(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def parameter_warnings(fit: FitResult, errors: Uncertainty) -> Iterator[str]:
-    """Limits, what the data leave open, and misleading standard errors."""
-    estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
-    looseness = dict(zip(errors.names, errors.looseness, strict=True))
-    for name, estimate in estimates.items():
-        yield from _limit(name, fit.options.parameter(name), estimate)
-    if open_ := [name for name, estimate in estimates.items() if estimate.interval is None]:
+def limit_warnings(fit: FitResult) -> Iterator[str]:
+    """One warning for all parameters that end at a limit, and for those that then have no effect."""
+    sentences: list[str] = []
+    for name in fit.free:
+        if not is_noise(name) and name not in _idle(fit):
+            sentences += _limit(name, fit.options.parameter(name), fit.parameters[name])
+    if idle := _idle(fit):
+        sentences.append(f"So the data do not determine {listed(idle)}: without its term it has no effect.")
+    if sentences:
+        yield " ".join(sentences)
+
+
+def _idle(fit: FitResult) -> list[str]:
+    """The free parameters whose term has dropped out."""
+    needs = {name: fit.options.parameter(name).needs for name in fit.free}
+    off = [name for name in fit.free if fit.parameters[name].value == fit.options.parameter(name).off]
+    return [name for name, needed in needs.items() if needed in off]
+
+
+def open_warnings(fit: FitResult) -> Iterator[str]:
+    """The parameters that the data do not bound at all."""
+    modelled = [name for name in fit.free if not is_noise(name) and name not in _idle(fit)]
+    if open_ := [name for name in modelled if fit.parameters[name].interval is None]:
         why = "it has no effect at this fit (not identifiable). Fix it, or drop its term."
         if len({kind_of(name) for name in open_}) > 1:
             why = (
@@ -37,22 +49,32 @@ def parameter_warnings(fit: FitResult, errors: Uncertainty) -> Iterator[str]:
                 "the standard errors of the rest may be too small."
             )
         yield f"The data do not determine {listed(open_)}: {why}"
-    if weak := [name for name, estimate in estimates.items() if estimate.stderr and looseness[name] >= 1]:
-        yield (
+
+
+def parameter_warnings(fit: FitResult, errors: Uncertainty) -> Iterator[str]:
+    """The limits; then, in one warning, what the data leave open and which standard errors mislead."""
+    yield from limit_warnings(fit)
+    sentences, looseness = list(open_warnings(fit)), dict(zip(errors.names, errors.looseness, strict=True))
+    known = [name for name in fit.free if not is_noise(name) and fit.parameters[name].stderr]
+    if weak := [name for name in known if looseness[name] >= 1]:
+        sentences.append(
             f"The data hardly determine {listed(weak)} (poorly identifiable): go by the interval, "
             "not the value. Data from the tails, or fixing a parameter, would help."
         )
     if misled := [name for name in fit.profiles if _misleads(fit, name, errors.quantile)]:
-        yield (
+        sentences.append(
             f"The standard error of {listed(misled)} is too small, because the misfit is not a parabola. "
             "Go by the interval, which comes from the profile likelihood, or sample the posterior."
         )
+    if sentences:
+        yield " ".join(sentences)
 
 
 def rival_warnings(fit: FitResult, handicaps: Sequence[float], quantile: float) -> Iterator[str]:
-    """Where each rival lies, and whether the intervals take it in."""
+    """Where the strongest rival lies, and whether the intervals take it in."""
     estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
-    for rival, behind in zip(fit.rivals, handicaps, strict=True):
+    more = f" There are {len(fit.rivals)} rivals in all." if len(fit.rivals) > 1 else ""
+    for rival, behind in zip(fit.rivals[:1], handicaps, strict=False):
         gaps = {
             name: abs(rival.values[name] - e.value) / (e.stderr or math.inf) for name, e in estimates.items()
         }
@@ -62,12 +84,12 @@ def rival_warnings(fit: FitResult, handicaps: Sequence[float], quantile: float) 
         if behind < AHEAD:
             yield (
                 f"A rival, at {where}, fits less well {misfits} but is broader, and so "
-                "the more probable. Go by the intervals, which cover both, or sample the posterior."
+                f"the more probable. Go by the intervals, which cover both, or sample the posterior.{more}"
             )
         else:
             covered = "The intervals cover it; the standard errors do not."
             tail = covered if 2 * behind < quantile**2 else "The errors and intervals do not cover it."
-            yield f"A rival optimum fits nearly as well {misfits}, at {where}. {tail}"
+            yield f"A rival optimum fits nearly as well {misfits}, at {where}. {tail}{more}"
 
 
 def _limit(name: str, parameter: Parameter, estimate: Estimate) -> Iterator[str]:
@@ -82,7 +104,7 @@ def _limit(name: str, parameter: Parameter, estimate: Estimate) -> Iterator[str]
         if meaning is None and value != 0 and parameter.role != "own":
             meaning = "the fit would go further still, so the model may not suit these data"
         tail = f": {meaning}" if meaning else ""
-        yield f"{name} is at its {estimate.limit} limit, {value:.4g}{tail}. It has no standard error."
+        yield f"{name} is at its {estimate.limit} limit, {value:.4g}{tail}."
     elif estimate.stderr and parameter.prior[0] == "Uniform":
         for side, end in (("lower", parameter.lower), ("upper", parameter.upper)):
             if abs(value - end) < min(estimate.stderr, 0.05) and not parameter.contains(end):
@@ -100,18 +122,25 @@ def _misleads(fit: FitResult, name: str, quantile: float) -> bool:
     estimate = fit.parameters[name]
     if not estimate.stderr:
         return False
-    return misleads(fit.profiles[name].interval, estimate.value, quantile * estimate.stderr)
+    return misleads(
+        fit.profiles[name].interval, estimate.value, quantile * estimate.stderr * fit._understated
+    )
 
 
-def data_warnings(fit: FitResult) -> Iterator[str]:
-    """Whether the residuals, the masses and the background bear out what was assumed."""
-    data, options, values = fit.observations, fit.options, fit.values
-    seen = ~data.censored
-    if r := residual_correlation(fit):
+def noise_warnings(fit: FitResult, *, sampled: bool = False) -> Iterator[str]:
+    """Whether the residuals bear out the noise model."""
+    data, options, seen = fit.observations, fit.options, ~fit.observations.censored
+    if options.correlated and fit._weighting.most_share < 1:
         yield (
-            f"Neighbouring residuals are correlated (r = {r:.2f}), but the likelihood takes them "
-            f"as independent: the errors may be {math.sqrt((1 + r) / (1 - r)):.1f} times too small. "
-            "Try the correlated likelihood (--correlated), or another model."
+            f"correlation_share is kept to {fit._weighting.most_share:g} at most: with more, the likelihood "
+            "takes the curve itself for noise. The residuals are the model's misfit, more than they are "
+            "noise."
+        )
+    if fit._understated > 1.2 and not sampled:
+        yield (
+            "Neighbouring residuals are correlated, so the standard errors, which are those of least "
+            f"squares, are about {fit._understated:.1f} times too small. Go by the intervals, which allow "
+            "for it."
         )
     if not any(role_of(name) == "noise" for name in fit.free) and options.student_t is None:
         freedom = seen.sum() - len(fit.free)
@@ -129,61 +158,4 @@ def data_warnings(fit: FitResult) -> Iterator[str]:
         yield (
             "Zeros are being fitted as exact readings, which gives them great weight. "
             "If they are non-detects, give a detection limit."
-        )
-    if "background" not in fit.free:
-        yield from _background(data, options, values["background"])
-    if options.problem is None and options.source == "pulse" and not options.cumulative:
-        yield from _masses(fit)
-
-
-def residual_correlation(fit: FitResult) -> float | None:
-    """The correlation of neighbouring residuals, if it is beyond chance and the likelihood ignores it."""
-    data = fit.observations
-    (order, gap), _, _ = chain_of(data)
-    z, seen = fit.residuals[order], ~data.censored[order]
-    pairs = np.isfinite(gap[1:]) & seen[1:] & seen[:-1]
-    noiseless = np.abs(fit.fitted - data.c).max() <= 1e-6 * np.abs(data.c).max()
-    if fit.options.correlated or pairs.sum() < 8 or noiseless:
-        return None
-    z = np.sign(z) * np.argsort(np.argsort(np.abs(z)))  # Ranks, so that a few outliers cannot hide a wave.
-    before, after = z[:-1][pairs], z[1:][pairs]
-    r = min(before @ after / (np.linalg.norm(before) * np.linalg.norm(after) + 1e-300), 0.999)
-    return float(r) if r > max(2.6 / math.sqrt(pairs.sum()), 0.2) else None
-
-
-def _background(data: Observations, options: Options, background: float) -> Iterator[str]:
-    if options.inflow is not None:
-        level = options.inflow[1] - background
-        if abs(level[0]) > 0.1 * np.abs(level).max() and np.ptp(level) > 0.5 * np.abs(level).max():
-            yield (
-                f"The inflow curve starts at {options.inflow[1][0]:.4g}, but the background is fixed at "
-                f"{background:g}, so the difference is taken as a step. Free the background if that is wrong."
-            )
-    elif options.problem is None and background == 0 and data.c.min() > 0.3 * data.c.max():
-        yield f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. If wrong, free it."
-
-
-def _masses(fit: FitResult) -> Iterator[str]:
-    """Compare each fitted mass with the mass that its series shows."""
-    data, values, ratios = fit.observations, fit.values, []
-    for label, rows in group_rows(data.series).items():
-        x, t, c = data.x[rows], data.t[rows], data.c[rows] - values["background"]
-        name = scoped("mass", label) if fit.options.mass_per_series else "mass"
-        along = x if np.ptp(t) == 0 else t if np.ptp(x) == 0 else None
-        if along is None or not fit.parameters[name].free or c.max() <= 0 or np.ptp(along) == 0:
-            continue
-        order = np.argsort(along)
-        found = np.trapezoid(np.maximum(c, 0)[order], along[order])
-        if along is t:
-            age = max(t[c.argmax()] - values["t0"], np.ptp(t) / t.size)
-            found *= max(abs(x[0] - values["x0"]), values["width"]) / age
-        if found > 0:
-            ratios.append(values[name] / values["retardation"] / found)
-    # A shared mass makes sense as long as any one series accounts for it.
-    ratio = (max if fit.options.mass_per_series else min)(ratios, default=0.0)
-    if ratio > 10:
-        yield (
-            f"The fitted mass is up to {ratio:.2g} times what the samples show: the model puts nearly "
-            "all of the tracer where nothing was measured. Unless that much was truly lost, the fit has "
-            "no physical sense: fix the mass, or try another model."
         )

@@ -1,6 +1,7 @@
 """Calibration: search, refine, and say how well the parameters are known."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import jax
 import numpy as np
@@ -8,10 +9,11 @@ import optax
 
 from rfaded_jax.fitting.accuracy import measure
 from rfaded_jax.fitting.assembly import assemble_result
-from rfaded_jax.fitting.descent import Optimum, descend
+from rfaded_jax.fitting.descent import NEAR, Keeps, Optima, Optimum, descend
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import trace_profiles
-from rfaded_jax.fitting.search import Progress, distinct, rivals_of, search
+from rfaded_jax.fitting.reweighting import allow_for_correlation, keeps_the_peak, plainly_weighted, reweight
+from rfaded_jax.fitting.search import Progress, contenders, distinct, search
 from rfaded_jax.fitting.starts import first_guess, rescaled, usual_starts
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.likelihood.rough_fit import thin
@@ -40,57 +42,77 @@ class SearchOptions:
         """The most steps of one descent."""
         return self.steps or (300 if self.optimizer is None else 3000)
 
-    def descend(self, calibration: Calibration, start: Linearisation) -> Optimum:
-        """One descent to the optimum."""
-        return descend(calibration, start, steps=self.limit, optimizer=self.optimizer)
+    def descend(self, calibration: Calibration, start: Linearisation, enough: float | None = None) -> Optimum:
+        """One descent to the optimum, or until less than `enough` is left to gain."""
+        return descend(calibration, start, steps=self.limit, optimizer=self.optimizer, enough=enough)
 
 
 def calibrate(calibration: Calibration, searching: SearchOptions, progress: Progress) -> FitResult:
     """Find the best parameters and their errors, in float64."""
     with jax.enable_x64():
-        calibration, optima = _find(calibration, searching, progress)
+        calibration, optima, keeps = _find(calibration, searching, progress)
         for last in (False, False, True):
             calibration, optima, accuracy = _refine(calibration, optima, searching, progress)
+            discounted, weighed = allow_for_correlation(calibration, optima)
             every = searching.profile if optima[0].converged else False
-            profiles, better = trace_profiles(calibration, optima[0].point, every, progress)
+            profiles, better = trace_profiles(discounted, weighed[0].point, every, keeps, progress)
             if better is None or last:
                 break
-            start = calibration.linearise(calibration.coordinates.locate({}, better))
-            optima = distinct(calibration, [searching.descend(calibration, start), *optima])
-        return assemble_result(calibration, optima, accuracy, profiles, searching.limit)
+            found = searching.descend(
+                calibration, calibration.linearise(calibration.coordinates.locate({}, better))
+            )
+            if not keeps(found.point):
+                break
+            optima = distinct(calibration, [found, *optima])
+        return assemble_result(discounted, weighed, accuracy, profiles, searching.limit)
 
 
 def _find(
     whole: Calibration, searching: SearchOptions, progress: Progress
-) -> tuple[Calibration, list[Optimum]]:
+) -> tuple[Calibration, Optima, Keeps]:
     """Search on the cheapest stand-in: a thinned record, and the transform solution where it applies."""
     starts = searching.starts or (usual_starts(whole) if searching.optimizer is None else 3)
     scouted = whole.options.problem is None and whole.options.domain == "line" and starts > 1
     resolution = Exact() if whole.method == "exact" or scouted else _mesh(whole, first_guess(whole))
-    cheap = whole.on(thin(whole.observations, 200 if whole.costly else 600)).at(resolution)
-    optima = search(cheap, starts, searching.limit, searching.optimizer, progress)
-    if resolution.method == whole.method and cheap.observations is whole.observations:
-        if optima[0].converged:
-            optima[0] = searching.descend(cheap, optima[0].point)
-        return cheap, optima
-    if resolution.method != whole.method:
-        resolution = _mesh(whole, optima[0].point.z)
-    progress(f"Compiling and fitting {len(whole.observations):,} samples with the {resolution}")
-    return whole.at(resolution), _again(whole.at(resolution), optima, searching)
+    cheap = plainly_weighted(whole.on(thin(whole.observations, 200 if whole.costly else 600)).at(resolution))
+    carry = partial(_again, searching=searching, enough=NEAR)
+
+    def explore(calibration: Calibration, known: Optima) -> Optima:
+        return search(calibration, starts, searching.limit, searching.optimizer, progress, known)
+
+    plain = explore(cheap, [])
+    keeps = keeps_the_peak(cheap.observations, plain[0].point)
+    calibration, optima = reweight(cheap, plain, keeps, carry, explore)
+    if resolution.method != whole.method or cheap.observations is not whole.observations:
+        resolution = resolution if resolution.method == whole.method else _mesh(whole, optima[0].point.z)
+        progress(f"Compiling and fitting {len(whole.observations):,} samples with the {resolution}")
+        whole, scouts = plainly_weighted(whole.at(resolution)), contenders(optima)
+        plain = carry(whole, contenders(plain))
+        keeps = keeps_the_peak(whole.observations, plain[0].point)
+        calibration, optima = reweight(
+            whole, plain, keeps, carry, lambda at, own: distinct(at, own + carry(at, scouts))
+        )
+    if optima[0].converged:
+        optima[0] = searching.descend(calibration, optima[0].point)
+    return calibration, optima, keeps
 
 
 def _mesh(calibration: Calibration, z: np.ndarray) -> Resolution:
     return calibration.forward.mesh(calibration.values(z), calibration.points, calibration.options.grid)
 
 
-def _again(calibration: Calibration, optima: list[Optimum], searching: SearchOptions) -> list[Optimum]:
-    """Carry the best optimum and its rivals over to a changed calibration."""
-    carried: list[Optimum] = []
-    for optimum in (optima[0], *rivals_of(optima)):
-        z = optimum.point.z
+def _again(
+    calibration: Calibration, optima: Optima, searching: SearchOptions, enough: float | None = None
+) -> Optima:
+    """Carry optima over to a changed calibration."""
+    carried: Optima = []
+    for optimum in optima:
+        z = np.minimum(optimum.point.z, calibration.coordinates.upper)
         start = min(calibration.linearise(z), rescaled(calibration, z), key=lambda point: point.loss)
         stays = optimum.plateau and start.loss > carried[0].point.loss
-        carried.append(optimum._replace(point=start) if stays else searching.descend(calibration, start))
+        carried.append(
+            optimum._replace(point=start) if stays else searching.descend(calibration, start, enough)
+        )
     if not np.isfinite(min(optimum.point.loss for optimum in carried)):
         raise InputError(
             f"The {calibration.forward.resolution} is not finite at the fitted values. Try the other method."
@@ -99,8 +121,8 @@ def _again(calibration: Calibration, optima: list[Optimum], searching: SearchOpt
 
 
 def _refine(
-    calibration: Calibration, optima: list[Optimum], searching: SearchOptions, progress: Progress
-) -> tuple[Calibration, list[Optimum], Accuracy]:
+    calibration: Calibration, optima: Optima, searching: SearchOptions, progress: Progress
+) -> tuple[Calibration, Optima, Accuracy]:
     """Make the method finer until that no longer moves the parameters, or can go no further."""
 
     def check(resolution: Resolution) -> Accuracy:
@@ -111,7 +133,7 @@ def _refine(
         nonlocal calibration, optima
         progress(f"Compiling and fitting again with a finer {finer}")
         calibration = calibration.at(finer)
-        optima = _again(calibration, optima, searching)
+        optima = _again(calibration, contenders(optima), searching)
 
     accuracy = refine(calibration.forward.resolution, check, go_on)[1]
     return calibration, optima, accuracy

@@ -13,9 +13,12 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, quantile
 from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
+from rfaded_jax.likelihood.likelihood import Weighting
+from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_level
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
@@ -58,6 +61,22 @@ class FitResult:
     warnings: tuple[str, ...] = ()
     rivals: tuple[Rival, ...] = ()
     profiles: dict[str, Profile] = field(default_factory=dict)
+    _weighting: Weighting = field(default_factory=Weighting)
+
+    @cached_property
+    def goodness(self) -> Goodness:
+        """How closely the curve follows the data, overall and in each series."""
+        return goodness_of(self.observations, self.fitted, self.values["background"])
+
+    @property
+    def inflation(self) -> float:
+        """The factor on the variances by which intervals and bands allow for correlated residuals."""
+        return self._weighting.inflation
+
+    @property
+    def _understated(self) -> float:
+        """How many times too small the standard errors are. Least squares keeps its customary ones."""
+        return 1.0 if noise_of(self.options).follows_a_curve else math.sqrt(self.inflation)
 
     @property
     def method(self) -> str:
@@ -129,7 +148,7 @@ class FitResult:
             middle, slopes = map(np.asarray, _with_slopes(forecast, values, names))
         error = np.sqrt(np.maximum(np.sum(slopes @ self.covariance[np.ix_(rows, rows)] * slopes, axis=1), 0))
         freedom = degrees_of_freedom(self.free, int(np.sum(~self.observations.censored)))
-        reach = error * quantile(freedom, level)
+        reach = error * self._understated * quantile(freedom, level)
         positive = (middle > 1e-12 * reach + 1e-300) & ("background" not in names)
         ratio = reach / np.where(positive, middle, 1.0)
         lower = np.where(positive, middle * np.exp(-ratio), middle - reach)

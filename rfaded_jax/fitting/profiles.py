@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.fitting.descent import descend
+from rfaded_jax.fitting.descent import Keeps, descend
 from rfaded_jax.fitting.search import Progress
 from rfaded_jax.fitting.starts import classical_guess, rescaled
 from rfaded_jax.fitting.uncertainty import Uncertainty, analyse
@@ -42,7 +42,7 @@ def misleads(interval: tuple[float, float], value: float, reach: float) -> bool:
 
 
 def trace_profiles(
-    calibration: Calibration, best: Linearisation, every: bool | None, progress: Progress
+    calibration: Calibration, best: Linearisation, every: bool | None, keeps: Keeps, progress: Progress
 ) -> tuple[dict[str, Profile], dict[str, float] | None]:
     """The profiles, or else a better point that was met on the way.
 
@@ -66,7 +66,7 @@ def trace_profiles(
         # There can be hundreds of masses, one for each series.
         if errors.determined[i] and (every or is_loose(i) or (doubt and scope_of(name) is None)):
             progress(f"Tracing the profile likelihood of {name}")
-            profiles[name], better = trace_profile(calibration, best, errors, name, restart)
+            profiles[name], better = trace_profile(calibration, best, errors, name, keeps, restart)
             if better is not None:
                 return {}, better
             doubt |= misleads(profiles[name].interval, values[name], errors.quantile * errors.stderr[i])
@@ -89,6 +89,7 @@ def trace_profile(
     best: Linearisation,
     errors: Uncertainty,
     name: str,
+    keeps: Keeps,
     restart: Callable[[Calibration], Linearisation] | None,
 ) -> tuple[Profile, dict[str, float] | None]:
     """Walk out to both sides of the optimum. Also gives a better point, if one is met on the way.
@@ -137,7 +138,7 @@ def trace_profile(
                     points = {at: d for at, d in points.items() if side * (at - centre) <= 0 or d <= lost}
             deviance = 2 * (found.loss - best.loss)
             new_root = math.sqrt(max(deviance, 0.0))
-            if found.loss < lowest:
+            if found.loss < lowest and keeps(found):
                 lowest, better = found.loss, held.values(found.z)
             if new_root > root + 1.5 and moved > 0.02 * first:
                 step = moved / 3

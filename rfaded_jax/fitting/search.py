@@ -56,6 +56,11 @@ def rivals_of(optima: list[Optimum]) -> list[Optimum]:
     return sorted((o for o in others if behind(o) < (AHEAD if o.plateau else RIVAL)), key=behind)[:3]
 
 
+def contenders(optima: list[Optimum]) -> list[Optimum]:
+    """The best optimum and its rivals."""
+    return [optima[0], *rivals_of(optima)]
+
+
 def covering(
     parameters: dict[str, Estimate], calibration: Calibration, rival: Linearisation, behind: float
 ) -> dict[str, Estimate]:
@@ -79,8 +84,9 @@ def search(
     steps: int,
     optimizer: optax.GradientTransformation | None,
     progress: Progress,
+    known: list[Optimum],
 ) -> list[Optimum]:
-    """Descend from each start, the most promising first. Gives the distinct optima, the best first."""
+    """Descend from each start, the most promising first. Gives these and the `known` optima, best first."""
     progress("Compiling the model and screening starts")
     chosen = [
         min((rescaled(calibration, z) for z in group), key=lambda point: point.loss)
@@ -92,7 +98,7 @@ def search(
             "The model is not finite at any starting point. Check the fixed values and starts, "
             "and that the functions of a Problem are finite on its whole domain."
         )
-    found: list[Optimum] = []
+    found = list(known)
     visited: list[Linearisation] = []
     for number, start in enumerate(chosen, 1):
         progress(f"Fitting from start {number} of {len(chosen)}")

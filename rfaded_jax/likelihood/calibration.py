@@ -13,15 +13,17 @@ from jaxtyping import Array, Float, Int
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.free_parameters import FreeParameters
-from rfaded_jax.likelihood.likelihood import Likelihood, series_index
+from rfaded_jax.likelihood.likelihood import Likelihood, Weighting, series_index
 from rfaded_jax.likelihood.rough_fit import RoughFit
 from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.tracing import Numbers
 from rfaded_jax.prediction.forward import Forward, Values
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Resolution
 
 _UNTRACED: Any = None
+_UNWEIGHTED = Weighting()
 
 
 class Linearisation(NamedTuple):
@@ -34,6 +36,7 @@ class Linearisation(NamedTuple):
         jacobian: The derivatives of the free parameters, a row for each.
         model: The readings.
         residuals, standardised: Theirs, as the noise model defines them, and in standard deviations.
+        design: The Jacobian of `standardised`.
     """
 
     z: Float[np.ndarray, " p"]
@@ -46,13 +49,14 @@ class Linearisation(NamedTuple):
     model: Float[np.ndarray, " n"]
     residuals: Float[np.ndarray, " n"]
     standardised: Float[np.ndarray, " n"]
+    design: Float[np.ndarray, "n p"]
 
 
 @partial(
     jax.tree_util.register_dataclass,
     data_fields=["forward", "likelihood", "coordinates", "points", "series"],
     meta_fields=[],
-    drop_fields=["observations", "options", "parameters", "plume", "method", "costly"],
+    drop_fields=["observations", "options", "parameters", "plume", "method", "costly", "weighting"],
 )
 @dataclass(frozen=True, eq=False)
 class Calibration:
@@ -72,6 +76,7 @@ class Calibration:
         plume: A classical plume that resembles the data.
         method: "exact" or "grid": the one that gives the result. A search may use the other.
         costly: Whether each reading of the transform solution is a double integral.
+        weighting: What the fit has settled about the likelihood so far.
     """
 
     forward: Forward
@@ -85,6 +90,7 @@ class Calibration:
     plume: RoughFit = _UNTRACED
     method: str = _UNTRACED
     costly: bool = _UNTRACED
+    weighting: Weighting = _UNWEIGHTED
 
     def on(self, data: Observations) -> "Calibration":
         """The same calibration on some of its samples."""
@@ -97,6 +103,15 @@ class Calibration:
         """The same calibration at another resolution."""
         return replace(self, forward=self.forward.at(resolution))
 
+    def weighted(self, weighting: Weighting, best: Float[np.ndarray, " n"] | None = None) -> "Calibration":
+        """The same calibration with this weighting. An inflation needs the `best` curve."""
+        reference, most_share, inflation = weighting
+        discount = None if inflation == 1 or best is None else (best, np.asarray(1 / inflation))
+        likelihood = replace(self.likelihood, reference=reference, discount=discount)
+        box, most_share = self.coordinates, min(most_share, PARAMETERS["correlation_share"].prior[2])
+        box = replace(box, upper=np.where(np.array(box.names) == "correlation_share", most_share, box.upper))
+        return replace(self, likelihood=likelihood, coordinates=box, weighting=weighting)
+
     def holding(self, name: str, value: float) -> "Calibration":
         """The same calibration with one free parameter held, at no new compilation."""
         return replace(self, coordinates=self.coordinates.holding(name, value))
@@ -108,7 +123,7 @@ class Calibration:
     def loss(self, z: Float[Array, " p"]) -> Float[Array, ""]:
         """Minus the log-likelihood, for tracing."""
         values = self.coordinates.values(z)
-        return -self.likelihood.pointwise(values, self.readings(values)).sum()
+        return -self.likelihood.total(values, self.readings(values))
 
     def values(self, z: Float[np.ndarray, " p"]) -> dict[str, float]:
         """Every parameter by name, as numbers."""
@@ -125,10 +140,22 @@ class Calibration:
     def linearise_from(self, z: Float[np.ndarray, " p"], signal: Numbers, slopes: Numbers) -> Linearisation:
         """The same from a known signal and its slopes, which is cheap and serves every resolution."""
         # Neither the resolution nor the points matter here, and leaving them out spares a compilation.
-        bare = eqx.tree_at(lambda c: (c.forward.resolution, c.points), self, (None, None))
-        point = Linearisation._make(
-            map(np.asarray, (z, signal, slopes, *_quadratic(bare, z, signal, slopes)))
+        forward, discount = replace(self.forward, resolution=_UNTRACED), self.likelihood.discount
+        parts = (
+            forward,
+            replace(self.likelihood, discount=None),
+            self.coordinates,
+            self.series,
+            z,
+            signal,
+            slopes,
         )
+        found = list(map(np.asarray, _quadratic(*parts, np.full(len(self.series), np.nan))))
+        if discount is not None:
+            best, weight = discount
+            for i, other in enumerate(_quadratic(*parts, best)[:3]):
+                found[i] = weight * found[i] + (1 - weight) * np.asarray(other)
+        point = Linearisation._make([*map(np.asarray, (z, signal, slopes)), *found])
         finite = np.isfinite(point.loss + point.gradient.sum() + point.curvature.sum())
         return point._replace(loss=float(point.loss) if finite else np.inf)
 
@@ -160,25 +187,28 @@ def _linearise(forward: Forward, coordinates: Coordinates, points: Points, z: Nu
 
 
 @eqx.filter_jit
-def _quadratic(calibration: Calibration, z: Numbers, signal: Numbers, slopes: Numbers) -> tuple[Array, ...]:
-    """The fields of `Linearisation` from `loss` on."""
-    likelihood, coordinates = calibration.likelihood, calibration.coordinates
+def _quadratic(
+    forward: Forward,
+    likelihood: Likelihood,
+    coordinates: Coordinates,
+    series: Numbers,
+    z: Numbers,
+    signal: Numbers,
+    slopes: Numbers,
+    held: Numbers,
+) -> tuple[Array, ...]:
+    """The fields of `Linearisation` from `loss` on. Where `held` is not NaN, it replaces the model."""
 
     def standardised(point: Array) -> tuple[tuple, tuple]:
         values = coordinates.values(point)
-        model = calibration.forward.scaled(values, signal + slopes @ (point - z), calibration.series)
+        model = jnp.where(
+            jnp.isnan(held), forward.scaled(values, signal + slopes @ (point - z), series), held
+        )
         parts = likelihood.standardise(values, model)
         return (*parts, jnp.stack([values[name] for name in coordinates.names])), (parts, model)
 
     (dz, dlog_scale, jacobian), (parts, model) = jax.jacfwd(standardised, has_aux=True)(z)
     loss, (by_z, by_scale) = jax.value_and_grad(lambda parts: -likelihood.log_density(*parts).sum())(parts)
     gradient, curvature = by_z @ dz + by_scale @ dlog_scale, likelihood.information(parts[0], dz, dlog_scale)
-    return (
-        loss,
-        gradient,
-        curvature,
-        jacobian,
-        model,
-        likelihood.noise.residuals(model, likelihood.c),
-        parts[0],
-    )
+    residuals = likelihood.noise.residuals(model, likelihood.c)
+    return loss, gradient, curvature, jacobian, model, residuals, parts[0], dz

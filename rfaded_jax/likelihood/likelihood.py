@@ -60,6 +60,21 @@ def chain_of(observations: Observations) -> tuple[Chain, str, float]:
     return Chain(order, gap * usual[axis]), axis, usual[axis]
 
 
+class Weighting(NamedTuple):
+    """What a fit has settled about its likelihood, so that a posterior uses the same one.
+
+    Attributes:
+        reference: The curve that the size of the noise follows, where it follows one. It is held, for a
+            model that could move it would sooner call the peak noise than miss a tail.
+        most_share: The upper limit of `correlation_share`, where a higher one takes the signal for noise.
+        inflation: The factor on the model's variances that allows for correlated residuals.
+    """
+
+    reference: Float[np.ndarray, " n"] | None = None
+    most_share: float = 1.0
+    inflation: float = 1.0
+
+
 class Likelihood(eqx.Module):
     """The data, and how they scatter about a model.
 
@@ -70,6 +85,8 @@ class Likelihood(eqx.Module):
         chain: Their order along the series, or None if the residuals are independent.
         noise: The noise model.
         student_t: Degrees of freedom of the residuals, or None for normal ones.
+        reference: As in `Weighting`. With None, the size of the noise follows the model itself.
+        discount: The best curve and 1 / inflation, or None if the inflation is 1.
     """
 
     c: Float[Numbers, " n"]
@@ -78,6 +95,8 @@ class Likelihood(eqx.Module):
     chain: Chain | None
     noise: Noise = eqx.field(static=True)
     student_t: float | None = eqx.field(static=True)
+    reference: Float[Numbers, " n"] | None = None
+    discount: tuple[Float[Numbers, " n"], Scalar] | None = None
 
     @classmethod
     def of(cls, observations: Observations, options: Options) -> "Likelihood":
@@ -91,7 +110,8 @@ class Likelihood(eqx.Module):
         """The standard deviation (for Student-t, the scale) of each residual."""
         if self.sigma is not None:
             return values["noise_factor"] * self.sigma * self.noise.stretch(self.c)
-        return jnp.broadcast_to(self.noise.scale(values, model), model.shape)
+        followed = model if self.reference is None else self.reference
+        return jnp.broadcast_to(self.noise.scale(values, followed), model.shape)
 
     def standardise(
         self, values: Mapping[str, Scalar], model: Float[Array, " n"]
@@ -158,6 +178,14 @@ class Likelihood(eqx.Module):
     def pointwise(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, " n"]:
         """The log-likelihood of each concentration, given the model's readings."""
         return self.log_density(*self.standardise(values, model))
+
+    def total(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, ""]:
+        """The log-likelihood. What a curve loses against the best one is divided by the inflation."""
+        total = self.pointwise(values, model).sum()
+        if self.discount is None:
+            return total
+        best, weight = self.discount
+        return weight * total + (1 - weight) * self.pointwise(values, jnp.asarray(best)).sum()
 
     def information(
         self, z: Float[Array, " n"], dz: Float[Array, "n p"], dlog_scale: Float[Array, "n p"]

@@ -37,6 +37,11 @@ class Noise:
     def __init_subclass__(cls, name: str) -> None:
         NOISES[name] = cls()
 
+    @property
+    def follows_a_curve(self) -> bool:
+        """Whether `scale` depends on m. If not, this is least squares, with its customary standard errors."""
+        return type(self).scale is not Noise.scale
+
     def stretch(self, c: Numbers) -> Array:
         """How fast the residual changes with the concentration, at the datum."""
         return jnp.asarray(c) ** self.power
@@ -46,7 +51,7 @@ class Noise:
         return (m - c) * self.stretch(c)
 
     def scale(self, values: Mapping[str, Scalar], m: Numbers) -> Scalar:
-        """The standard deviation of each residual."""
+        """The standard deviation of each residual. A fit gives its reference curve for m."""
         return values[self.parameters[0]]
 
     def draw(self, m: np.ndarray, error: np.ndarray) -> np.ndarray:

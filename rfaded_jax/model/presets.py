@@ -15,3 +15,7 @@ MODELS: dict[str, tuple[str, ...]] = {
 
 COMPARED = ("ade", "skewed", "memory", "delay")
 """The models that `compare` fits unless it is told."""
+
+LATE_TAIL = ("memory", "delay", "skewed")
+WIDE_TAIL = ("skewed", "riesz", "memory")
+"""The models that give a station's curve a late tail, and those that give a snapshot a long one."""

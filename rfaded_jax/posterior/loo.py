@@ -37,11 +37,12 @@ def rank_by_loo(posteriors: Mapping[str, Posterior]) -> Comparison:
     names = sorted(found, key=lambda name: -found[name][0].sum())
     scores = -2 * np.array([found[name][0] for name in names])
     deltas = scores - scores[0]
-    covariance = deltas.shape[1] * np.cov(deltas)
+    inflation = posteriors[names[0]].fit.inflation
+    covariance = inflation * deltas.shape[1] * np.cov(deltas)
     replicates = np.random.default_rng(0).multivariate_normal(
         deltas.sum(axis=1), covariance, _REPLICATES, check_valid="ignore"
     )
-    weights = softmax(-replicates / 2, axis=1).mean(axis=0)
+    weights = softmax(-replicates / (2 * inflation), axis=1).mean(axis=0)
     numbers = np.transpose([scores.sum(axis=1), deltas.sum(axis=1), weights, np.sqrt(np.diag(covariance))])
     table = tuple(
         Rank.of(name, posteriors[name].fit, *row[:3], posteriors[name].converged, row[3])

@@ -49,7 +49,7 @@ class NumpyroModel:
             inside = self._calibration.parameters.table[name].contains(value)
             values[name], allowed = jnp.where(inside, value, self.start[name]), allowed & inside
         fitted = numpyro.deterministic("fitted", self._calibration.readings(values))
-        total = self._calibration.likelihood.pointwise(values, fitted).sum()
+        total = self._calibration.likelihood.total(values, fitted)
         # This is `numpyro.factor`, which itself fails once ArviZ 1.x has begun to load numpyro lazily.
         factor = numpyro.distributions.Unit(jnp.where(allowed & jnp.isfinite(total), total, -jnp.inf))
         numpyro.sample("c", factor, obs=jnp.empty(factor.shape()), infer={"is_auxiliary": True})

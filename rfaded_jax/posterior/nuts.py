@@ -130,7 +130,7 @@ def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array
     def potential(w: Array) -> Array:
         u, log_weight = place(w)
         values, log_prior = priors.unfold(u)
-        log_likelihood = calibration.likelihood.pointwise(values, calibration.readings(values)).sum()
+        log_likelihood = calibration.likelihood.total(values, calibration.readings(values))
         total = log_weight + log_prior + log_likelihood
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
 

@@ -1,7 +1,7 @@
 """The outcome of sampling: the draws, and predictions from them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +11,7 @@ from jaxtyping import ArrayLike, Float
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
 from rfaded_jax.likelihood.likelihood import Likelihood
 from rfaded_jax.model.errors import InputError, require_count
@@ -57,6 +58,14 @@ class Posterior:
     interrupted: bool
     converged: bool = False
     warnings: tuple[str, ...] = ()
+    _fitted: Float[np.ndarray, " n"] | None = None
+
+    @cached_property
+    def goodness(self) -> Goodness:
+        """How closely the curve of the most probable draw follows the data."""
+        if self._fitted is None:
+            return self.fit.goodness
+        return goodness_of(self.observations, self._fitted, self._central["background"])
 
     @property
     def observations(self) -> Observations:
@@ -148,7 +157,8 @@ class Posterior:
             forecast = self._forecast(data.x, data.t, data.series, check=False)
             models = np.array([forecast.readings(values) for values in self._rows(kept)])
             fixed = {name: value for name, value in self.fit.values.items() if name not in kept}
-            table = left_out(Likelihood.of(data, self.options), fixed, kept, models)
+            likelihood = replace(Likelihood.of(data, self.options), reference=self.fit._weighting.reference)
+            table = left_out(likelihood, fixed, kept, models)
         return table.reshape(chains, -(-length // self._stride), len(data))
 
     @property

@@ -51,7 +51,6 @@ def draw_posterior(
     """Sample the posterior of the fit's model, in float64. An interrupt keeps the draws made so far."""
     with jax.enable_x64():
         progress("Finding the modes of the posterior")
-        calibration = calibration.at(fit.resolution)
         modes = find_modes(calibration, priors, [fit.values, *(rival.values for rival in fit.rivals)])
         masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
         progress("Compiling the sampler")
@@ -69,7 +68,7 @@ def draw_posterior(
         progress("Checking the draws")
         table = _table(max(chains.draws, chains.abandoned, key=_length))
         draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
-        sample = Posterior(
+        posterior = Posterior(
             fit=fit,
             resolution=jax.tree.map(float, chains.calibration.forward.resolution),
             draws={name: draws[name] for name in fit.free},
@@ -81,8 +80,12 @@ def draw_posterior(
             shift=shift,
             interrupted=interrupted,
         )
-        obstacles, remarks = judge(sample, priors)
-        return replace(sample, converged=not obstacles, warnings=(*obstacles, *remarks))
+        central, whole = posterior._central, chains.calibration
+        signal = whole.signal(np.asarray(whole.coordinates.inverse(central)))
+        fitted = np.asarray(whole.forward.scaled(central, signal, whole.series))
+        posterior = replace(posterior, _fitted=fitted)
+        obstacles, remarks = judge(posterior, priors)
+        return replace(posterior, converged=not obstacles, warnings=(*obstacles, *remarks))
 
 
 def _warm_up(chains: Chains, priors: Priors, sampling: SamplerOptions, progress: Progress) -> float:

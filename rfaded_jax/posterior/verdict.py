@@ -4,7 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rfaded_jax.fitting.diagnostics import data_warnings, listed
+from rfaded_jax.fitting.advice import curve_warnings
+from rfaded_jax.fitting.diagnostics import limit_warnings, listed, noise_warnings, open_warnings
 from rfaded_jax.model.parameters import is_noise
 from rfaded_jax.model.params import TRANSPORT
 from rfaded_jax.posterior.accuracy import SMALL_MOVE
@@ -24,14 +25,23 @@ def judge(posterior: Posterior, priors: Priors) -> tuple[list[str], list[str]]:
     findings = [*_mixing(posterior), *_divergences(posterior), *_modes(posterior)]
     fit = posterior.fit
     remarks = [
+        *_departure(posterior),
+        *curve_warnings(fit),
         *(text for fatal, text in findings if not fatal),
         *_accuracy(posterior),
         *_priors(posterior, priors),
         *growth_warnings(*posterior._forward.parts(posterior._central), float(fit.observations.t.max())),
-        *data_warnings(fit),
+        *limit_warnings(fit),
+        *([] if any(prior.own for prior in priors.each) else open_warnings(fit)),
+        *noise_warnings(fit, sampled=True),
         *fit.observations.warnings,
     ]
     return [text for fatal, text in findings if fatal], remarks
+
+
+def _departure(posterior: Posterior) -> Iterator[str]:
+    if posterior.goodness.misses and not posterior.fit.goodness.misses:
+        yield "The posterior's curve misses the data, though the best fit does not. Check the priors."
 
 
 def _mixing(posterior: Posterior) -> Iterator[tuple[bool, str]]:

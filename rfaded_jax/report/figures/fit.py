@@ -149,7 +149,7 @@ def _key(
     marks = dict(zip((trace.label for trace in traces), _marks(traces, shades), strict=True))
     key = panels.key(marks if len(traces) <= len(PALETTE) else {})
     colour = PALETTE[0] if len(traces) == 1 and traces[0].axis else GREY
-    verdict = "" if fit.converged else ", NOT CONVERGED"
+    verdict = ", NOT CONVERGED" if not fit.converged else ", MISSES THE DATA" if fit.goodness.misses else ""
     key[f"{fit.options.model} model{verdict}"] = Line2D([], [], color=colour, linewidth=1.2)
     if band:
         key[band] = Patch(color=colour, alpha=0.2, linewidth=0)

@@ -56,7 +56,7 @@ def _draw(ax: "drawing.Axes", fit: FitResult, name: str) -> dict[str, Any]:
         "profile likelihood": ax.plot(fine, smooth, color=PALETTE[0], linewidth=1.2)[0]
     }
     if estimate.stderr:
-        parabola = ((fine - estimate.value) / estimate.stderr) ** 2
+        parabola = ((fine - estimate.value) / (estimate.stderr * fit._understated)) ** 2
         handles["from the standard error"] = ax.plot(fine, parabola, "--", color=PALETTE[1], linewidth=1)[0]
     handles["95% threshold"] = ax.axhline(profile.threshold, color=GREY, linewidth=0.8, linestyle=":")
     ends = np.clip(profile.interval, values[0], values[-1])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -14,7 +14,8 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate
-from rfaded_jax.likelihood.noise import NOISES
+from rfaded_jax.likelihood.likelihood import Weighting
+from rfaded_jax.likelihood.noise import NOISES, noise_of
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.options import Options
@@ -50,6 +51,9 @@ def fit_record(fit: FitResult) -> dict[str, Any]:
             "sse": fit.sse,
             "log_likelihood": fit.log_likelihood,
             "aicc": fit.aicc,
+            "goodness": asdict(fit.goodness),
+            "inflation": fit.inflation,
+            "most_correlation_share": fit._weighting.most_share if fit.options.correlated else None,
             "warnings": fit.warnings,
             "parameters": parameters,
             "fracfit_d": dispersion and {"value": dispersion[0], "stderr": dispersion[1]},
@@ -179,13 +183,14 @@ SAMPLE_FILES = ("observations.csv", "fitted.csv", "inflow.csv")
 ESTIMATE_FILES = ("parameters.csv", "covariance.csv")
 
 
-def write_samples(fit: FitResult, folder: Path) -> None:
-    """Write `SAMPLE_FILES`: what `read_fit` needs besides the fit's record."""
+def write_samples(fit: FitResult, folder: Path, **more: np.ndarray | None) -> None:
+    """Write `SAMPLE_FILES`: what `read_fit` needs besides the fit's record, and `more` columns of curves."""
     data = fit.observations
     names = ("x", "t", "c", "sigma", "censored", "series")
     columns = {name: getattr(data, name) for name in names if getattr(data, name) is not None}
     write_table(folder / "observations.csv", columns)
-    write_table(folder / "fitted.csv", columns | {"fitted": fit.fitted, "residual": fit.residuals})
+    curves = {"fitted": fit.fitted, "residual": fit.residuals, "reference": fit._weighting.reference, **more}
+    write_table(folder / "fitted.csv", columns | {name: c for name, c in curves.items() if c is not None})
     write_inflow(fit.options, folder)
 
 
@@ -233,6 +238,11 @@ def read_fit(saved: Saved, record: Record, problem: Any) -> FitResult:
         fit = fit_from(record, observations, options, numbers(model["fitted"]), numbers(model["residual"]))
     except InputError as error:
         raise damaged(saved.folder, f"an entry is not valid ({error})") from error
+    # Where no reference was saved, the size of the noise followed the fitted curve.
+    follows = noise_of(options).follows_a_curve and observations.sigma is None
+    reference = numbers(model.get("reference", model["fitted"])) if follows else None
+    most_share = number_from(record.get("most_correlation_share"), 1.0)
+    fit = replace(fit, _weighting=Weighting(reference, most_share, float(record.get("inflation", 1.0))))
     if own and problem is not None:
         fit = replace(fit, options=replace(options, problem=problem))
         _check_problem(fit)

@@ -1,5 +1,6 @@
 """A posterior as plain values and files, and back. The keys are the stored format: never change one."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from rfaded_jax.posterior.arviz_export import groups_of
 from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.report.parameter_units import parameter_units
-from rfaded_jax.report.saved.csv_tables import write_table
+from rfaded_jax.report.saved.csv_tables import numbers, read_table, write_table
 from rfaded_jax.report.saved.fit import (
     fit_record,
     interval_from,
@@ -45,6 +46,7 @@ def posterior_record(posterior: Posterior) -> dict[str, Any]:
             "warmup": posterior.warmup,
             "seed": posterior.seed,
             "divergences": posterior.divergences,
+            "goodness": asdict(posterior.goodness),
             "warnings": posterior.warnings,
             "parameters": {n: vars(m) | {"unit": units[n] or None} for n, m in posterior.parameters.items()},
             "modes": [vars(mode) for mode in posterior.modes],
@@ -59,7 +61,7 @@ def write_posterior(posterior: Posterior, folder: Path) -> dict[str, Any]:
     """Write the data and `DRAW_FILES`, and give the record that `read_posterior` needs beside them."""
     import xarray as xr
 
-    write_samples(posterior.fit, folder)
+    write_samples(posterior.fit, folder, posterior=posterior._fitted)
     xr.DataTree.from_dict(groups_of(posterior)).to_netcdf(folder / "draws.nc", engine="h5netcdf")
     chain, draw = np.indices(posterior.stats["lp"].shape)
     columns: dict[str, Any] = {"chain": chain, "draw": draw, **posterior.draws}
@@ -83,6 +85,7 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | 
         variable = groups["posterior"][kind_of(name)]
         return (variable if scope_of(name) is None else variable.sel(series=scope_of(name))).values
 
+    curves = read_table(saved.file("fitted.csv"))
     posterior = Posterior(
         fit=fit,
         resolution=resolution_from(record["method"], record["resolution"], fit.options),
@@ -96,6 +99,7 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | 
         interrupted=bool(record["interrupted"]),
         converged=bool(record["converged"]),
         warnings=tuple(record["warnings"]),
+        _fitted=numbers(curves["posterior"]) if "posterior" in curves else None,
     )
     return posterior, groups["log_likelihood"]["c"].values if "log_likelihood" in groups else None
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
 from rfaded_jax.fitting.comparison import Comparison, Rank
@@ -9,7 +10,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.parameters import is_noise, scope_of
 from rfaded_jax.report.saved.fit import number_from
 from rfaded_jax.report.text.document import Document, number
-from rfaded_jax.report.text.phrases import setup_line
+from rfaded_jax.report.text.phrases import goodness_cells, setup_line, verdict_phrase
 
 CRITERIA = {"aicc": "AICc", "loo": "LOO"}
 
@@ -29,24 +30,39 @@ def comparison_document(comparison: Comparison) -> Document:
     fits, criterion = best_fits(comparison), CRITERIA[comparison.criterion]
     data = fits[comparison.best].observations
     setups = {setup_line(fit.options, has_sigma=data.sigma is not None) for fit in fits.values()}
-    verdict = "Converged" if comparison.converged else "NOT ALL CONVERGED"
-    header = ["model", "parameters", "sse", criterion, "delta", "stderr", "weight", "note"]
-    rows = [_row(rank, len(comparison.results[rank.model].warnings)) for rank in comparison.table]
+    verdict = verdict_phrase(True, comparison.results[comparison.best].goodness)
+    verdict = verdict if comparison.converged else "NOT ALL CONVERGED"
+    header = [
+        "model",
+        "parameters",
+        "sse",
+        "NSE",
+        "rmse",
+        "peak",
+        criterion,
+        "delta",
+        "stderr",
+        "weight",
+        "note",
+    ]
+    rows = [_row(rank, comparison.results[rank.model]) for rank in comparison.table]
     own = [f"{comparison.best}: {warning}" for warning in comparison.results[comparison.best].warnings]
     return Document(
         headline=f"{verdict}: {comparison.best} ranks first by {criterion} on {data._headline()}",
         before=list(setups) if len(setups) == 1 else [],
         table=[header, *rows],
-        align="<>>>>>><",
+        align="<>>>>>>>>><",
         after=[(name, _values(fit)) for name, fit in fits.items()],
         warnings=[*comparison.warnings, *own],
     )
 
 
-def _row(rank: Rank, warnings: int) -> list[str]:
+def _row(rank: Rank, result: Any) -> list[str]:
+    warnings, goodness = len(result.warnings), result.goodness
     notes = [] if rank.converged else ["did not converge"]
+    notes += ["misses"] if goodness.misses else []
     notes += [f"{warnings} warning{'s' * (warnings > 1)}"] if warnings else []
-    numbers = [f"{rank.sse:.5g}", f"{rank.score:.1f}", f"{rank.delta:.1f}"]
+    numbers = [f"{rank.sse:.5g}", *goodness_cells(goodness), f"{rank.score:.1f}", f"{rank.delta:.1f}"]
     numbers += [f"{rank.delta_stderr:.1f}" if rank.delta_stderr else "", f"{rank.weight:.3f}"]
     return [rank.model, str(rank.n_parameters), *numbers, ", ".join(notes)]
 
@@ -61,7 +77,9 @@ def _values(fit: FitResult) -> str:
 
 def table_columns(comparison: Comparison) -> dict[str, list[Any]]:
     """The table, by column."""
-    return {column: [getattr(rank, column) for rank in comparison.table] for column in _COLUMNS}
+    fits = [comparison.results[rank.model].goodness for rank in comparison.table]
+    columns = {column: [getattr(rank, column) for rank in comparison.table] for column in _COLUMNS}
+    return columns | {column: [getattr(goodness, column) for goodness in fits] for column in ("nse", "rmse")}
 
 
 def comparison_record(comparison: Comparison) -> dict[str, Any]:
@@ -73,7 +91,8 @@ def comparison_record(comparison: Comparison) -> dict[str, Any]:
         "best": comparison.best,
         "n_observations": len(best_fits(comparison)[comparison.best].observations),
         "table": [
-            {column: getattr(rank, column) for column in _COLUMNS} | {comparison.criterion: rank.score}
+            {column: getattr(rank, column) for column in _COLUMNS}
+            | {comparison.criterion: rank.score, "goodness": asdict(comparison.results[rank.model].goodness)}
             for rank in comparison.table
         ],
         "warnings": comparison.warnings,

@@ -8,7 +8,13 @@ from rfaded_jax.model.parameters import kind_of, scope_of
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit import fracfit_dispersion
 from rfaded_jax.report.text.document import Document, number, significant
-from rfaded_jax.report.text.phrases import correlation_lines, fixed_lines, setup_line
+from rfaded_jax.report.text.phrases import (
+    correlation_lines,
+    fixed_lines,
+    goodness_lines,
+    setup_line,
+    verdict_phrase,
+)
 
 MOST_MASSES = 6
 """With more series than this, their masses share one row."""
@@ -20,7 +26,7 @@ def fit_document(fit: FitResult) -> Document:
     """Convergence first, then the values with their errors, the misfit and the warnings."""
     data, options = fit.observations, fit.options
     units = parameter_units(fit.values, data, options)
-    verdict = "Converged" if fit.converged else "DID NOT CONVERGE"
+    verdict = verdict_phrase(fit.converged, fit.goodness)
     fixed = {name: value for name, value in fit.values.items() if name not in fit.free}
     known = [i for i, name in enumerate(fit.free) if fit.parameters[name].stderr]
     aicc = "" if fit.aicc is None else f", AICc {fit.aicc:.1f}"
@@ -34,6 +40,7 @@ def fit_document(fit: FitResult) -> Document:
             *_fracfit(fit, units["k_beta"]),
             *correlation_lines([fit.free[i] for i in known], fit.correlation[np.ix_(known, known)]),
             ("Misfit", f"sse {fit.sse:.5g}{aicc}, with {len(fit.free)} free parameters"),
+            *goodness_lines(fit.goodness, fit),
         ],
         warnings=fit.warnings,
     )

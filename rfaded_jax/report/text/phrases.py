@@ -1,16 +1,21 @@
 """Lines that the reports of fits, posteriors and comparisons share."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.fitting.goodness import Goodness
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import is_noise, kind_of
+from rfaded_jax.report.text.document import significant
 
 STRONG = 0.8
 """The least correlation that a report mentions."""
 
 _MOST_PAIRS = 4
+_MOST_SERIES = 8
 
 
 def experiment_phrase(options: Options) -> str:
@@ -74,3 +79,44 @@ def correlation_lines(names: Sequence[str], correlation: np.ndarray) -> list[tup
     if len(phrases) > _MOST_PAIRS:
         phrases[_MOST_PAIRS:] = [f"{len(phrases) - _MOST_PAIRS} more above {STRONG}"]
     return [("Correlated", "; ".join(phrases))] if phrases else []
+
+
+def verdict_phrase(converged: bool, goodness: Goodness) -> str:
+    """How a report begins."""
+    if not converged:
+        return "DID NOT CONVERGE"
+    return "Converged, but MISSES THE DATA" if goodness.misses else "Converged, good fit"
+
+
+def goodness_cells(goodness: Goodness) -> list[str]:
+    """The efficiency, the root mean square, and the error of the peak's height."""
+    nse, height = goodness.nse, goodness.peak_height_error
+    efficiency = "" if nse is None else f"{nse:.{4 if nse > 0.99 else 3}f}"
+    return [efficiency, significant(goodness.rmse, 3), "" if height is None else f"{height:+.1%}"]
+
+
+def goodness_lines(goodness: Goodness, fit: FitResult) -> list[tuple[str, str]]:
+    """The goodness of fit, overall and for the series that fit worst; and what the errors allow for."""
+    units = fit.observations.units
+
+    def phrase(one: Goodness, *, peak: bool) -> str:
+        nse, rmse, height = goodness_cells(one)
+        parts = [f"NSE {nse or '-'}", f"rmse {rmse} {units.get('c', '')}".strip()]
+        parts += [f"peak height {height}"] if peak and height else []
+        for name, axis, error in (("time", "t", one.peak_time_error), ("place", "x", one.peak_place_error)):
+            parts += (
+                [f"{name} {error:+.2g} {units.get(axis, '')}".strip()] if peak and error is not None else []
+            )
+        return ", ".join(parts)
+
+    each = goodness.series if len(goodness.series) > 1 else {}
+    worst = sorted(each, key=lambda label: each[label].nse or 0.0)[:_MOST_SERIES]
+    lines = [("Goodness", phrase(goodness, peak=not each))]
+    lines += [("", f"{label}: {phrase(each[label], peak=True)}") for label in each if label in worst]
+    lines += [("", f"and {len(each) - len(worst)} series that fit better")] if len(each) > len(worst) else []
+    if fit.inflation > 1:
+        widened = f"{math.sqrt(fit.inflation):.1f} times wider"
+        lines.append(
+            ("Errors", f"intervals and bands allow for correlated residuals, and are {widened} for it")
+        )
+    return lines

@@ -9,13 +9,19 @@ from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.text.document import Document, number, significant
 from rfaded_jax.report.text.fit import MOST_MASSES, shortened
-from rfaded_jax.report.text.phrases import correlation_lines, fixed_lines, setup_line
+from rfaded_jax.report.text.phrases import (
+    correlation_lines,
+    fixed_lines,
+    goodness_lines,
+    setup_line,
+    verdict_phrase,
+)
 
 
 def posterior_document(posterior: Posterior) -> Document:
     """The verdict first, then each parameter with its diagnostics, the priors and the warnings."""
     data, options = posterior.observations, posterior.options
-    verdict = "Converged" if posterior.converged else "DID NOT CONVERGE"
+    verdict = verdict_phrase(posterior.converged, posterior.goodness)
     if posterior.interrupted:
         verdict += " (interrupted)"
     shift = "under 0.01" if posterior.shift < 0.01 else f"up to {posterior.shift:.2g}"
@@ -35,6 +41,7 @@ def posterior_document(posterior: Posterior) -> Document:
             *fixed_lines(fixed, options),
             ("Priors", _priors(posterior)),
             *correlation_lines(posterior.free, posterior.correlation),
+            *goodness_lines(posterior.goodness, posterior.fit),
         ],
         warnings=posterior.warnings,
     )

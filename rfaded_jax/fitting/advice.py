@@ -1,0 +1,190 @@
+"""What the residuals say about the model, and what to try next."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.diagnostics import listed
+from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.fitting.goodness import Goodness, Series, series_of
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import scoped
+from rfaded_jax.model.presets import LATE_TAIL, MODELS, WIDE_TAIL
+
+_TAIL = 0.01  # The share of the area in a missed tail that is worth a warning.
+_QUIET = 0.02  # The model is at its background while it is below this share of its peak.
+_UNFINISHED = 0.15
+
+
+def curve_warnings(fit: FitResult) -> Iterator[str]:
+    """How the curve misses the data and what suits them; then doubts of the background, record and mass."""
+    options, background = fit.options, fit.values["background"]
+    curves = [each for each in series_of(fit.observations, fit.fitted, background) if each.has_signal]
+    levels = [*_level(fit, curves)] or [*_background(fit.observations, options, background, fit.free)]
+    if advice := _advice(fit, curves, drifts=bool(levels)):
+        yield advice
+    yield from levels
+    if options.problem is None and not options.cumulative:
+        yield from _unfinished(fit, curves)
+        yield from _masses(fit) if options.source == "pulse" else ()
+
+
+def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool) -> str:
+    """One warning: what is missed, and the remedy."""
+    data, options, sentences = fit.observations, fit.options, []
+    one_station = np.ptp(data.x) == 0 and options.problem is None
+    if symmetric := one_station and set(MODELS["riesz"]) <= set(fit.free) and "skew" not in fit.free:
+        sentences.append(
+            f"The model {options.model} has tails on both sides, and suits snapshots of a plume. One "
+            "station's curve seldom determines its orders, and any doubts below follow from that."
+        )
+    if fit.goodness.misses:
+        sentences.append(
+            f"The curve misses the data ({_miss(fit.goodness)}), so its parameters describe them only "
+            "roughly."
+        )
+    late = max((each.missed_tail(1) for each in curves if each.axis == "t"), default=0.0)
+    wide = max(
+        (each.missed_tail(side) for each in curves for side in (1, -1) if each.axis == "x"), default=0.0
+    )
+    stations = sum(each.axis == "t" for each in curves)
+    if options.problem is not None:
+        return " ".join(sentences)
+    if fit.goodness.misses and stations > 1:
+        own = "" if options.mass_per_series else ", or give each its own mass (--mass-per-series)"
+        sentences.append(f"One set of values may not suit all stations: fit each by itself (--x){own}.")
+    if late > _TAIL and not drifts:
+        sentences.append(f"It lacks the late tail, which holds {late:.0%} of the measured area.")
+    if symmetric or (late > _TAIL and not drifts):
+        sentences.append(f"The models {_others(fit, LATE_TAIL)} make a late tail; compare ranks them.")
+    elif wide > _TAIL and not drifts:
+        sentences.append(
+            f"It lacks a tail that holds {wide:.0%} of the measured mass. Try {_others(fit, WIDE_TAIL)}."
+        )
+    elif fit.goodness.misses:
+        sentences.append(
+            "Look at the figure, check the release and the background, and compare other models."
+        )
+    return " ".join(sentences)
+
+
+def _others(fit: FitResult, models: Sequence[str]) -> str:
+    """Those of `models` that this fit's domain allows, its own left out."""
+    fickian = fit.options.domain == "column" or (
+        fit.options.concentration == "flux" and fit.options.source != "pulse"
+    )
+    return listed(m for m in models if m != fit.options.model and not (fickian and "beta" in MODELS[m]))
+
+
+def _miss(goodness: Goodness) -> str:
+    parts = [] if goodness.nse is None else [f"efficiency {goodness.nse:.2f}"]
+    worst = min(goodness.series.items(), key=lambda item: (not item[1].misses, item[1].nse or 0.0))
+    if len(goodness.series) > 1 and worst[1].misses and worst[1].nse is not None:
+        parts.append(f"{worst[1].nse:.2f} at {worst[0]}")
+    if abs(goodness.peak_height_error or 0.0) >= 0.05:
+        parts.append(f"peak {goodness.peak_height_error:+.0%}")
+    return ", ".join(parts)
+
+
+def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
+    """A background that is wrong, or drifts. A tail dies away, and a drift lasts to the end of the record."""
+    for each in curves:
+        if each.axis != "t" or fit.options.problem is not None or fit.options.source == "flush":
+            continue
+        gap, height = each.c - each.model, np.abs(each.model).max()
+        loud = np.flatnonzero(np.abs(each.model) > _QUIET * height)
+        if not loud.size:
+            continue
+        # Close to the front, a misfit of its shape would pass for one of the level.
+        margin = 0.25 * (each.position[np.abs(each.model).argmax()] - each.position[loud[0]])
+        before, after = gap[each.position < each.position[loud[0]] - margin], gap[loud[-1] + 1 :]
+        start, _ = _ends(before)
+        end, growing = _ends(after)
+        start, end = (0.0 if abs(level) < 0.002 * height else level for level in (start, end))
+        end = end if growing or end < 0 or start else 0.0
+        if not (start or end):
+            continue
+        if start and (after.size < 6 or abs(end - start) < 0.5 * abs(start)) and "background" not in fit.free:
+            yield (
+                f"Before the tracer arrives the readings lie {start:+.2g} from the background, which is "
+                "fixed. If the background does not drift, free it (--free background)."
+            )
+        else:
+            yield (
+                f"The background seems to drift: the readings lie {start:+.2g} from the model before the "
+                f"tracer arrives, and {end:+.2g} at the end. The fit takes that for tracer, so subtract the "
+                "drift first."
+            )
+        return
+
+
+def _ends(gap: np.ndarray) -> tuple[float, bool]:
+    """The level of the later half of some residuals, or 0 within their scatter; and whether it holds up."""
+    if gap.size < 6:
+        return 0.0, False
+    first, last = (float(np.median(half)) for half in np.array_split(gap, 2))
+    error = 1.3 * np.median(np.abs(np.diff(gap))) / math.sqrt(gap.size / 2)
+    return last if abs(last) > 4 * error else 0.0, abs(last) > 0.9 * abs(first)
+
+
+def _unfinished(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
+    """A record that ends while a pulse is passing, or before a step has levelled off."""
+    source, stations = fit.options.source, [each for each in curves if each.axis == "t"]
+    if source == "pulse" or fit.values.get("duration"):
+        left = min((each.smooth(each.c)[-1] / each.smooth(each.c).max() for each in stations), default=0.0)
+        where = f"at {left:.0%} of its highest value" if left > _UNFINISHED else ""
+    else:
+        reached = max((each.model[-1] for each in stations), default=math.inf) / fit.values.get(
+            "c0", math.inf
+        )
+        where = f"at {reached:.0%} of the step" if source == "step" and reached < 1 - _UNFINISHED else ""
+    if where:
+        yield (
+            f"The record ends early, {where}. The tail was not seen, so the mass and all that shapes the "
+            "tail rest on the model alone, and the intervals do not cover a wrong one."
+        )
+
+
+def _background(
+    data: Observations, options: Options, background: float, free: Sequence[str]
+) -> Iterator[str]:
+    if "background" in free:
+        return
+    if options.inflow is not None:
+        level = options.inflow[1] - background
+        if abs(level[0]) > 0.1 * np.abs(level).max() and np.ptp(level) > 0.5 * np.abs(level).max():
+            yield (
+                f"The inflow curve starts at {options.inflow[1][0]:.4g}, but the background is fixed at "
+                f"{background:g}, so the difference is taken as a step. Free the background if that is wrong."
+            )
+    elif options.problem is None and background == 0 and data.c.min() > 0.3 * data.c.max():
+        yield f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. If wrong, free it."
+
+
+def _masses(fit: FitResult) -> Iterator[str]:
+    """Compare each fitted mass with the mass that its series shows."""
+    data, values, ratios = fit.observations, fit.values, []
+    for label, rows in group_rows(data.series).items():
+        x, t, c = data.x[rows], data.t[rows], data.c[rows] - values["background"]
+        name = scoped("mass", label) if fit.options.mass_per_series else "mass"
+        along = x if np.ptp(t) == 0 else t if np.ptp(x) == 0 else None
+        if along is None or not fit.parameters[name].free or c.max() <= 0 or np.ptp(along) == 0:
+            continue
+        order = np.argsort(along)
+        found = np.trapezoid(np.maximum(c, 0)[order], along[order])
+        if along is t:
+            age = max(t[c.argmax()] - values["t0"], np.ptp(t) / t.size)
+            found *= max(abs(x[0] - values["x0"]), values["width"]) / age
+        if found > 0:
+            ratios.append(values[name] / values["retardation"] / found)
+    # A shared mass makes sense as long as any one series accounts for it.
+    ratio = (max if fit.options.mass_per_series else min)(ratios, default=0.0)
+    if ratio > 10:
+        yield (
+            f"The fitted mass is up to {ratio:.2g} times what the samples show: the model puts nearly "
+            "all of the tracer where nothing was measured. Unless that much was truly lost, the fit has "
+            "no physical sense: fix the mass, or try another model."
+        )

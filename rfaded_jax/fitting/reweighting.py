@@ -1,0 +1,129 @@
+"""Weights that use the tails of a curve, but never at the cost of its peak.
+
+No model fits a real curve to its noise. A likelihood that may choose its own weights then fits the
+tails and calls the peak noise; one that may choose its correlation fits only the steps between
+neighbours. So a fit begins with plain weights, and changes them only as far as its curve stays nearly
+as close to the data as that first one.
+"""
+
+import math
+from collections.abc import Callable
+
+import jax.numpy as jnp
+import numpy as np
+
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.descent import Keeps, Optima, pinned
+from rfaded_jax.fitting.search import contenders
+from rfaded_jax.likelihood.autocorrelation import variance_inflation
+from rfaded_jax.likelihood.calibration import Calibration, Linearisation
+from rfaded_jax.likelihood.likelihood import Weighting, chain_of
+from rfaded_jax.model.parameters import is_noise
+
+Carry = Callable[[Calibration, Optima], Optima]
+"""Takes optima over to a changed calibration."""
+
+_ROUNDS = 12
+_SETTLED = 0.03  # The change in the log of any weight at which reweighting ends.
+_FLOORS = (0.03, 0.1, 0.3, 1.0)  # Of the reference, as shares of its largest value.
+_SHARES = (1.0, 0.9, 0.6, 0.3)
+_NEAR = 0.1  # Of the peak.
+_MOST_LOSS = 0.1  # Of efficiency.
+
+
+def plainly_weighted(calibration: Calibration) -> Calibration:
+    """With noise of one size throughout, if its size would follow a curve, and without correlation."""
+    data = calibration.observations
+    follows = calibration.likelihood.noise.follows_a_curve and data.sigma is None
+    return calibration.weighted(Weighting(np.full(len(data), np.abs(data.c).max()) if follows else None, 0.0))
+
+
+def keeps_the_peak(data: Observations, plain: Linearisation) -> Keeps:
+    """The test of a curve: it stays near the `plain` one, or its residuals are mere scatter."""
+    seen = ~data.censored
+    c, (order, gap) = data.c[seen], chain_of(data.select(seen))[0]
+    total, least = np.sum((c - c.mean()) ** 2), np.sum((plain.model[seen] - c) ** 2)
+
+    def keeps(point: Linearisation) -> bool:
+        residuals = (point.model[seen] - c)[order]
+        scatter = np.sum(np.diff(residuals)[np.isfinite(gap[1:])] ** 2) / 2
+        near, squares = np.abs(point.model - plain.model).max() <= _NEAR * np.ptp(c), np.sum(residuals**2)
+        return bool((near or squares <= 1.5 * scatter) and squares <= least + _MOST_LOSS * total)
+
+    return keeps
+
+
+def reweight(
+    plain: Calibration, optima: Optima, keeps: Keeps, carry: Carry, explore: Carry
+) -> tuple[Calibration, Optima]:
+    """From the optima under plain weights to those under the fit's own.
+
+    `explore` adds the optima that other starts reach. Plain weights hardly see the tails, so the
+    best one for those may lie elsewhere.
+    """
+    calibration = plain
+    if plain.weighting.reference is not None:
+        calibration, optima = _follow(plain, optima, keeps, carry) or _hold(plain, optima, keeps, carry)
+        if np.ptp(_log_scale(calibration, optima[0].point)) > math.log(2):
+            best = optima[0]
+            optima = [each for each in explore(calibration, optima) if keeps(each.point)] or optima
+            if optima[0].point.loss < best.point.loss - 1:
+                calibration, optima = _follow(calibration, optima, keeps, carry) or (calibration, optima)
+    if "correlation_share" not in plain.coordinates.names:
+        return calibration, optima
+    for share in _SHARES:
+        trial = calibration.weighted(calibration.weighting._replace(most_share=share))
+        if keeps((found := carry(trial, contenders(optima)))[0].point):
+            return trial, [each for each in found if keeps(each.point)]
+    return calibration, optima
+
+
+def _follow(
+    calibration: Calibration, optima: Optima, keeps: Keeps, carry: Carry
+) -> tuple[Calibration, Optima] | None:
+    """Make the fitted curve the reference until the two agree. None if that loses the peak."""
+    moving = optima[:1]
+    for _ in range(_ROUNDS):
+        calibration = _about(calibration, moving[0].point.model)
+        moving = carry(calibration, moving)
+        point = moving[0].point
+        if not keeps(point):
+            return None
+        change = _log_scale(_about(calibration, point.model), point) - _log_scale(calibration, point)
+        if np.abs(change).max() < _SETTLED or not moving[0].converged:
+            break
+    return calibration, [
+        each for each in carry(calibration, [*moving, *contenders(optima)[1:]]) if keeps(each.point)
+    ] or moving
+
+
+def _hold(plain: Calibration, optima: Optima, keeps: Keeps, carry: Carry) -> tuple[Calibration, Optima]:
+    """Keep the plain curve for the reference, and raise its tails until the peak is kept."""
+    curve = optima[0].point.model
+    for floor in (0.0, *_FLOORS):
+        calibration = _about(plain, np.hypot(curve, floor * np.abs(curve).max()))
+        if keeps((found := carry(calibration, optima[:1]))[0].point):
+            return calibration, found
+    return plain, optima
+
+
+def _about(calibration: Calibration, reference: np.ndarray) -> Calibration:
+    return calibration.weighted(calibration.weighting._replace(reference=reference))
+
+
+def _log_scale(calibration: Calibration, point: Linearisation) -> np.ndarray:
+    return np.log(calibration.likelihood.scale(calibration.values(point.z), jnp.asarray(point.model)))
+
+
+def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Calibration, Optima]:
+    """Discount the likelihood by what the correlation of the residuals at the best optimum calls for."""
+    best, data, nu = optima[0].point, calibration.observations, calibration.likelihood.student_t
+    if np.abs(best.model - data.c).max() <= 1e-6 * np.abs(data.c).max():
+        return calibration, optima
+    order, gap = chain_of(data.select(~data.censored))[0]
+    rows = np.flatnonzero(~data.censored)[order]
+    modelled = ~pinned(calibration, best) & [not is_noise(name) for name in calibration.coordinates.names]
+    pulls = best.standardised if nu is None else best.standardised / (1 + best.standardised**2 / nu)
+    inflation = variance_inflation(pulls[rows], best.design[np.ix_(rows, modelled)], np.asarray(gap))
+    calibration = calibration.weighted(calibration.weighting._replace(inflation=inflation), best.model)
+    return calibration, [each._replace(point=calibration.linearise_from(*each.point[:3])) for each in optima]
