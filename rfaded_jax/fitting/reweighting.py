@@ -124,6 +124,14 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
     rows = np.flatnonzero(~data.censored)[order]
     modelled = ~pinned(calibration, best) & [not is_noise(name) for name in calibration.coordinates.names]
     pulls = best.standardised if nu is None else best.standardised / (1 + best.standardised**2 / nu)
-    inflation = variance_inflation(pulls[rows], best.design[np.ix_(rows, modelled)], np.asarray(gap))
+    excess = best.model - calibration.values(best.z)["background"]
+    signal = (
+        excess
+        * np.asarray(calibration.likelihood.noise.stretch(data.c))
+        / np.exp(_log_scale(calibration, best))
+    )
+    inflation = variance_inflation(
+        pulls[rows], best.design[np.ix_(rows, modelled)], signal[rows], np.asarray(gap)
+    )
     calibration = calibration.weighted(calibration.weighting._replace(inflation=inflation), best.model)
     return calibration, [each._replace(point=calibration.linearise_from(*each.point[:3])) for each in optima]

@@ -1,8 +1,9 @@
 """How much too small the variances of a fit are, if it takes correlated residuals for independent ones.
 
-The estimate stays as it is. Its variance is the sandwich (Q'Q)^-1 Q'CQ (Q'Q)^-1, where two residuals a
-distance d apart have the correlation C = share exp(-d / range). A fitted curve absorbs much of such
-noise, so share and range are weighed by their restricted likelihood, and averaged over.
+The estimate stays as it is, and its variance is the sandwich (Q'Q)^-1 Q'CQ (Q'Q)^-1. In C, two residuals
+a distance d apart have the correlation share exp(-d / range). A fitted curve absorbs much of such noise,
+and most at its peak, which then looks quieter than it is. So C may also be louder there. All three
+unknowns are weighed by their restricted likelihood, and averaged over.
 """
 
 import math
@@ -13,20 +14,26 @@ from jaxtyping import Float
 from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.special import ndtr, ndtri, softmax
 
-_SHARES = (0.25, 0.5, 0.75, 0.9, 0.99)
-_RANGES = 14
+_SHARES = (0.3, 0.6, 0.9, 0.999)
+_LOUDER = (1.0, 3.0, 10.0, 30.0, 100.0)  # Factors on the variance at the peak, with the prior 1 / factor.
+_RANGES = 12
 _FEWEST_PAIRS = 8
-_EVIDENCE = 3.0  # Twice the log-likelihood that correlation must add. Chance does so one time in ten or less.
+_EVIDENCE = (
+    3.0  # Twice the log-likelihood that correlation must add. Chance does so about one time in twenty.
+)
+
+Vector = Float[np.ndarray, " n"]
 
 
 def variance_inflation(
-    residuals: Float[np.ndarray, " n"], design: Float[np.ndarray, "n p"], gap: Float[np.ndarray, " n"]
+    residuals: Vector, design: Float[np.ndarray, "n p"], signal: Vector, gap: Vector
 ) -> float:
     """The factor on the variances that makes 95% intervals hold; 1 if no correlation shows.
 
     Args:
         residuals: In standard deviations, in their order along each series.
         design: Their derivatives in the fitted parameters.
+        signal: The model above the background, in the same standard deviations.
         gap: The distance from the sample before; infinite where a series begins.
     """
     steps = gap[np.isfinite(gap) & (gap > 0)]
@@ -36,29 +43,28 @@ def variance_inflation(
     basis, freedom = basis[:, known], residuals.size - known.sum()
     if min(steps.size, freedom) < _FEWEST_PAIRS or not known.any():
         return 1.0
-    # The combination of the basis that estimates each parameter.
-    estimators = directions[known] / sizes[known, None]
+    # The weights of the residuals in each parameter's estimate.
+    estimators = basis @ (directions[known] / sizes[known, None])
     estimators /= np.linalg.norm(estimators, axis=0) + 1e-300
-    columns = np.column_stack([basis, residuals - basis @ (basis.T @ residuals)])
-    scatter, usual = columns[:, -1] @ columns[:, -1], np.median(steps)
-    length = steps.sum() / np.isinf(gap).sum()
+    residuals = residuals - basis @ (basis.T @ residuals)
+    columns = np.column_stack([basis, residuals / np.linalg.norm(residuals)])
+    usual, length = np.median(steps), steps.sum() / np.isinf(gap).sum()
+    ranges = np.geomspace(0.7 * usual, max(length / 5, usual), _RANGES)
+    precisions = [_precision(np.maximum(gap, 1e-3 * usual) / reach) for reach in ranges]
 
-    deviances, inflations = [], []
-    for reach in np.geomspace(0.7 * usual, max(length / 3, usual), _RANGES):
-        precision = _precision(np.maximum(gap, 1e-3 * usual) / reach)
-        for share, (spread, sandwich, log_determinant) in zip(
-            _SHARES, _under(precision, columns), strict=True
-        ):
-            worst = max(
-                np.einsum("ip,ij,jp->p", estimators, sandwich, estimators).max(), np.diag(sandwich).mean()
-            )
-            deviances.append(log_determinant + freedom * math.log(spread / scatter))
-            inflations.append(spread / scatter * (share * worst + 1 - share))
-    if min(deviances) > -_EVIDENCE:
-        return 1.0
+    found: list[tuple[float, float]] = []
+    for louder in _LOUDER:
+        size = np.sqrt(1 + (louder - 1) * signal**2 / (np.max(signal**2) + 1e-300))[:, None]
+        for precision in precisions:
+            for squares, log_determinant, variances in _under(precision, columns / size, estimators * size):
+                deviance = log_determinant + 2 * np.log(size).sum() + freedom * math.log(squares)
+                found.append((deviance + 2 * math.log(louder), squares * variances.max()))
+        if min(found)[0] > -_EVIDENCE:
+            return 1.0
+    deviances, inflations = np.transpose(found)
     # The 97.5% point of the mixture of normal distributions.
-    factors = np.geomspace(1.0, freedom, 400)
-    held = ndtr(ndtri(0.975) * np.sqrt(factors[:, None] / inflations)) @ softmax(-np.array(deviances) / 2)
+    factors = np.geomspace(1.0, 4 * freedom, 400)
+    held = ndtr(ndtri(0.975) * np.sqrt(factors[:, None] / inflations)) @ softmax(-deviances / 2)
     return float(np.interp(0.975, held, factors))
 
 
@@ -68,15 +74,18 @@ def _precision(gaps: np.ndarray) -> np.ndarray:
     return np.array([-np.exp(-gaps) / rest, 1 / rest + np.append(1 / rest[1:] - 1, 0.0)])
 
 
-def _under(precision: np.ndarray, columns: np.ndarray) -> Iterator[tuple[float, np.ndarray, float]]:
-    """For each share: the generalised sum of squares, Q' precision^-1 Q, and the restricted log determinant.
+def _under(
+    precision: np.ndarray, columns: np.ndarray, estimators: np.ndarray
+) -> Iterator[tuple[float, float, np.ndarray]]:
+    """For each share: the generalised sum of squares, the restricted log determinant, and the variances.
 
     `columns` holds Q and then the residuals. With P the precision, C^-1 = (share + (1 - share) P)^-1 P.
     """
-    (side, middle), basis, root = precision[:, :, None], columns[:, :-1], cholesky_banded(precision)
-    sandwich = basis.T @ cho_solve_banded((root, False), basis)
+    (side, middle), root = precision[:, :, None], cholesky_banded(precision)
+    linked = np.sum(estimators * cho_solve_banded((root, False), estimators), axis=0)
     product = middle * columns + side * np.roll(columns, 1, axis=0) + np.roll(side * columns, -1, axis=0)
     for share in _SHARES:
         mixed = cholesky_banded((1 - share) * precision + [[0.0], [share]])
         pivots = np.diag(np.linalg.cholesky(columns.T @ cho_solve_banded((mixed, False), product)))
-        yield pivots[-1] ** 2, sandwich, 2 * (np.log(mixed[1] / root[1]).sum() + np.log(pivots[:-1]).sum())
+        log_determinant = 2 * (np.log(mixed[1] / root[1]).sum() + np.log(pivots[:-1]).sum())
+        yield pivots[-1] ** 2, log_determinant, share * linked + (1 - share) * np.sum(estimators**2, axis=0)

@@ -33,7 +33,7 @@ def drift(clean, random):
     return np.linspace(0, 1, clean.size) * clean.max() * random.uniform(0.01, 0.1) * random.choice([1, -1])
 
 
-# The samples, the correlation of neighbours, the end in travel times, an added error, and words for the cause.
+# The samples, their correlation, the end in travel times, an added error, and words for the cause.
 CASES = {
     "none": (70, 0.0, 2.5, None, None),
     "correlation 0.3": (70, 0.3, 2.5, None, None),
