@@ -13,7 +13,7 @@ from rfaded_jax.data.observations import Observations
 _SYSTEMATIC = 0.02  # Efficiency that a series may lose to a misfit that is no scatter.
 _LEAST_EFFICIENCY = 0.8
 _PEAK = 0.2
-_TAIL = 0.05
+_TAIL = 0.03
 
 
 @dataclass(frozen=True)

@@ -130,8 +130,9 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
         * np.asarray(calibration.likelihood.noise.stretch(data.c))
         / np.exp(_log_scale(calibration, best))
     )
-    inflation = variance_inflation(
-        pulls[rows], best.design[np.ix_(rows, modelled)], signal[rows], np.asarray(gap)
-    )
+    # Noise that the user has declared is overruled only on strong evidence.
+    evidence = 7.0 if calibration.weighting.reference is None else 3.0
+    design = best.design[np.ix_(rows, modelled)]
+    inflation = variance_inflation(pulls[rows], design, signal[rows], np.asarray(gap), evidence)
     calibration = calibration.weighted(calibration.weighting._replace(inflation=inflation), best.model)
     return calibration, [each._replace(point=calibration.linearise_from(*each.point[:3])) for each in optima]

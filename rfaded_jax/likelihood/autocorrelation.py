@@ -18,15 +18,12 @@ _SHARES = (0.3, 0.6, 0.9, 0.999)
 _LOUDER = (1.0, 3.0, 10.0, 30.0, 100.0)  # Factors on the variance at the peak, with the prior 1 / factor.
 _RANGES = 12
 _FEWEST_PAIRS = 8
-_EVIDENCE = (
-    3.0  # Twice the log-likelihood that correlation must add. Chance does so about one time in twenty.
-)
 
 Vector = Float[np.ndarray, " n"]
 
 
 def variance_inflation(
-    residuals: Vector, design: Float[np.ndarray, "n p"], signal: Vector, gap: Vector
+    residuals: Vector, design: Float[np.ndarray, "n p"], signal: Vector, gap: Vector, evidence: float = 3.0
 ) -> float:
     """The factor on the variances that makes 95% intervals hold; 1 if no correlation shows.
 
@@ -35,6 +32,7 @@ def variance_inflation(
         design: Their derivatives in the fitted parameters.
         signal: The model above the background, in the same standard deviations.
         gap: The distance from the sample before; infinite where a series begins.
+        evidence: Twice the log-likelihood that correlation must add. Chance adds 3 one time in twenty-five.
     """
     steps = gap[np.isfinite(gap) & (gap > 0)]
     design = design[:, design.any(axis=0)]
@@ -59,7 +57,7 @@ def variance_inflation(
             for squares, log_determinant, variances in _under(precision, columns / size, estimators * size):
                 deviance = log_determinant + 2 * np.log(size).sum() + freedom * math.log(squares)
                 found.append((deviance + 2 * math.log(louder), squares * variances.max()))
-        if min(found)[0] > -_EVIDENCE:
+        if min(found)[0] > -evidence:
             return 1.0
     deviances, inflations = np.transpose(found)
     # The 97.5% point of the mixture of normal distributions.

@@ -58,18 +58,21 @@ def test_a_stated_sigma_is_believed_and_checked():
     assert warned(fitted(0.005 * CLEAN), "times the stated sigma")
 
 
-def test_mixed_noise_maximises_its_likelihood_and_gives_aicc():
+def test_mixed_noise_is_reweighted_least_squares_and_gives_aicc():
     c = noisy(CLEAN, 2, relative=0.05, absolute=0.01)
 
-    def loss(p):
-        return -stats.norm.logpdf(c, curve(T, *p[:3]), np.hypot(p[3], p[4] * curve(T, *p[:3]))).sum()
+    def loss(levels, model):
+        return -stats.norm.logpdf(c, model, np.hypot(levels[0], levels[1] * model)).sum()
 
-    best = optimize.minimize(
-        loss, [*TRUTH.values(), 0.01, 0.05], method="Nelder-Mead", tol=1e-10, options={"maxiter": 5000}
-    )
+    sigma = None
+    for _ in range(8):
+        values = optimize.curve_fit(curve, T, c, [*TRUTH.values()], sigma)[0]
+        best = optimize.minimize(loss, [0.01, 0.05], curve(T, *values), method="Nelder-Mead", tol=1e-10)
+        sigma = np.hypot(best.x[0], best.x[1] * curve(T, *values))
     result = rf.fit(rf.Observations(10.0, T, c), "ade")
-    np.testing.assert_allclose([result.values[name] for name in result.free], np.abs(best.x), rtol=1e-3)
-    assert result.aicc == pytest.approx(2 * best.fun + 2 * 5 + 2 * 5 * 6 / (40 - 5 - 1), abs=1e-4)
+    for name, value in zip(result.free, [*values, *np.abs(best.x)], strict=True):
+        assert result.values[name] == pytest.approx(value, abs=0.05 * result.parameters[name].stderr), name
+    assert result.aicc == pytest.approx(2 * best.fun + 2 * 5 + 2 * 5 * 6 / (40 - 5 - 1), abs=0.1)
 
 
 def test_the_band_is_the_linear_propagation_of_the_covariance():

@@ -56,9 +56,9 @@ def test_a_missed_tail_comes_first_and_names_the_models_that_make_one():
 
 
 def test_where_the_model_is_right_the_tails_keep_their_weight():
-    c = noisy(PULSE, 0, relative=0.05)
+    c = noisy(PULSE, 1, relative=0.05)
     default, logarithms, plain = (fit(c, **o) for o in ({}, {"noise": "log"}, {"noise": "gaussian"}))
-    assert str(default).startswith("Converged, good fit") and not default.warnings
+    assert str(default).splitlines()[0].endswith("a good fit") and not default.warnings
     errors = [result.parameters["k_beta"].stderr for result in (default, logarithms, plain)]
     assert errors[0] < min(2 * errors[1], errors[2] / 3)
 

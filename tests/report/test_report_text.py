@@ -148,7 +148,10 @@ def test_the_comparison_lists_the_best_first_with_akaike_weights():
     worse = made_up.result(log_likelihood=79.0, sse=2.0, converged=False)
     ranking = rf.compare({"worse": worse, "better": made_up.result(sse=1.0, warnings=("Mind.",))})
     assert str(ranking).startswith("NOT ALL CONVERGED: better ranks first by AICc")
-    assert row(ranking, "better") == f"better 4 1 -150.6 0.0 {1 / (1 + math.exp(-1)):.3f} 1 warning"
+    assert (
+        row(ranking, "better")
+        == f"better 4 1 0.9990 0.0190 -0.9% -150.6 0.0 {1 / (1 + math.exp(-1)):.3f} 1 warning"
+    )
     assert row(ranking, "worse") == "worse 4 2 -148.6 2.0 0.269 did not converge"
     assert "better: Mind." in str(ranking)
     record = json.loads(json.dumps(ranking.to_dict(), allow_nan=False))

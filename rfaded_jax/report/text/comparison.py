@@ -10,7 +10,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.parameters import is_noise, scope_of
 from rfaded_jax.report.saved.fit import number_from
 from rfaded_jax.report.text.document import Document, number
-from rfaded_jax.report.text.phrases import goodness_cells, setup_line, verdict_phrase
+from rfaded_jax.report.text.phrases import goodness_cells, setup_line
 
 CRITERIA = {"aicc": "AICc", "loo": "LOO"}
 
@@ -30,8 +30,8 @@ def comparison_document(comparison: Comparison) -> Document:
     fits, criterion = best_fits(comparison), CRITERIA[comparison.criterion]
     data = fits[comparison.best].observations
     setups = {setup_line(fit.options, has_sigma=data.sigma is not None) for fit in fits.values()}
-    verdict = verdict_phrase(True, comparison.results[comparison.best].goodness)
-    verdict = verdict if comparison.converged else "NOT ALL CONVERGED"
+    subject = f"{comparison.best} ranks first by {criterion} on {data._headline()}"
+    goodness = comparison.results[comparison.best].goodness
     header = [
         "model",
         "parameters",
@@ -48,7 +48,7 @@ def comparison_document(comparison: Comparison) -> Document:
     rows = [_row(rank, comparison.results[rank.model]) for rank in comparison.table]
     own = [f"{comparison.best}: {warning}" for warning in comparison.results[comparison.best].warnings]
     return Document(
-        headline=f"{verdict}: {comparison.best} ranks first by {criterion} on {data._headline()}",
+        headline=headline(subject, goodness, converged=comparison.converged, otherwise="NOT ALL CONVERGED"),
         before=list(setups) if len(setups) == 1 else [],
         table=[header, *rows],
         align="<>>>>>>>>><",

@@ -13,7 +13,6 @@ from rfaded_jax.report.text.phrases import (
     fixed_lines,
     goodness_lines,
     setup_line,
-    verdict_phrase,
 )
 
 MOST_MASSES = 6
@@ -26,12 +25,13 @@ def fit_document(fit: FitResult) -> Document:
     """Convergence first, then the values with their errors, the misfit and the warnings."""
     data, options = fit.observations, fit.options
     units = parameter_units(fit.values, data, options)
-    verdict = verdict_phrase(fit.converged, fit.goodness)
     fixed = {name: value for name, value in fit.values.items() if name not in fit.free}
     known = [i for i, name in enumerate(fit.free) if fit.parameters[name].stderr]
     aicc = "" if fit.aicc is None else f", AICc {fit.aicc:.1f}"
     return Document(
-        headline=f"{verdict}: model {options.model} on {data._headline()}",
+        headline=headline(
+            f"model {options.model} on {data._headline()}", fit.goodness, converged=fit.converged
+        ),
         before=[setup_line(options, has_sigma=data.sigma is not None), ("Method", _method(fit))],
         table=[["parameter", "value", "stderr", "95% interval", "unit", "note"], *_rows(fit, units)],
         align="<>><<<",

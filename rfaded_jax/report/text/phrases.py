@@ -81,11 +81,17 @@ def correlation_lines(names: Sequence[str], correlation: np.ndarray) -> list[tup
     return [("Correlated", "; ".join(phrases))] if phrases else []
 
 
-def verdict_phrase(converged: bool, goodness: Goodness) -> str:
-    """How a report begins."""
+def headline(
+    subject: str, goodness: Goodness, *, converged: bool, otherwise: str = "DID NOT CONVERGE"
+) -> str:
+    """A report's first line: a good fit, one that misses the data, or no convergence."""
     if not converged:
-        return "DID NOT CONVERGE"
-    return "Converged, but MISSES THE DATA" if goodness.misses else "Converged, good fit"
+        return f"{otherwise}: {subject}"
+    return (
+        f"Converged, but MISSES THE DATA: {subject}"
+        if goodness.misses
+        else f"Converged: {subject}; a good fit"
+    )
 
 
 def goodness_cells(goodness: Goodness) -> list[str]:
@@ -110,7 +116,9 @@ def goodness_lines(goodness: Goodness, fit: FitResult) -> list[tuple[str, str]]:
         return ", ".join(parts)
 
     each = goodness.series if len(goodness.series) > 1 else {}
-    worst = sorted(each, key=lambda label: each[label].nse or 0.0)[:_MOST_SERIES]
+    worst = sorted(each, key=lambda label: each[label].nse or 0.0)[
+        : _MOST_SERIES if len(each) <= _MOST_SERIES else 2
+    ]
     lines = [("Goodness", phrase(goodness, peak=not each))]
     lines += [("", f"{label}: {phrase(each[label], peak=True)}") for label in each if label in worst]
     lines += [("", f"and {len(each) - len(worst)} series that fit better")] if len(each) > len(worst) else []

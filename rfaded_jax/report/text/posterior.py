@@ -14,22 +14,20 @@ from rfaded_jax.report.text.phrases import (
     fixed_lines,
     goodness_lines,
     setup_line,
-    verdict_phrase,
 )
 
 
 def posterior_document(posterior: Posterior) -> Document:
     """The verdict first, then each parameter with its diagnostics, the priors and the warnings."""
     data, options = posterior.observations, posterior.options
-    verdict = verdict_phrase(posterior.converged, posterior.goodness)
-    if posterior.interrupted:
-        verdict += " (interrupted)"
+    subject = f"posterior of model {options.model} on {data._headline()}"
+    failed = "DID NOT CONVERGE" + " (interrupted)" * posterior.interrupted
     shift = "under 0.01" if posterior.shift < 0.01 else f"up to {posterior.shift:.2g}"
     method = f"exact {posterior.resolution}" if posterior.method == "exact" else posterior.resolution
     fixed = {name: value for name, value in posterior.values.items() if name not in posterior.free}
     header = ["parameter", "mean", "sd", "95% interval", "R-hat", "ESS", "unit", "note"]
     return Document(
-        headline=f"{verdict}: posterior of model {options.model} on {data._headline()}",
+        headline=headline(subject, posterior.goodness, converged=posterior.converged, otherwise=failed),
         before=[
             ("Sampler", _sampler(posterior)),
             setup_line(options, has_sigma=data.sigma is not None),
