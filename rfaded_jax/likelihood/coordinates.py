@@ -12,7 +12,7 @@ from jaxtyping import Array, Float
 from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of, traceable
 from rfaded_jax.model.plume import holdup, lean
-from rfaded_jax.model.tracing import Numbers, Scalar, is_traced
+from rfaded_jax.model.tracing import Numbers, Scalar, is_exactly, is_traced
 
 
 class Scales(eqx.Module):
@@ -55,6 +55,10 @@ class Scales(eqx.Module):
             unit = unit * holdup(values, self.time)
         elif parameter.against == "retardation":
             unit = unit * values["retardation"]
+        if name == "k_gamma" and not is_exactly(values.get("tempering", 0.0), 0.0):
+            # The data see the tempered term's hold-up, which stays finite as gamma nears 0.
+            gamma = values["gamma"]
+            unit = unit * (1 + values["tempering"] * self.time) ** (1 - gamma) / gamma
         if name == "velocity":
             origin = -lean(values, self.age, holdup(values, self.time))
         return origin, unit

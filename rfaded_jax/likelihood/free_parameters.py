@@ -1,5 +1,6 @@
 """Which parameters a calibration has, and which of them are free."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -8,9 +9,16 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS
-from rfaded_jax.model.memory import MEMORY
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, Parameter, check_range, kind_of, role_of, scoped
+from rfaded_jax.model.parameters import (
+    PARAMETERS,
+    Parameter,
+    check_range,
+    disabled_by,
+    kind_of,
+    role_of,
+    scoped,
+)
 from rfaded_jax.model.params import OPTIONAL, TRANSPORT
 from rfaded_jax.model.presets import MODELS
 
@@ -41,7 +49,6 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
     noise = (*levels, "correlation_range", "correlation_share") if options.correlated else levels
     named = {*MODELS[options.model], *options.fix, *options.free, *options.start}
     built_in = [*TRANSPORT, *(name for name in OPTIONAL if name in named - set(options.extra))]
-    built_in += [n for kind in MEMORY if set(kind.names()) & set(built_in) for n in kind.names()]
     for name in options.extra:
         if kind_of(name) in (*built_in, *MODELS[options.model]) or role_of(name) not in ("transport", "own"):
             raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
@@ -51,15 +58,12 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
     free = {*MODELS[options.model], *amplitudes, *noise, *options.extra} - {"noise_factor"}
     free = (free | set(options.free)) - set(options.fix)
     fixed = {name: options.fix.get(name, table[name].default) for name in table if name not in free}
+    transport = {name: fixed.get(name, math.nan) for name in built_in}
     for name, parameter in table.items():
-        if (
-            name in free
-            and (needed := parameter.needs or "") in fixed
-            and fixed[needed] == PARAMETERS[needed].off
-        ):
+        if name in free and (needed := disabled_by(parameter, transport)):
             if name in options.free:
                 raise InputError(
-                    f"{name} has no effect while {needed} = {fixed[needed]:g}. "
+                    f"{name} has no effect while {needed} = {PARAMETERS[needed].off:g}. "
                     f"Free {needed} too, or fix it at another value."
                 )
             fixed[name] = table[name].default

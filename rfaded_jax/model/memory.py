@@ -13,76 +13,174 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
+from rfaded_jax.model import kernels
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.tracing import Scalar, is_exactly
 
 MEMORY: list[type["MemoryTerm"]] = []
-"""Every kind of term. A subclass of `MemoryTerm` joins by itself."""
+"""Every kind of term. A subclass of `MemoryTerm` joins by itself, unless its name is private."""
 
 
 class MemoryTerm(eqx.Module):
-    """A memory term. Its fields are rows of `PARAMETERS`; the first is its strength, and is off at 0."""
+    """A memory term. Its fields are rows of `PARAMETERS`; the first is its strength, and is off at 0.
+
+    It needs `laplace` and `holdup`. What the grid asks of it follows from `laplace`, unless it has a delay.
+    """
 
     def __init_subclass__(cls) -> None:
-        MEMORY.append(cls)
+        if not cls.__name__.startswith("_"):
+            MEMORY.append(cls)
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
         """The names of its parameters."""
         return tuple(field.name for field in fields(cls))
 
+    @classmethod
+    def switches(cls) -> tuple[str, ...]:
+        """The parameters of which any one, at 0, switches it off."""
+        return cls.names()[:1]
+
     @property
     def delay(self) -> Scalar:
         """The term acts on u(t - delay)."""
         return 0.0
 
+    @property
+    def in_paper(self) -> bool:
+        """Whether it is the term of the paper's equation."""
+        return False
+
+    @property
+    def starts_from_history(self) -> bool:
+        """Whether it starts in balance with the history's last value under either time derivative."""
+        return True
+
+    @property
+    def sink(self) -> kernels.LaplaceForm | None:
+        """The part of `laplace` that is lost and never given back, if there may be any.
+
+        A term that starts loaded gives up (laplace - sink) / s for each unit of its load.
+        """
+        return None
+
     @abstractmethod
     def laplace(self, s: Array) -> Array:
         """s times the transform of g, delay included: what the term adds to R s."""
+
+    def undelayed(self, s: Array) -> Array:
+        """`laplace` without the delay."""
+        return self.laplace(s)
 
     @abstractmethod
     def holdup(self, time: Scalar) -> Scalar:
         """Roughly what the term adds to the retardation of a signal that lasts for `time`."""
 
-    @abstractmethod
     def step_response(self, t: Array) -> Array:
         """g * u at times t > 0 for u = 1, without the delay."""
+        return kernels.integral(self.undelayed, t, 1)
 
-    @abstractmethod
     def weights(self, dt: Scalar, n: int) -> Float[Array, " n"]:
         """v with sum_k v_k u_(j-k) = the change in g * u over step j, for u piecewise linear from u_0 = 0."""
+        return kernels.weights(self.undelayed, dt, n)
 
     def start_deficit(self, dt: Scalar) -> Scalar:
-        """What the samples of `step_response` miss of its integral, if it starts with an infinite slope."""
-        return 0.0
+        """What the samples of `step_response` miss of its integral. That counts where it starts steeply."""
+        return kernels.deficit(self.undelayed, dt)
 
 
 class FractionalMemory(MemoryTerm):
-    """k_gamma D_t^gamma[u(t - tau)], whose kernel is a power of time."""
+    """k_gamma D_t^gamma[u(t - tau)], whose kernel is a power of time until `tempering` cuts it off."""
 
     k_gamma: Scalar
     gamma: Scalar
     tau: Scalar
+    tempering: Scalar = 0.0
 
     @property
     def delay(self) -> Scalar:
         return self.tau
 
+    @property
+    def in_paper(self) -> bool:
+        return is_exactly(self.tempering, 0.0)
+
+    @property
+    def starts_from_history(self) -> bool:
+        return False
+
     def laplace(self, s: Array) -> Array:
         lag = 0 if is_exactly(self.tau, 0.0) else s * self.tau
-        return self.k_gamma * jnp.exp(self.gamma * jnp.log(s) - lag)
+        if self.in_paper:
+            return self.k_gamma * jnp.exp(self.gamma * jnp.log(s) - lag)
+        return self.undelayed(s) * jnp.exp(-lag)
+
+    def undelayed(self, s: Array) -> Array:
+        return self.k_gamma * _tempered_power(s, self.gamma, self.tempering)
 
     def holdup(self, time: Scalar) -> Scalar:
-        return self.gamma * self.k_gamma * time ** (1 - self.gamma)
+        shorter = time if self.in_paper else time / (1 + self.tempering * time)
+        return self.gamma * self.k_gamma * shorter ** (1 - self.gamma)
 
     def step_response(self, t: Array) -> Array:
+        if not self.in_paper:
+            return super().step_response(t)
         return self.k_gamma * jnp.exp((1 - self.gamma) * jnp.log(t) - gammaln(2 - self.gamma))
 
     def weights(self, dt: Scalar, n: int) -> Float[Array, " n"]:
+        if not self.in_paper:
+            return super().weights(dt, n)
         return self.k_gamma * dt ** (1 - self.gamma) * step_weights(self.gamma, n)
 
     def start_deficit(self, dt: Scalar) -> Scalar:
+        if not self.in_paper:
+            return super().start_deficit(dt)
         return self.step_response(dt) * sampling_deficit(1 - self.gamma)
+
+
+class _Zone(MemoryTerm):
+    """First-order exchange with a zone z: storage dz/dt = exchange (u - z) - storage storage_decay z."""
+
+    @classmethod
+    def switches(cls) -> tuple[str, ...]:
+        return cls.names()[:2]
+
+    @property
+    def _numbers(self) -> tuple[Scalar, ...]:
+        return tuple(getattr(self, name) for name in self.names())
+
+    def _capacity(self, s: Scalar) -> Scalar:
+        """storage times z / u. It is 0, with both its slopes, where exchange and storage both are."""
+        exchange, storage, decay = self._numbers
+        absent = (exchange == 0) & (storage == 0)
+        return exchange * storage / (storage * (s + decay) + exchange + absent)
+
+    @property
+    def sink(self) -> kernels.LaplaceForm | None:
+        decay = self._numbers[2]
+        return None if is_exactly(decay, 0.0) else lambda s: decay * self._capacity(s)
+
+    def laplace(self, s: Array) -> Array:
+        return (s + self._numbers[2]) * self._capacity(s)
+
+    def holdup(self, time: Scalar) -> Scalar:
+        return self._capacity(1 / time)
+
+
+class StorageZone(_Zone):
+    """The first storage zone."""
+
+    exchange: Scalar
+    storage: Scalar
+    storage_decay: Scalar
+
+
+class SecondZone(_Zone):
+    """The second storage zone."""
+
+    exchange2: Scalar
+    storage2: Scalar
+    storage_decay: Scalar
 
 
 def memory_of(values: Mapping[str, Scalar]) -> list[MemoryTerm]:
@@ -90,9 +188,22 @@ def memory_of(values: Mapping[str, Scalar]) -> list[MemoryTerm]:
     terms = []
     for kind in MEMORY:
         given = {name: values[name] for name in kind.names() if values.get(name) is not None}
-        if not is_exactly(given.get(kind.names()[0], 0.0), 0.0):
+        if not any(is_exactly(given.get(name, 0.0), 0.0) for name in kind.switches()):
             terms.append(kind(**{name: PARAMETERS[name].default for name in kind.names()} | given))
     return terms
+
+
+def _tempered_power(s: Array, gamma: Scalar, tempering: Scalar) -> Array:
+    """(s + tempering)^gamma - tempering^gamma.
+
+    Its slope in `tempering` is infinite at 0. That of the chord over one rounding unit stands in for it.
+    """
+    positive, slow = tempering > 0, jnp.abs(s) < tempering
+    chord = float(jnp.finfo(jnp.result_type(float)).eps) ** (gamma - 1)
+    offset = jnp.where(positive, jnp.where(positive, tempering, 1.0) ** gamma, chord * tempering)
+    ratio = jnp.where(slow, s, 0.0) / jnp.where(slow, tempering, 1.0)
+    plain = jnp.exp(gamma * jnp.log(s + tempering)) - offset
+    return jnp.where(slow, offset * jnp.expm1(gamma * jnp.log1p(ratio)), plain)
 
 
 def step_weights(gamma: Scalar, n: int) -> Float[Array, " n"]:

@@ -29,7 +29,7 @@ class Parameter:
         default: Its value while it is neither fitted nor given.
         length, time, concentration: Exponents of the unit. `per_time` divides it by one more time.
         off: The value at which a term drops out, so that a solver need not compile it.
-        needs: It has no effect while this other parameter is off.
+        needs: It has no effect unless one of these is on, and has an effect itself.
         against: The data see it only divided by the "retardation", or by the whole "holdup".
         starts: Dimensionless: the usual start; then the lowest and the highest, if starts should vary.
         more_starts: How many starts it adds to a search when it is free.
@@ -48,7 +48,7 @@ class Parameter:
     concentration: float = 0
     per_time: bool = False
     off: float | None = None
-    needs: str | None = None
+    needs: tuple[str, ...] = ()
     against: Literal["retardation", "holdup"] | None = None
     starts: tuple[float, ...] = ()
     more_starts: int = 0
@@ -80,21 +80,47 @@ _POSITIVE: Final = (0.0, math.inf, "()", "log")
 PARAMETERS: dict[str, Parameter] = {
     # The equation. A unit depends only on rows above it, so memory terms stand before k_alpha.
     "alpha": Parameter("transport", 0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99), default=0.5,
-        needs="k_alpha", starts=(0.5, 0.1, 0.9), more_starts=3),
+        needs=("k_alpha",), starts=(0.5, 0.1, 0.9), more_starts=3),
     "beta": Parameter("transport", 1.0, 2.0, "(]", "linear", ("Uniform", 1.01, 2.0), default=2.0, off=2.0,
         starts=(1.8, 1.1, 2.0), more_starts=3,
         at_upper="the data ask for no more than Fick's law in the beta term"),
     "gamma": Parameter("transport", 0.0, 1.0, "()", "linear", ("Uniform", 0.01, 0.99), default=0.5,
-        needs="k_gamma", starts=(0.5, 0.15, 0.9), more_starts=3),
-    "skew": Parameter("transport", -1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0), off=0.0, needs="beta",
-        starts=(0.0, -1.0, 1.0), at_lower="the whole heavy tail points toward smaller x",
+        needs=("k_gamma",), starts=(0.5, 0.15, 0.9), more_starts=3),
+    "skew": Parameter("transport", -1.0, 1.0, "[]", "linear", ("Uniform", -1.0, 1.0), off=0.0,
+        needs=("beta",), starts=(0.0, -1.0, 1.0), at_lower="the whole heavy tail points toward smaller x",
         at_upper="the whole heavy tail points toward larger x"),
     "retardation": Parameter("transport", *_POSITIVE, ("LogNormal", 0.0, 1.5), default=1.0),
+    # The model's slope in tempering is infinite at 0, so a search stops short of that.
+    "tempering": Parameter("transport", *_FROM_ZERO, "log", ("LogNormal", 0.0, 3.0), per_time=True, off=0.0,
+        needs=("k_gamma",), starts=(1.0, 0.01, 30.0), more_starts=3,
+        at_lower="the data show no end to the power-law tail",
+        at_upper="the memory is so short that it only retards"),
     "k_gamma": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 2.0), time="gamma",
         per_time=True, off=0.0, against="retardation", starts=(0.2, 0.03, 5.0),
         at_lower="the data do not ask for memory"),
     "tau": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 1.5), time=1, off=0.0,
-        needs="k_gamma", starts=(0.5, 0.05, 5.0), more_starts=12, at_lower="the data do not ask for a delay"),
+        needs=("k_gamma",), starts=(0.5, 0.05, 5.0), more_starts=12,
+        at_lower="the data do not ask for a delay"),
+    # Dimensionless, an exchange is the number of visits to the zone on the way to the samples.
+    "exchange": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", 0.5, 2.0), per_time=True, off=0.0,
+        needs=("storage",), against="retardation", starts=(2.0, 0.2, 20.0), more_starts=2,
+        at_lower="the data do not ask for a storage zone",
+        at_upper="the zone keeps up with the mobile water, and only retards it"),
+    "storage": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 1.5), off=0.0,
+        needs=("exchange",), against="retardation", starts=(0.2, 0.03, 3.0), more_starts=1,
+        at_lower="the data do not ask for a storage zone",
+        at_upper="the zone gives nothing back in time, and acts as a loss"),
+    "exchange2": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.5, 2.0), per_time=True,
+        off=0.0, needs=("storage2",), against="retardation", starts=(0.2, 0.02, 2.0), more_starts=2,
+        at_lower="the data do not ask for a second zone",
+        at_upper="the second zone keeps up with the mobile water, and only retards it"),
+    "storage2": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 1.5), off=0.0,
+        needs=("exchange2",), against="retardation", starts=(0.2, 0.03, 3.0), more_starts=1,
+        at_lower="the data do not ask for a second zone",
+        at_upper="the second zone gives nothing back in time, and acts as a loss"),
+    "storage_decay": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 2.0), per_time=True,
+        off=0.0, needs=("storage", "storage2"), starts=(0.3, 0.03, 3.0),
+        at_lower="the data do not ask for loss in storage"),
     "k_alpha": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -2.0, 2.5), length="alpha",
         per_time=True, off=0.0, against="holdup", starts=(0.03, 0.005, 1.0),
         at_lower="the data do not ask for the alpha term"),
@@ -149,6 +175,19 @@ def role_of(name: str) -> str:
 def is_noise(name: str) -> bool:
     """Whether a parameter belongs to the likelihood, and not to the model."""
     return role_of(name) in ("noise", "correlation")
+
+
+def disabled_by(parameter: Parameter, values: Mapping[str, Scalar]) -> str | None:
+    """The name of a parameter that is off, and so leaves this one without effect; or None.
+
+    In `values`, one that is left out has its default, and one that is free to vary is NaN.
+    """
+
+    def is_off(name: str) -> bool:
+        return bool(values.get(name, PARAMETERS[name].default) == PARAMETERS[name].off)
+
+    causes = [next(filter(is_off, (name, *PARAMETERS[name].needs)), None) for name in parameter.needs]
+    return causes[0] if causes and all(causes) else None
 
 
 def traceable(values: Mapping[str, Scalar], varied: Collection[str] = ()) -> dict[str, Scalar]:

@@ -11,9 +11,6 @@ from rfaded_jax.model.memory import MEMORY, MemoryTerm, memory_of
 from rfaded_jax.model.parameters import check_range
 from rfaded_jax.model.tracing import Scalar, is_exactly
 
-OPTIONAL = tuple(dict.fromkeys(name for kind in MEMORY[1:] for name in kind.names()))
-"""The parameters of the memory terms that the paper's equation lacks."""
-
 
 class Params(eqx.Module):
     """Coefficients and orders of
@@ -21,7 +18,12 @@ class Params(eqx.Module):
         R du/dt + k_gamma D_t^gamma[u(x, t - tau)]
             = k_alpha d^alpha u/d|x|^alpha + k_beta d^beta u/d|x|^beta - velocity du/dx - decay u + f
 
-    Every field is a pytree leaf. A concrete value out of range raises `InputError`.
+    A storage zone z adds -exchange (u - z) on the right, and obeys
+
+        storage dz/dt = exchange (u - z) - storage storage_decay z
+
+    Every field is a pytree leaf, but the last six only once they are given: None acts as 0.
+    A concrete value out of range raises `InputError`.
 
     Attributes:
         k_alpha: Strength of rare, very long jumps; >= 0, in length^alpha / time.
@@ -35,6 +37,12 @@ class Params(eqx.Module):
         skew: Of the beta term, in [-1, 1]. Positive puts the heavy tail toward larger x.
         decay: First-order loss; >= 0, in 1 / time.
         retardation: R, > 0.
+        exchange: Rate of exchange with a storage zone; >= 0, in 1 / time. With R = 1, OTIS's alpha.
+        storage: The zone's capacity; >= 0. With R = 1, OTIS's As / A.
+        exchange2: The same rate for a second, slower zone.
+        storage2: Its capacity.
+        storage_decay: First-order loss inside the zones; >= 0, in 1 / time.
+        tempering: Cuts the memory's power-law tail off after about 1 / tempering; >= 0, in 1 / time.
     """
 
     k_alpha: Scalar = 0.0
@@ -48,9 +56,17 @@ class Params(eqx.Module):
     skew: Scalar = 0.0
     decay: Scalar = 0.0
     retardation: Scalar = 1.0
-    # An optional field is None while it is absent, and so no pytree leaf.
-    __annotations__.update(dict.fromkeys(OPTIONAL, "Scalar | None"))
-    locals().update(dict.fromkeys(OPTIONAL))
+    exchange: Scalar | None = None
+    storage: Scalar | None = None
+    exchange2: Scalar | None = None
+    storage2: Scalar | None = None
+    storage_decay: Scalar | None = None
+    tempering: Scalar | None = None
+    # The parameters of any further memory term follow by themselves.
+    for _name in (name for kind in MEMORY for name in kind.names()):
+        __annotations__.setdefault(_name, "Scalar | None")
+        locals().setdefault(_name, None)
+    del _name
 
     def __check_init__(self) -> None:
         for name, value in values_of(self).items():
@@ -62,6 +78,9 @@ def values_of(params: Params) -> dict[str, Scalar]:
     present = (field.name for field in fields(params))
     return {n: getattr(params, n) for n in present if n in TRANSPORT or getattr(params, n) is not None}
 
+
+OPTIONAL: tuple[str, ...] = tuple(field.name for field in fields(Params) if field.default is None)
+"""The parameters that are None while they are absent, and so no pytree leaves."""
 
 TRANSPORT: tuple[str, ...] = tuple(field.name for field in fields(Params) if field.name not in OPTIONAL)
 """The parameters that every `Params` and every result has."""

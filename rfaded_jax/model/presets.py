@@ -2,6 +2,7 @@
 
 _RIESZ = ("k_alpha", "alpha", "k_beta", "beta", "velocity")
 _MEMORY = ("k_beta", "velocity", "k_gamma", "gamma")
+_STORAGE = ("k_beta", "velocity", "exchange", "storage")
 
 MODELS: dict[str, tuple[str, ...]] = {
     "riesz": _RIESZ,
@@ -10,6 +11,9 @@ MODELS: dict[str, tuple[str, ...]] = {
     "skewed": ("k_beta", "beta", "skew", "velocity"),
     "memory": _MEMORY,
     "delay": (*_MEMORY, "tau"),
+    "storage": _STORAGE,
+    "storage2": (*_STORAGE, "exchange2", "storage2"),
+    "tempered": (*_MEMORY, "tempering"),
 }
 """The transport parameters that each model leaves free."""
 

@@ -30,13 +30,14 @@ class Problem(eqx.Module):
         domain: The ends `(a, b)`, which are pytree leaves.
         initial: u(x, 0). Defaults to `history(x, 0)`.
         history: u(x, t) for -tau <= t <= 0. Only the memory term reads it before t = 0.
+            A storage zone starts at its last value, and so clean without it.
         source: f(x, t). It may have an integrable singularity at t = 0.
         left: u(a, t).
         right: u(b, t).
         laplacian: "riesz" builds the space terms from Riemann-Liouville derivatives. "spectral"
             takes powers of the Dirichlet Laplacian's eigenvalues, and has no skew.
         time_derivative: Of the memory term: "riemann-liouville" or "caputo". Either starts at
-            t = 0 and acts on w(t) = u(t - tau).
+            t = 0 and acts on w(t) = u(t - tau). With "caputo" a storage zone starts at u(x, 0).
         exterior: What the space terms see beyond the ends. "hold" continues each boundary value
             outward, so that a constant is a steady state. "zero" is the paper's choice.
     """

@@ -9,9 +9,11 @@ import numpy as np
 from jax.scipy.stats import norm
 from jaxtyping import Array, Float
 
+from rfaded_jax.model import kernels
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment, amplitude_of
 from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.params import Params
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Scalar, is_exactly
@@ -131,7 +133,14 @@ def _problem(e: Experiment, params: Params, grid: Grid, ends: Any, running: bool
         loaded = Problem((0.0, 1.0), history=lambda x, t: 1.0, time_derivative="caputo")
         right = _far_field(loaded, params, grid) if on_line else None
         return Problem(ends, history=lambda x, t: rise(x), right=right, time_derivative="caputo")
-    feed = None if is_exactly(params.decay, 0.0) else lambda x, t: params.decay * (1 - rise(x))
+    sinks = [term.sink for term in memory_of(vars(params)) if term.sink is not None]
+
+    def losses(x: Array, t: Array) -> Array:
+        """What holds the water upstream at its level. The trapezoid rule also asks at t = 0."""
+        rates = (kernels.integral(sink, jnp.maximum(t, 1e-9 * grid.dt), 0) for sink in sinks)
+        return sum(rates, params.decay) * (1 - rise(x))
+
+    feed = losses if sinks or not is_exactly(params.decay, 0.0) else None
     return Problem(
         ends, history=lambda x, t: 1 - rise(x), source=feed, left=lambda t: 1.0, time_derivative="caputo"
     )

@@ -11,8 +11,9 @@ from jaxtyping import Float
 
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import RELEASE, SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS
+from rfaded_jax.model.parameters import PARAMETERS, disabled_by
 from rfaded_jax.model.params import OPTIONAL, TRANSPORT, Params, Terms, values_of
 from rfaded_jax.model.plume import holdup, peak
 from rfaded_jax.model.presets import MODELS
@@ -75,7 +76,7 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
 def _oversights(options: Options, params: Params, model: str | None) -> Iterator[str]:
     values = {name: parameter.default for name, parameter in PARAMETERS.items()} | values_of(params)
     for name, value in options.fix.items():
-        if value and (needed := PARAMETERS[name].needs) and values[needed] == PARAMETERS[needed].off:
+        if value and (needed := disabled_by(PARAMETERS[name], values)):
             yield f"{name} has no effect while {needed} = {values[needed]:g}."
     if model is not None:
         require_choice("model", model, MODELS)
@@ -102,7 +103,7 @@ def _times(experiment: Experiment, params: Params, x: np.ndarray, options: Optio
         arrives, passed = (
             ages[np.count_nonzero((np.abs(drift) + reach * spread < distance)[:-1])] for reach in (1, -6)
         )
-        end = feeding + (4 * arrives if params.k_gamma else min(passed, 4 * arrives))
+        end = feeding + (4 * arrives if memory_of(vars(params)) else min(passed, 4 * arrives))
     if options.grid is not None:
         end = options.grid.t_end
     if 0 < x.size <= 20:
@@ -115,7 +116,13 @@ def _places(experiment: Experiment, params: Params, latest: float) -> np.ndarray
         return np.linspace(*experiment.domain, _POINTS)
     if latest <= experiment.onset:
         raise InputError(f"Nothing is released until t = {experiment.onset:g}. Ask for a later time.")
-    drift, spread = _travel(experiment, params, np.array(latest - experiment.onset))
+    age = latest - experiment.onset
+    drift, spread = _travel(experiment, params, np.array(age))
+    if not all(term.in_paper for term in memory_of(vars(params))):
+        # Tracer that was seldom held runs ahead of the peak. Chernoff's bound says how far.
+        times = age * np.geomspace(1e-6, 1.0, 61)
+        ahead = np.min((age + 10 * times) / holdup(vars(params), times)) * holdup(vars(params), age) / age
+        drift = drift * max(ahead, 1.0)
     low = 0.0 if experiment.domain == "column" else min(drift - 6 * spread, -3 * spread)
     return experiment.x0 + _rounded(float(low), float(max(drift + 6 * spread, 3 * spread)), widen=True)
 

@@ -16,9 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from rfaded_jax.model.kernels import LaplaceForm
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.exact.quadrature import precision
+from rfaded_jax.solvers.exact.roots import growth_rates
 
 
 class Line(NamedTuple):
@@ -36,6 +38,12 @@ def memory(params: Params, terms: Terms, s: Array) -> Array:
 def loss(params: Params, terms: Terms, s: Array) -> Array:
     """q(s) + decay, where q(s) is R s and the memory."""
     return params.retardation * s + memory(params, terms, s) + params.decay
+
+
+def sink(params: Params, terms: Terms) -> LaplaceForm | None:
+    """The part of q(s) that the memory terms lose for good, if there may be any."""
+    sinks = [term.sink for term in terms.memory_terms(params) if term.sink is not None]
+    return (lambda s: jnp.asarray(sum(part(s) for part in sinks))) if sinks else None
 
 
 def _filter(n: int, sharpness: float) -> np.ndarray:
@@ -104,10 +112,13 @@ def fastest_growth(params: Params, terms: Terms, theta: Complex[Array, " n"]) ->
     With z = s tau the roots solve z + log(z + c) - gamma log z = log a + i pi (2 j + 1), where
     a = k_gamma tau^(1 - gamma) / R and c = (theta + decay) tau / R. The rightmost has j = 0, or
     lies where |z|^gamma / |z + c| peaks. Newton's method runs in log(z + c).
+    With zones or tempering the roots have no such form, and `growth_rates` looks for them.
     """
     if not terms.delay:
         return 0.0
     p, theta = jax.lax.stop_gradient((params, theta))
+    if not all(term.in_paper for term in terms.memory_terms(params)):
+        return growth_rates(p, terms, theta + p.decay).max()
     active = (p.tau > 0) & (p.k_gamma > 0)
     tau = jnp.where(active, p.tau, 1.0)
     log_a = jnp.log(jnp.where(active, p.k_gamma, 1.0) * tau ** (1 - p.gamma) / p.retardation)

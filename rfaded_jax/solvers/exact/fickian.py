@@ -12,7 +12,7 @@ from jaxtyping import Array
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.tracing import Scalar
-from rfaded_jax.solvers.exact.bromwich import doubled, fastest_growth, loss, saddle_line
+from rfaded_jax.solvers.exact.bromwich import doubled, fastest_growth, loss, saddle_line, sink
 from rfaded_jax.solvers.exact.classical import Transfer
 from rfaded_jax.solvers.exact.quadrature import precision, tiny
 
@@ -88,7 +88,7 @@ def invert(
     """A response at x >= 0 and t > 0, or its time integral where `integrated`.
 
     `quantity` is "impulse", "tail" for the integral of that beyond x, or "stored" for the
-    response to the inlet level q(s) / (q(s) + decay), which is how a decaying load is flushed.
+    response to the inlet level (q(s) - sink(s)) / (q(s) + decay), which is how a decaying load is flushed.
     """
     rise = jnp.where(t > params.tau, growth(params, terms), 0.0)
     if terms.delay:
@@ -108,5 +108,6 @@ def invert(
     if quantity == "tail":
         values /= rate
     elif quantity == "stored":
-        values *= 1 - params.decay / q
+        lost = sink(params, terms)
+        values *= 1 - (params.decay if lost is None else params.decay + lost(s)) / q
     return jnp.sum((weights * jnp.where(integrated, 1 / s, 1.0) * values).real)

@@ -14,6 +14,7 @@ import numpy as np
 from jax.scipy.special import erfc
 from jaxtyping import Array, Complex, Float
 
+from rfaded_jax.model.kernels import LaplaceForm
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.exact.bromwich import band, doubled, fastest_growth, loss, memory, plain_line
@@ -51,10 +52,22 @@ def _jumps(params: Params, terms: Terms, k: Array) -> Array:
     return rate + params.k_alpha * jnp.exp(params.alpha * log_k) if terms.low_order else rate
 
 
+def _slowed(params: Params, terms: Terms, turns: float, t: Scalar) -> Scalar:
+    """How far a mode would turn without zones and tempered memory, if with them it `turns` in the time t.
+
+    A term that keeps up with a wave retards it as R does.
+    """
+    held = [term for term in terms.memory_terms(params) if not term.in_paper]
+    return sum((term.undelayed(1j * turns / t).imag * t / params.retardation for term in held), turns)
+
+
 def _cutoff(
-    params: Params, terms: Terms, width: Scalar, x: Array, time: Scalar, level: int
+    params: Params, terms: Terms, width: Scalar, x: Array, time: Scalar, turns: Scalar, level: int
 ) -> tuple[Array, Array, Array, Scalar]:
-    """Up to which k the filter is flat, over what range it falls, the distance |x|, and the plume's reach."""
+    """Up to which k the filter is flat, over what range it falls, the distance |x|, and the plume's reach.
+
+    `turns` is the largest phase of the drift, over `time`, that the Bromwich line can follow.
+    """
     core = spread(params, terms, width, time)
     travel = peak_velocity(params, core) * time
     distance = jnp.maximum(jnp.abs(x), core * 10.0 ** (-6 - level))
@@ -65,7 +78,7 @@ def _cutoff(
     if terms.low_order:
         damped = jnp.minimum(damped, (_FADED / (params.k_alpha * age + tiny())) ** (1 / params.alpha))
     # Modes that turn faster than the Bromwich line can follow leave no wave to be resolved.
-    followed = band(node_counts(level)[1], level) / (jnp.abs(travel) + tiny())
+    followed = turns / (jnp.abs(travel) + tiny())
     flat = jnp.where(x * travel > 0, jnp.minimum(damped, followed), 0.0)
     span, ahead = 2 * _FILTER**2, jnp.abs(x) - jnp.abs(travel)
     clear = ahead * (flat + span / distance) > span
@@ -74,10 +87,16 @@ def _cutoff(
 
 
 def _wavenumbers(
-    params: Params, terms: Terms, width: Scalar, places: Float[Array, " n"], time: Scalar, level: int
+    params: Params,
+    terms: Terms,
+    width: Scalar,
+    places: Float[Array, " n"],
+    time: Scalar,
+    turns: Scalar,
+    level: int,
 ) -> tuple[Array, Array]:
     """Nodes and weights for k > 0 that serve all the `places`."""
-    flat, fall, distance, reach = _cutoff(params, terms, width, places, time, level)
+    flat, fall, distance, reach = _cutoff(params, terms, width, places, time, turns, level)
     last = jnp.minimum(flat + fall, 7.5 / (width + tiny()))
     first = jnp.minimum(0.5 / (reach + distance), last / 100).min()
 
@@ -85,7 +104,7 @@ def _wavenumbers(
     probe = first * (last.max() / first) ** np.linspace(0, 1, 64)
     theta = _jumps(params, terms, probe) - 1j * params.velocity * probe
     carried = theta.imag * jnp.minimum(time, _FADED / (theta.real + tiny()))
-    followed = jnp.abs(theta.imag) * time < 1.2 * band(node_counts(level)[1], level)
+    followed = jnp.abs(theta.imag) * time < 1.2 * turns
     wave = jnp.abs(carried[None, :] + jnp.outer(places, probe)) * followed[None, :]
     needed = probe[None, :] < 1.01 * last[:, None]
     turning = jnp.max(jnp.maximum(wave, jnp.outer(distance, probe)) * needed, axis=0) + 9
@@ -117,8 +136,9 @@ def expand(
     """
     places = jnp.reshape(x, 1) if places is None else places
     fixed, core, at, places, time = jax.lax.stop_gradient((params, width, x, places, t / params.retardation))
-    k, weights = _wavenumbers(fixed, terms, core, places, time, level)
-    flat, fall, distance, reach = _cutoff(fixed, terms, core, at, time, level)
+    turns = jax.lax.stop_gradient(_slowed(params, terms, band(node_counts(level)[1], level), t))
+    k, weights = _wavenumbers(fixed, terms, core, places, time, turns, level)
+    flat, fall, distance, reach = _cutoff(fixed, terms, core, at, time, turns, level)
     weights *= erfc((2 * (k - flat) / fall - 1) * _FILTER / np.sqrt(2)) / 2
     far = distance > 2 * reach
     jumps = _jumps(params, terms, k)
@@ -141,12 +161,15 @@ def expand(
 
 def is_blurred(params: Params, terms: Terms, width: Scalar, x: Array, t: Array) -> Array:
     """Whether each point is near a peak so sharp that level 0 may miss 1e-3 of its height."""
-    time = jnp.where(t > 0, t, 1.0) / params.retardation
+    frequency, age = band(node_counts(0)[1], 0) / 2, jnp.where(t > 0, t, 1.0)
+    retardation = params.retardation
+    if not all(term.in_paper for term in terms.memory_terms(params)):
+        retardation = retardation * _slowed(params, terms, frequency, age) / frequency
+    time = age / retardation
     travel = peak_velocity(params, spread(params, terms, width, time)) * time
     # The first mode that the filter of the Bromwich line cuts by much, and how damped it is.
-    frequency = band(node_counts(0)[1], 0) / 2
     k = frequency / (jnp.abs(travel) + tiny())
-    held = memory(params, terms, 1j * frequency / (time * params.retardation))
+    held = memory(params, terms, 1j * frequency / (time * retardation))
     damping = (_jumps(params, terms, k) + held).real * time + (k * width) ** 2 / 2
     return (t > 0) & (damping < 7) & (jnp.abs(x - travel) < jnp.abs(travel) / 2)
 
@@ -171,12 +194,21 @@ def amplitudes(theta: Array, q: Array, weights: Array, unit: Scalar, extra: Scal
     return pole_sum(theta * unit, q, weights, extra)
 
 
-def relax(params: Params, terms: Terms, theta: Array, t: Scalar, integrated: Scalar, level: int) -> Array:
+def relax(
+    params: Params,
+    terms: Terms,
+    theta: Array,
+    t: Scalar,
+    integrated: Scalar,
+    level: int,
+    factor: LaplaceForm | None = None,
+) -> Array:
     """The amplitude of each mode at t > 0 after a unit impulse, or its time integral where `integrated`.
 
-    With a delay the transform is the sum over j of (-memory)^j / (R s + decay + theta)^(j + 1),
-    whose term j sets in with a kink at t = j tau. The filter would blur the nearest kink, so
-    that one term is taken out, and inverted on a line of its own for the time t - j tau.
+    `factor` multiplies the transform. With a delay that is the sum over j of
+    (-memory)^j / (R s + decay + theta)^(j + 1), whose term j sets in with a kink at t = j tau.
+    The filter would blur the nearest kink, so that one term is taken out, and inverted on a line
+    of its own for the time t - j tau.
     """
 
     def invert(span: Scalar, rise: Scalar, time: Scalar, j: Scalar | None) -> Array:
@@ -184,6 +216,8 @@ def relax(params: Params, terms: Terms, theta: Array, t: Scalar, integrated: Sca
         s, weights = plain_line(span, rise, node_counts(level)[1], level)
         unit = jax.lax.stop_gradient(span / params.retardation)
         weights = unit * weights * jnp.exp(s * time) * jnp.where(integrated, 1 / s, 1.0)
+        if factor is not None:
+            weights *= factor(s)
         if j is None:
             return amplitudes(theta, loss(params, terms, s), weights, unit)
         # The delayed term comes first.

@@ -10,9 +10,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.kernels import LaplaceForm
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.tracing import Scalar, is_exactly
 from rfaded_jax.solvers.exact import classical, duration, fickian, fourier, fourier_modes
+from rfaded_jax.solvers.exact.bromwich import sink
 from rfaded_jax.solvers.exact.quadrature import Split
 
 
@@ -111,11 +113,13 @@ class Responses(eqx.Module):
         return jax.tree.map(lambda first, later: first + decay * time * later, surviving(time), renewed)
 
     def flush(self, x: Scalar, t: Scalar) -> Scalar:
-        """What is left of a unit load on x > 0."""
+        """What is left of a unit load on x > 0, which the memory terms share."""
         p = self.params
         if self.terms.memory:
             gone = self._invert("flush", x, t, True)
             whole = 1.0 if is_exactly(p.decay, 0.0) else 1 - p.decay * self._uniform(t, True)
+            if lost := sink(p, self.terms):
+                whole -= self._uniform(t, True, lost)
             return jnp.where(x < 0, gone, whole - gone)
         time = t / p.retardation
         if not self.terms.fickian:
@@ -165,16 +169,15 @@ class Responses(eqx.Module):
         transfer = fickian.transfer(self.experiment, v, pulse=pulse)
         return classical.step(params, transfer, v, distance, t / params.retardation)
 
-    def _uniform(self, t: Scalar, integrated: Scalar) -> Scalar:
+    def _uniform(self, t: Scalar, integrated: Scalar, factor: LaplaceForm | None = None) -> Scalar:
         """The mode k = 0: the whole mobile mass after a unit pulse."""
-        return fourier_modes.relax(self.params, self.terms, jnp.zeros(1, complex), t, integrated, self.level)[
-            0
-        ].real
+        theta = jnp.zeros(1, complex)
+        return fourier_modes.relax(self.params, self.terms, theta, t, integrated, self.level, factor)[0].real
 
     def _invert(self, kind: str, x: Scalar, t: Scalar, integrated: Scalar) -> Scalar:
         """Invert a transform: of a "pulse", of its outward "tail", or of a "step" or "flush" outward of 0.
 
-        The last two are (q + decay) and q times that tail.
+        The last two are (q + decay) and (q - sink) times that tail.
         """
         p, terms = self.params, self.terms
         if self.closed_in_s:
@@ -188,7 +191,10 @@ class Responses(eqx.Module):
         if kind in ("pulse", "tail"):
             return expansion.read(amplitudes)
         # q / (q + decay + theta) = 1 - (decay + theta) / (q + decay + theta).
-        return expansion.read(1 - (expansion.theta + (p.decay if kind == "flush" else 0)) * amplitudes)
+        left = 1 - (expansion.theta + (p.decay if kind == "flush" else 0)) * amplitudes
+        if kind == "flush" and (lost := sink(p, terms)):
+            left -= fourier_modes.relax(p, terms, expansion.theta, t, integrated, self.level, lost)
+        return expansion.read(left)
 
 
 def _alone(value: Scalar) -> Split:

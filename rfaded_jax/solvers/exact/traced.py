@@ -6,6 +6,8 @@ It alone of the methods loses accuracy on a sharp peak.
 
 import warnings
 from dataclasses import replace
+from functools import reduce
+from operator import mul
 from typing import Any
 
 import equinox as eqx
@@ -61,7 +63,8 @@ def traced_solution(
         return solve(params)
 
     strengths = {kind.names()[0]: getattr(params, kind.names()[0]) for kind in terms.memory}
-    forgetful = ~jnp.any(jnp.array([*strengths.values()]))
+    switches = [reduce(mul, (getattr(params, name) for name in kind.switches())) for kind in terms.memory]
+    forgetful = ~jnp.any(jnp.array(switches))
     fickian = ~forgetful & (params.k_alpha == 0) & (params.beta == 2) & (responses.width == 0)
     jax.debug.callback(_warn_if, blurred & ~forgetful & ~fickian)
 

@@ -5,16 +5,19 @@ its integral. Each function here that meets such a term adds the deficit to one 
 the run at second order, and reports it as `excess`, to be taken out of that sample afterwards.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from rfaded_jax.model import kernels
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.memory import MemoryTerm, sampling_deficit
 from rfaded_jax.model.params import Params
-from rfaded_jax.model.tracing import is_exactly
+from rfaded_jax.model.tracing import Scalar, is_exactly
 from rfaded_jax.solvers.grid.convolution import Delay, convolve
 from rfaded_jax.solvers.grid.nodal_values import PROBE_RATIO, NodalValues, source_nodes
 
@@ -61,6 +64,7 @@ def memory_forcing(
 
     That w(t) = u(t - tau) is a jump at t = 0, a continuous part, and a jump at t = tau where the
     initial value differs from the history's last. `weights` are the term's, divided by R.
+    A term without a delay that starts loaded has -load for its jump at t = 0.
     """
     steps = len(weights)
     first = last = jnp.zeros_like(nodal.initial)
@@ -70,15 +74,24 @@ def memory_forcing(
         rows = -convolve(weights, (_delayed_history(nodal.history, delay) - first[None]).T).T
     if caputo:
         first -= jnp.where(term.delay > 0, first, nodal.initial)
+    elif nodal.history is not None and term.starts_from_history:
+        first = -nodal.history[0]
 
     j = jnp.arange(1, steps + 1, dtype=float)
-    deficit = jnp.where(j == 1, -term.start_deficit(grid.dt) / params.retardation, 0)
-    response = jnp.diff(deficit - term.step_response(j * grid.dt) / params.retardation, prepend=0)
+
+    def sampled(missed: Callable[[Scalar], Scalar], step: Callable[[Array], Array]) -> tuple[Array, Array]:
+        deficit = jnp.where(j == 1, -missed(grid.dt) / params.retardation, 0)
+        return jnp.diff(deficit - step(j * grid.dt) / params.retardation, prepend=0), deficit
 
     def jumps(sequence: Float[Array, " steps"]) -> Float[Array, "steps n"]:
         return jnp.outer(sequence, first) + jnp.outer(delay(sequence), nodal.initial - last)
 
-    return Forcing(rows + jumps(response), jumps(deficit))
+    response, deficit = sampled(term.start_deficit, term.step_response)
+    rows, excess = rows + jumps(response), jumps(deficit)
+    if (sink := term.sink) is not None:
+        response, deficit = sampled(partial(kernels.deficit, sink), partial(kernels.integral, sink, order=1))
+        rows, excess = rows - jnp.outer(response, first), excess - jnp.outer(deficit, first)
+    return Forcing(rows, excess)
 
 
 def _delayed_history(history: Float[Array, "steps+4 n"], delay: Delay) -> Float[Array, "steps n"]:

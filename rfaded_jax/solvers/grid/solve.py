@@ -118,7 +118,7 @@ def _whole(
 ) -> Float[Array, "nt+1 nx+1"]:
     """The solution at every node and step."""
     steps, initial = grid.nt + grid.damping, nodal.initial
-    parts = []
+    parts, at_once = [], []
     if nodal.source is not None:
         parts.append(source_forcing(nodal.source, params, grid))
     if nodal.ends is not None:
@@ -129,6 +129,8 @@ def _whole(
             weights = term.weights(grid.dt, steps) / params.retardation
             kernels.append((weights, Delay.of(term.delay / grid.dt, steps)))
             parts.append(memory_forcing(nodal, term, params, grid, *kernels[-1], form.caputo))
+            if not term.in_paper:
+                at_once.append(weights[0] * jnp.where(term.delay > 0, 0.0, 1.0))
         forcing = sum((part.rows for part in parts), -2 * matrix.multiply(initial[None]))
         rows = initial[None] + sweep_with_memory(matrix, kernels, forcing)
     else:
@@ -136,7 +138,9 @@ def _whole(
         rows = sweep(matrix, initial, known, steps)
     if not grid.damping:
         # With rough data the excess has already spread out, and the average of `damp` absorbs it.
-        rows -= sum(part.excess for part in parts)
+        excess = sum(part.excess for part in parts)
+        # What a term takes up within the step, as a fast zone does, never reached the sample.
+        rows -= excess / (1 + sum(at_once)) if at_once else excess
     inner = damp(jnp.concatenate([initial[None], rows]), grid.damping)
     if nodal.ends is None:
         return jnp.pad(inner, ((0, 0), (1, 1)))

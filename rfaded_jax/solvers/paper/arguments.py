@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.memory import FractionalMemory, memory_of
-from rfaded_jax.model.params import TRANSPORT, Params, values_of
+from rfaded_jax.model.memory import memory_of
+from rfaded_jax.model.params import OPTIONAL, Params, values_of
 from rfaded_jax.model.tracing import is_traced
 
 
@@ -19,13 +19,19 @@ def plain_params(params: Params, purpose: str) -> Params:
                 f"{purpose} needs one plain number for {name}. "
                 "Call it outside jit, grad and vmap, on one set of parameters at a time."
             )
-    for term in memory_of(vars(params)):
-        if not isinstance(term, FractionalMemory):
-            raise InputError(
-                f"{purpose} is for the paper's equation, which has no {term.names()[0]}. "
-                "Leave that out, or use solve or predict."
-            )
-    return Params(**{name: float(getattr(params, name)) for name in TRANSPORT})
+    return Params(**{name: float(value) for name, value in values_of(params).items()})
+
+
+def paper_params(params: Params, purpose: str) -> Params:
+    """`plain_params`, which also raises for a term that the paper's equation lacks."""
+    plain = plain_params(params, purpose)
+    terms = [term for term in memory_of(vars(plain)) if not term.in_paper]
+    if names := [name for name in OPTIONAL if any(vars(term).get(name) for term in terms)]:
+        raise InputError(
+            f"{purpose} is for the paper's equation, which has no {' or '.join(names)}. "
+            "Leave that out, or use solve or predict."
+        )
+    return plain
 
 
 def finite_array(name: str, value: Any, kinds: str = "iuf") -> np.ndarray:

@@ -7,22 +7,28 @@ Mode k behaves like exp(s t), where R s + k_gamma s^gamma exp(-s tau) + theta(k)
 Its logarithm, z + log(z + c) - gamma log z = log a + i pi (2 j + 1), has at most one root with
 Re z > 0 for each integer j, because the derivative of its left side has a positive real part there.
 The modulus alone gives a smooth upper bound on Re z, and shows which few j can hold the largest root.
+That bound also holds with storage zones and tempering, whose roots `growth_rates` finds.
 """
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
+import jax
 import numpy as np
 from jaxtyping import ArrayLike, Complex, Float
 
 from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.params import OPTIONAL, Params
+from rfaded_jax.model.memory import memory_of
+from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.solvers.exact.roots import growth_rates
 from rfaded_jax.solvers.paper.arguments import finite_array, plain_params
 
 # Beyond this |c| rounding spoils the phase of a root, and the roots lie so close that the bound is reached.
 _DENSE = 1e8
+_BATCH = 512
+
+_compiled_rates = jax.jit(growth_rates, static_argnums=1)
 
 
 def symbol(params: Params, k: Float[np.ndarray, " n"]) -> Complex[np.ndarray, " n"]:
@@ -33,9 +39,7 @@ def symbol(params: Params, k: Float[np.ndarray, " n"]) -> Complex[np.ndarray, " 
 
 
 def growth_rate(params: Params, wavenumbers: ArrayLike | None = None) -> float:
-    """The largest Re s over the roots of R s + k_gamma s^gamma exp(-s tau) + theta(k) = 0.
-
-    Plain NumPy, for concrete parameters.
+    """The largest Re s over the roots of q(s) + theta(k) = 0, for concrete parameters.
 
     Args:
         params: The coefficients and orders.
@@ -58,8 +62,15 @@ def growth_rate(params: Params, wavenumbers: ArrayLike | None = None) -> float:
     def bound(k: np.ndarray) -> np.ndarray:
         return _bound(scaled(k), log_a, p.gamma)[0]
 
+    in_paper = all(term.in_paper for term in memory_of(vars(p)))
+
     def largest(k: np.ndarray) -> np.ndarray:
-        return _largest_root(scaled(k), log_a, p.gamma)
+        if in_paper:
+            return _largest_root(scaled(k), log_a, p.gamma)
+        # Batches of one size share one compilation.
+        batches = np.pad(symbol(p, k), (0, -k.size % _BATCH)).reshape(-1, _BATCH)
+        with jax.enable_x64():
+            return np.ravel([_compiled_rates(p, Terms.of(p), theta) for theta in batches])[: k.size] * p.tau
 
     if wavenumbers is not None:
         k = np.abs(finite_array("wavenumbers", wavenumbers)).ravel()
@@ -68,8 +79,13 @@ def growth_rate(params: Params, wavenumbers: ArrayLike | None = None) -> float:
         return math.inf
 
     k = _every_scale(p)
-    if not bound(k).any():
+    possible = np.flatnonzero(bound(k))
+    if not possible.size:
         return 0.0
+    if not in_paper:
+        # The bound's peak is no guide here, so look closely wherever it leaves room for growth.
+        close = np.geomspace(k[max(possible[0] - 1, 1)], k[min(possible[-1] + 1, k.size - 1)], 4 * _BATCH - 1)
+        return _climb(largest, np.append(0.0, close), rounds=3)[1] / p.tau
     # With drift the roots touch the bound once in each turn of Im c, so look closely around its peak.
     peak = _climb(bound, k, rounds=2)[0]
     slope = abs(np.diff(scaled(peak * np.array([1.0, 1.001])).imag)[0]) / 0.001
@@ -81,8 +97,7 @@ def growth_warnings(setting: Experiment | Problem, params: Params, latest: float
     """Whether the delay equation itself has growing modes. `latest` is the last time that is read."""
     bounded = not isinstance(setting.domain, str)
     modes = np.arange(1, 2001) * math.pi / np.ptp(setting.domain) if bounded else None
-    # The other memory terms have no delay, and only damp.
-    rate = growth_rate(replace(params, **dict.fromkeys(OPTIONAL)), modes)
+    rate = growth_rate(params, modes)
     if rate > 0:
         age = latest - (0.0 if isinstance(setting, Problem) else setting.onset)
         pace = f"by a factor e in a time of {1 / rate:.3g}, while the readings span {age:.3g}"

@@ -26,7 +26,7 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import is_traced
-from rfaded_jax.solvers.paper.arguments import finite_array, finite_number, plain_params, whole_number
+from rfaded_jax.solvers.paper.arguments import finite_array, finite_number, paper_params, whole_number
 from rfaded_jax.solvers.paper.contour import gauss
 from rfaded_jax.solvers.paper.growth import growth_rate, symbol
 from rfaded_jax.solvers.paper.mode_response import SineModes
@@ -57,7 +57,7 @@ def analytical_solution(
     Returns:
         u, of shape (len(t), len(x)).
     """
-    p = plain_params(params, "The analytical solution")
+    p = paper_params(params, "The analytical solution")
     start, end = (finite_number("domain", edge) for edge in problem.domain)
     x, t = _within("x", x, start, end), _within("t", t, 0.0, math.inf)
     wavenumbers = np.arange(1, whole_number("modes", modes, at_least=1) + 1) * math.pi / (end - start)

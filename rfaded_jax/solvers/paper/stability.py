@@ -11,7 +11,7 @@ from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.solvers.grid.matrix import matrix_d
-from rfaded_jax.solvers.paper.arguments import finite_number, plain_params
+from rfaded_jax.solvers.paper.arguments import finite_number, paper_params
 from rfaded_jax.solvers.paper.growth import growth_rate
 
 _MAX_CELLS = 4096
@@ -70,7 +70,7 @@ def stability(problem: Problem, params: Params, grid: Grid) -> Stability:
     the grid, k = n pi / length; such a wave grows only until it drifts out of the domain.
     This forms D in float64, so it takes concrete values and at most 4096 cells.
     """
-    p = plain_params(params, "The stability report")
+    p = paper_params(params, "The stability report")
     start, end = (finite_number("domain", edge) for edge in problem.domain)
     dt = finite_number("t_end", grid.t_end) / grid.nt
     if grid.nx > _MAX_CELLS:
