@@ -56,3 +56,72 @@ def mode_series(p, theta, t):
             kummer = mp.hyp1f1(j + 1, order + 1, -theta * since) / mp.gamma(order + 1)
             total += (-mp.mpf(p.k_gamma)) ** j * since**order * kummer
         return complex(total)
+
+
+def power_law(p, s):
+    """The memory term in s, without its delay."""
+    tempering = mp.mpf(p.tempering or 0)
+    return p.k_gamma * ((s + tempering) ** p.gamma - tempering**p.gamma)
+
+
+def uptake(p, s, memory=True):
+    """q(s) without a delay, and what a medium that is loaded to 1 gives up. From each zone's own equation."""
+    q = p.retardation * s + memory * power_law(p, s)
+    load = q / s
+    for exchange, storage in ((p.exchange, p.storage), (p.exchange2, p.storage2)):
+        if exchange and storage:
+            # storage (s z - z(0)) = exchange (u - z) - storage storage_decay z
+            divisor = storage * s + exchange + storage * mp.mpf(p.storage_decay or 0)
+            q, load = q + exchange * (1 - exchange / divisor), load + exchange * storage / divisor
+    return q, load
+
+
+def by_talbot(experiment, p, x, t, digits=30):
+    """The boundary value problem in s, solved here afresh, and inverted in many digits."""
+    v, source, line = p.velocity, experiment.source, experiment.domain == "line"
+
+    def transform(s):
+        q, load = uptake(p, s)
+        root = mp.sqrt(v**2 + 4 * p.k_beta * (q + p.decay))
+        down, up = (v - root) / (2 * p.k_beta), (v + root) / (2 * p.k_beta)
+        slope = down if x >= 0 else up
+        shape = mp.exp(slope * x) * (1 - p.k_beta * slope / v if experiment.concentration == "flux" else 1)
+        if line and source == "pulse":
+            return shape / root
+        if line:
+            fed = shape * up / (up - down) if x >= 0 else 1 + shape * down / (up - down)
+        else:
+            fed = shape / (1 - p.k_beta * down / v if experiment.inlet == "flux" else 1)
+        if source == "flush":
+            return (1 - fed) * load / (q + p.decay)
+        return fed / (v if source == "pulse" else s)
+
+    def invert(function, time):
+        return mp.invertlaplace(function, time, method="talbot") if time > 0 else 0
+
+    with mp.workdps(digits):
+        if not experiment.duration:
+            return float(invert(transform, t))
+        lasting = transform if source == "step" else lambda s: transform(s) / (s * experiment.duration)
+        return float(invert(lasting, t) - invert(lasting, t - experiment.duration))
+
+
+
+def mode_by_talbot(p, theta, t, loaded=False, nodes=32):
+    """A mode after a unit impulse, or from a load of 1 if there is no delay. `theta` may be complex.
+
+    Each delay that has passed adds a term, which is inverted on Talbot's contour in 30 digits.
+    """
+    with mp.workdps(30):
+        total = 0
+        for j in range(math.ceil(t / p.tau) if p.tau else 1):
+            since = mp.mpf(t) - j * mp.mpf(p.tau)
+            radius = 2 * nodes / (5 * since)
+            for angle in (mp.pi * (k + 0.5) / nodes for k in range(-nodes, nodes)):
+                cot = mp.cot(angle)
+                s = radius * angle * (cot + 1j)
+                q, load = uptake(p, s, memory=not p.tau)
+                value = (load if loaded else 1) * (-power_law(p, s)) ** j / (q + p.decay + theta) ** (j + 1)
+                slope = 1 + 1j * (angle * (1 + cot**2) - cot)
+                total += radius / (2 * nodes) * slope * mp.exp(s * since) * value
+        return complex(total)

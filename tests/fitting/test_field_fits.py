@@ -83,6 +83,32 @@ def test_red_cedar_upstream(field_data, model, sse):
     assert result.sse < 1.005 * sse
 
 
+@slow
+@pytest.mark.parametrize(
+    ("path", "noise", "model", "sse"),
+    [
+        ("red-cedar/tidy-3100m.csv", "sqrt", "storage2", 1.156),
+        ("red-cedar/tidy-3100m.csv", "sqrt", "tempered", 1.432),
+        ("red-cedar/tidy-1400m.csv", "sqrt", "storage", 12.90),
+        ("red-cedar/tidy-1400m.csv", "sqrt", "storage2", 10.16),
+        ("red-cedar/tidy-1400m.csv", "sqrt", "tempered", 11.31),
+        ("andrews/tidy.csv", "log", "tempered", 0.918),
+        ("andrews/tidy.csv", "log", "storage", 23.6),
+    ],
+)
+def test_storage_and_tempering_in_streams(field_data, path, noise, model, sse):
+    result = rf.fit(field_data / path, model, noise=noise)
+    assert result.converged
+    assert result.sse < 1.005 * sse
+
+
+@slow
+def test_red_cedar_with_a_storage_zone(field_data):
+    result = rf.fit(field_data / "red-cedar/tidy-3100m.csv", "storage", noise="sqrt")
+    assert result.sse == pytest.approx(1.161, rel=1e-3)
+    assert_values(result, {"k_beta": 64.4, "velocity": 31.66, "exchange": 0.0341, "storage": 0.204})
+
+
 def test_andrews(field_data):
     result = rf.fit(field_data / "andrews/tidy.csv", "memory", noise="log")
     assert result.sse == pytest.approx(1.047, rel=5e-4)

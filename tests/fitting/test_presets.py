@@ -3,6 +3,7 @@
 from types import SimpleNamespace
 
 import numpy as np
+import pytest
 from exact_readings import gauss_rule, mode_series
 from plumes import gaussian, noisy, riesz
 from scipy.stats import levy_stable
@@ -11,15 +12,19 @@ import rfaded_jax as rf
 
 X, T = np.linspace(-6.0, 9.0, 16), np.array([[1.0], [2.5]])
 STATION, TIMES = 6.0, np.linspace(1.0, 7.0, 32)
+NEWER = {"exchange", "storage", "exchange2", "storage2", "storage_decay", "tempering"}
 
 
-def at_station(k_beta, velocity, k_gamma, gamma, tau=0.0):
+def at_station(k_beta, velocity, k_gamma=0.0, gamma=0.5, tau=0.0, tempering=0.0, times=TIMES, **zones):
     """A unit pulse with Fick's law and memory: its Laplace transform, summed along Bromwich's line."""
-    step = 0.1
-    s = 0.3 + 1j * step * (np.arange(4000) + 0.5)
-    root = np.sqrt(velocity**2 + 4 * k_beta * (s + k_gamma * s**gamma * np.exp(-s * tau)))
+    step = 0.7 / times[-1]
+    s = 3 * step + 1j * step * (np.arange(round(400 / step)) + 0.5)
+    q = s + k_gamma * ((s + tempering) ** gamma - tempering**gamma) * np.exp(-s * tau)
+    for exchange, storage in np.reshape(list(zones.values()), (-1, 2)):
+        q += exchange * s / (s + exchange / storage)
+    root = np.sqrt(velocity**2 + 4 * k_beta * q)
     transform = np.exp(STATION * (velocity - root) / (2 * k_beta)) / root
-    return (np.exp(TIMES[:, None] * s) @ transform).real * step / np.pi
+    return (np.exp(times[:, None] * s) @ transform).real * step / np.pi
 
 
 def with_every_term(k_alpha, alpha, k_beta, beta, velocity, **memory):
@@ -37,6 +42,7 @@ def assert_recovered(model, truth, x, t, c, noise=0.002, starts=2, method="exact
     result = rf.fit(data, model, noise="gaussian", method=method, starts=starts, profile=False)
     assert (result.converged, result.method) == (True, method)
     assert set(result.free) == {*truth, "mass", "noise_absolute"}
+    assert set(result.values) & NEWER == set(truth) & NEWER
     for name, value in (truth | {"mass": 1.0}).items():
         assert abs(result.values[name] - value) < 4 * result.parameters[name].stderr < 0.5 * value, name
 
@@ -70,6 +76,24 @@ def test_memory():
 def test_delay():
     truth = {"k_beta": 0.5, "velocity": 3.0, "k_gamma": 0.5, "gamma": 0.6, "tau": 0.4}
     assert_recovered("delay", truth, STATION, TIMES, at_station(**truth), starts=6)
+
+
+def test_storage():
+    truth = {"k_beta": 0.5, "velocity": 3.0, "exchange": 0.6, "storage": 0.5}
+    assert_recovered("storage", truth, STATION, TIMES, at_station(**truth))
+
+
+@pytest.mark.costly
+def test_storage2():
+    truth = {"k_beta": 0.2, "velocity": 3.0, "exchange": 1.0, "storage": 0.4, "exchange2": 0.2, "storage2": 0.8}
+    t = np.geomspace(1.0, 20.0, 64)
+    assert_recovered("storage2", truth, STATION, t, at_station(**truth, times=t), noise=0.0002)
+
+
+@pytest.mark.costly
+def test_tempered():
+    truth = {"k_beta": 0.5, "velocity": 3.0, "k_gamma": 0.8, "gamma": 0.5, "tempering": 0.4}
+    assert_recovered("tempered", truth, STATION, TIMES, at_station(**truth), noise=0.0001)
 
 
 def test_rfaded():

@@ -58,7 +58,8 @@ def _slowed(params: Params, terms: Terms, turns: float, t: Scalar) -> Scalar:
     A term that keeps up with a wave retards it as R does.
     """
     held = [term for term in terms.memory_terms(params) if not term.in_paper]
-    return sum((term.undelayed(1j * turns / t).imag * t / params.retardation for term in held), turns)
+    more = (term.undelayed(1j * turns / t).imag * t / params.retardation for term in held)
+    return sum(map(jax.lax.stop_gradient, more), turns)
 
 
 def _cutoff(
@@ -136,7 +137,7 @@ def expand(
     """
     places = jnp.reshape(x, 1) if places is None else places
     fixed, core, at, places, time = jax.lax.stop_gradient((params, width, x, places, t / params.retardation))
-    turns = jax.lax.stop_gradient(_slowed(params, terms, band(node_counts(level)[1], level), t))
+    turns = _slowed(params, terms, band(node_counts(level)[1], level), t)
     k, weights = _wavenumbers(fixed, terms, core, places, time, turns, level)
     flat, fall, distance, reach = _cutoff(fixed, terms, core, at, time, turns, level)
     weights *= erfc((2 * (k - flat) / fall - 1) * _FILTER / np.sqrt(2)) / 2

@@ -70,5 +70,5 @@ def growth_rates(params: Params, terms: Terms, theta: Complex[Array, " n"]) -> F
         z, _, moved = jax.lax.fori_loop(0, 16, newton, start)
         return jnp.maximum(x, jnp.max(jnp.where(moved < 0.01, z.real, 0.0), axis=1, keepdims=True))
 
-    # The peak moves with Re z, so a second search starts from the root that the first has found.
-    return jnp.where(active, jax.lax.fori_loop(0, 2, search, jnp.zeros(c.shape))[:, 0] / tau, 0.0)
+    # The peak moves with Re z, so each search starts from the root that the last has found.
+    return jnp.where(active, jax.lax.fori_loop(0, 3, search, jnp.zeros(c.shape))[:, 0] / tau, 0.0)

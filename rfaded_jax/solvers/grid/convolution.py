@@ -57,15 +57,15 @@ def convolve(weights: Float[Array, " steps"], series: Float[Array, "n steps"]) -
     return jnp.fft.irfft(spectrum, size)[:, : weights.size]
 
 
-def exponential_fit(tail: Float[Array, " n"], start: int) -> tuple[np.ndarray, Float[Array, " m"]]:
+def exponential_fit(tail: Float[Array, " n"], start: int, density: float) -> tuple[np.ndarray, Float[Array, " m"]]:
     """Rates r and amplitudes c with tail_k = sum c exp(-r k), for the weights from `start` on.
 
     The weights are a mixture of decaying exponentials, so O(log n) fixed rates fit them by least
-    squares to about 1e-13.
+    squares to about 1e-13. `density` is the number of rates for each factor e between them.
     """
     n = tail.size
     slowest, fastest = 0.3 / (n + start), 20 / start
-    rates = np.geomspace(slowest, fastest, int(3.2 * np.log(fastest / slowest)) + 1)
+    rates = np.geomspace(slowest, fastest, int(density * np.log(fastest / slowest)) + 1)
     left, singular, right = np.linalg.svd(np.exp(-np.outer(np.arange(n), rates)), full_matrices=False)
     keep = singular > singular[0] * 4 * np.finfo(tail.dtype).eps
     # Kept as two factors: their product, the pseudo-inverse, would amplify rounding.

@@ -132,7 +132,7 @@ def _whole(
             if not term.in_paper:
                 at_once.append(weights[0] * jnp.where(term.delay > 0, 0.0, 1.0))
         forcing = sum((part.rows for part in parts), -2 * matrix.multiply(initial[None]))
-        rows = initial[None] + sweep_with_memory(matrix, kernels, forcing)
+        rows = initial[None] + sweep_with_memory(matrix, kernels, forcing, power_law=not at_once)
     else:
         known = sum((part.rows for part in parts[1:]), parts[0].rows) if parts else None
         rows = sweep(matrix, initial, known, steps)

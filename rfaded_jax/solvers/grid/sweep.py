@@ -50,12 +50,14 @@ def sweep_keeping(
 
 
 def sweep_with_memory(
-    matrix: StepMatrix, kernels: Sequence[tuple[Array, Delay]], forcing: Float[Array, "steps n"]
+    matrix: StepMatrix, kernels: Sequence[tuple[Array, Delay]], forcing: Float[Array, "steps n"], power_law: bool
 ) -> Float[Array, "steps n"]:
     """Solve (I + D) y_j - (I - D) y_(j-1) + sum_k W_k y_(j-k) = Q_j from y_0 = 0.
 
     Each of `kernels` is a memory term's weights and its delay, and adds delay(weights) to W.
+    A `power_law` mixes all rates smoothly, and needs fewer exponentials than a zone's single rate does.
     """
+    density = 3.2 if power_law else 6.0
     delayed = jnp.asarray(sum(delay(weights) for weights, delay in kernels))
     fixed, blended = lax.stop_gradient(
         (matrix, [(delay.blend(weights), delay) for weights, delay in kernels])
@@ -65,7 +67,7 @@ def sweep_with_memory(
 
     return _all_at_once(
         lambda y: _crank_nicolson(matrix, y) + _in_chunks(lambda part: convolve(delayed, part), y.T).T,
-        lambda q: resolvent.decode(_blocks(resolvent, shift, blended, resolvent.encode(q))),
+        lambda q: resolvent.decode(_blocks(resolvent, shift, blended, resolvent.encode(q), density)),
         forcing,
     )
 
@@ -111,7 +113,7 @@ def _march(
 
 
 def _blocks(
-    resolvent: Resolvent, shift: Array, kernels: Sequence[tuple[Array, Delay]], known: Array
+    resolvent: Resolvent, shift: Array, kernels: Sequence[tuple[Array, Delay]], known: Array, density: float
 ) -> Array:
     """The sweep itself, a block of steps at a time, at a cost of O(log steps) a step.
 
@@ -128,7 +130,7 @@ def _blocks(
     postponed = jnp.asarray(sum(delay.postpone(weights) for weights, delay in kernels))
     own, recalls = jnp.tril(lower_toeplitz(postponed, row - np.arange(b)), -1), []
     for weights, _ in kernels:
-        rates, amplitudes = exponential_fit(weights[b:] if steps > b else jnp.zeros(1), b)
+        rates, amplitudes = exponential_fit(weights[b:] if steps > b else jnp.zeros(1), b, density)
         # From the window and the exponentials to the block's memory.
         recent = lower_toeplitz(weights, row + b - np.arange(2 * b))
         recalls.append(jnp.hstack([recent, amplitudes[None] * np.exp(-row * rates)]))

@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from adepy.uniform import oneD as adepy
-from exact_readings import FICKIAN, FRACTIONAL, MEMORY, exact, gauss_rule
+from exact_readings import FICKIAN, FRACTIONAL, MEMORY, by_talbot, exact, gauss_rule
 from numpy.testing import assert_allclose
 from scipy import special
 
@@ -38,36 +38,6 @@ def test_pulse_matches_adepy():
     expected = adepy.pulse1(3.0 / R, 2.0, T, V, 1.0, D / V, xc=0.5, lamb=DECAY / R, R=R)
     params = Params(k_beta=D, velocity=V, retardation=R, decay=DECAY)
     assert_allclose(exact(Experiment(mass=3.0, x0=0.5), params, 2, T), expected, rtol=1e-12)
-
-
-def by_talbot(experiment, p, x, t):
-    """The boundary value problem in s, solved here afresh, and inverted in 30 digits."""
-    v, source, line = p.velocity, experiment.source, experiment.domain == "line"
-
-    def transform(s):
-        q = p.retardation * s + p.k_gamma * s**p.gamma
-        root = mp.sqrt(v**2 + 4 * p.k_beta * (q + p.decay))
-        down, up = (v - root) / (2 * p.k_beta), (v + root) / (2 * p.k_beta)
-        slope = down if x >= 0 else up
-        shape = mp.exp(slope * x) * (1 - p.k_beta * slope / v if experiment.concentration == "flux" else 1)
-        if line and source == "pulse":
-            return shape / root
-        if line:
-            fed = shape * up / (up - down) if x >= 0 else 1 + shape * down / (up - down)
-        else:
-            fed = shape / (1 - p.k_beta * down / v if experiment.inlet == "flux" else 1)
-        if source == "flush":
-            return (1 - fed) * q / (s * (q + p.decay))
-        return fed / (v if source == "pulse" else s)
-
-    def invert(function, time):
-        return mp.invertlaplace(function, time, method="talbot") if time > 0 else 0
-
-    with mp.workdps(30):
-        if not experiment.duration:
-            return float(invert(transform, t))
-        lasting = transform if source == "step" else lambda s: transform(s) / (s * experiment.duration)
-        return float(invert(lasting, t) - invert(lasting, t - experiment.duration))
 
 
 def experiments():

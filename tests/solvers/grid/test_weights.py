@@ -52,7 +52,7 @@ def test_memory_weights_keep_their_digits_far_back(gamma):
             third = sum(c * max(k + 1 - i, 0) ** p for i, c in enumerate((1, -3, 3, -1)))
             assert weights[k] == pytest.approx(float(third / mpmath.gamma(1 + p)), abs=1e-13)
 
-    rates, amplitudes = exponential_fit(jax.numpy.asarray(weights[16:]), 16)
+    rates, amplitudes = exponential_fit(jax.numpy.asarray(weights[16:]), 16, 3.2)
     fitted = np.exp(-np.outer(np.arange(10_001 - 16), rates)) @ np.asarray(amplitudes)
     assert rates.size < 40
     assert np.abs(np.cumsum(fitted - weights[16:])).max() < 1e-11

@@ -1,12 +1,14 @@
 import math
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
 
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
-from rfaded_jax.solvers.paper.growth import growth_rate
+from rfaded_jax.solvers.paper.growth import growth_rate, growth_warnings
 
 
 def random_params(rng):
@@ -25,6 +27,14 @@ def random_params(rng):
     )
 
 
+def with_zones_and_tempering(rng):
+    p = random_params(rng)
+    decades = {"exchange": (-2, 2), "storage": (-2, 1.5), "exchange2": (-3, 0), "storage2": (-2, 1)}
+    values = {name: 10 ** rng.uniform(*span) for name, span in decades.items()}
+    values |= {name: rng.choice([0, 10 ** rng.uniform(-3, 2)]) for name in ("storage_decay", "tempering")}
+    return replace(p, k_gamma=3 * p.k_gamma, **values)
+
+
 def roots_to_the_right(p, k, rate):
     """Count the roots with Re s > rate by the argument principle."""
     theta = (
@@ -34,7 +44,11 @@ def roots_to_the_right(p, k, rate):
         + p.decay
     )
     s = rate + 1j * np.sinh(np.linspace(-9, 9, 400_001)) / p.tau
-    ratio = 1 + p.k_gamma * s**p.gamma * np.exp(-s * p.tau) / (p.retardation * s + theta)
+    tempering, inside = p.tempering or 0, s + (p.storage_decay or 0)
+    for exchange, storage in ((p.exchange, p.storage), (p.exchange2, p.storage2)):
+        theta = theta + (exchange * inside / (inside + exchange / storage) if storage else 0)
+    memory = p.k_gamma * ((s + tempering) ** p.gamma - tempering**p.gamma)
+    ratio = 1 + memory * np.exp(-s * p.tau) / (p.retardation * s + theta)
     if max(abs(ratio[0] - 1), abs(ratio[-1] - 1)) >= 1:
         return None
     angle = np.unwrap(np.angle(ratio))
@@ -50,11 +64,12 @@ def test_without_drift_growth_starts_at_the_known_threshold(gamma):
     assert 0 < growth_rate(Params(k_gamma=1.0001 * threshold, **common)) < 1e-3
 
 
-def test_the_rate_of_one_mode_is_the_real_part_of_its_rightmost_root():
+@pytest.mark.parametrize("draw", [random_params, pytest.param(with_zones_and_tempering, marks=pytest.mark.costly)])
+def test_the_rate_of_one_mode_is_the_real_part_of_its_rightmost_root(draw):
     rng = np.random.default_rng(0)
     growing = 0
     for _ in range(40):
-        p, k = random_params(rng), 10 ** rng.uniform(-1, 1)
+        p, k = draw(rng), 10 ** rng.uniform(-1, 1)
         rate, margin = growth_rate(p, [k]), 2e-3 / p.tau
         assert roots_to_the_right(p, k, rate + margin) in (0, None)
         if rate > 2 * margin:
@@ -64,12 +79,20 @@ def test_the_rate_of_one_mode_is_the_real_part_of_its_rightmost_root():
     assert growing >= 8
 
 
-def test_the_open_line_finds_the_fastest_of_all_wavenumbers():
+@pytest.mark.parametrize("draw", [random_params, pytest.param(with_zones_and_tempering, marks=pytest.mark.slow)])
+def test_the_open_line_finds_the_fastest_of_all_wavenumbers(draw):
     rng = np.random.default_rng(1)
     for _ in range(20):
-        p = random_params(rng)
+        p = draw(rng)
         scanned = growth_rate(p, np.append(0, np.geomspace(1e-4, 1e4, 8000)))
         assert growth_rate(p) == pytest.approx(scanned, rel=2e-3, abs=1e-9)
+
+
+@pytest.mark.parametrize(("tempering", "grows"), [(0.1, True), (1e3, False)])
+def test_the_warning_heeds_tempering(tempering, grows):
+    p = Params(k_beta=1.0, k_gamma=4.0, tau=1.0, tempering=tempering)
+    assert bool(roots_to_the_right(p, 0.01, 1e-3)) == grows
+    assert len(list(growth_warnings(Experiment(), p, 10.0))) == grows
 
 
 def test_drift_lowers_the_threshold():
