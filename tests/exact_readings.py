@@ -106,7 +106,6 @@ def by_talbot(experiment, p, x, t, digits=30):
         return float(invert(lasting, t) - invert(lasting, t - experiment.duration))
 
 
-
 def mode_by_talbot(p, theta, t, loaded=False, nodes=32):
     """A mode after a unit impulse, or from a load of 1 if there is no delay. `theta` may be complex.
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Any
 
 import equinox as eqx
@@ -10,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rfaded_jax.likelihood.free_parameters import FreeParameters
+from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of, traceable
 from rfaded_jax.model.plume import holdup, lean
 from rfaded_jax.model.tracing import Numbers, Scalar, is_exactly, is_traced
@@ -54,7 +56,10 @@ class Scales(eqx.Module):
         if parameter.against == "holdup":
             unit = unit * holdup(values, self.time)
         elif parameter.against == "retardation":
-            unit = unit * values["retardation"]
+            # A fast zone, or a short memory, is retardation to the data.
+            earlier = {key: values.get(key) for key in takewhile(kind_of(name).__ne__, PARAMETERS)}
+            held = (term.holdup(self.time) for term in memory_of(earlier) if not term.in_paper)
+            unit = unit * sum(held, values["retardation"])
         if name == "k_gamma" and not is_exactly(values.get("tempering", 0.0), 0.0):
             # The data see the tempered term's hold-up, which stays finite as gamma nears 0.
             gamma = values["gamma"]

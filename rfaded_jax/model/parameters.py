@@ -30,7 +30,8 @@ class Parameter:
         length, time, concentration: Exponents of the unit. `per_time` divides it by one more time.
         off: The value at which a term drops out, so that a solver need not compile it.
         needs: It has no effect unless one of these is on, and has an effect itself.
-        against: The data see it only divided by the "retardation", or by the whole "holdup".
+        against: The data see it only divided by the "retardation", in which zones and tempered memory
+            count, or by the whole "holdup".
         starts: Dimensionless: the usual start; then the lowest and the highest, if starts should vary.
         more_starts: How many starts it adds to a search when it is free.
         at_lower, at_upper: What a fit that ends at that limit says of the data.
@@ -103,7 +104,7 @@ PARAMETERS: dict[str, Parameter] = {
         at_lower="the data do not ask for a delay"),
     # Dimensionless, an exchange is the number of visits to the zone on the way to the samples.
     "exchange": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", 0.5, 2.0), per_time=True, off=0.0,
-        needs=("storage",), against="retardation", starts=(2.0, 0.2, 20.0), more_starts=2,
+        needs=("storage",), against="retardation", starts=(3.0, 0.3, 50.0), more_starts=2,
         at_lower="the data do not ask for a storage zone",
         at_upper="the zone keeps up with the mobile water, and only retards it"),
     "storage": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 1.5), off=0.0,
@@ -111,7 +112,7 @@ PARAMETERS: dict[str, Parameter] = {
         at_lower="the data do not ask for a storage zone",
         at_upper="the zone gives nothing back in time, and acts as a loss"),
     "exchange2": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.5, 2.0), per_time=True,
-        off=0.0, needs=("storage2",), against="retardation", starts=(0.2, 0.02, 2.0), more_starts=2,
+        off=0.0, needs=("storage2",), against="retardation", starts=(0.5, 0.05, 5.0), more_starts=4,
         at_lower="the data do not ask for a second zone",
         at_upper="the second zone keeps up with the mobile water, and only retards it"),
     "storage2": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 1.5), off=0.0,

@@ -85,7 +85,14 @@ def test_storage():
 
 @pytest.mark.costly
 def test_storage2():
-    truth = {"k_beta": 0.2, "velocity": 3.0, "exchange": 1.0, "storage": 0.4, "exchange2": 0.2, "storage2": 0.8}
+    truth = {
+        "k_beta": 0.2,
+        "velocity": 3.0,
+        "exchange": 1.0,
+        "storage": 0.4,
+        "exchange2": 0.2,
+        "storage2": 0.8,
+    }
     t = np.geomspace(1.0, 20.0, 64)
     assert_recovered("storage2", truth, STATION, t, at_station(**truth, times=t), noise=0.0002)
 

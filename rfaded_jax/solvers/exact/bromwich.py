@@ -88,15 +88,21 @@ def band(n: int, level: int) -> float:
     return 2 * math.pi * n * rounding / aliasing
 
 
-def saddle_line(exponent: Callable[[Array], Array], t: Scalar, growth: Scalar, n: int, level: int) -> Line:
+def saddle_line(
+    exponent: Callable[[Array], Array], t: Scalar, growth: Scalar, n: int, level: int, spiked: bool
+) -> Line:
     """A line for the one time t, for a transform of about the size exp(exponent(s)).
 
     Chernoff's bound f(t) <~ exp(s t + exponent(s)), for real s, sets the line just beyond the
     saddle point, and the period as short as the aliases allow. So the error is relative before
-    a front arrives, and a sharp front needs no more nodes than a broad one.
+    a front arrives, and a sharp front needs no more nodes than a broad one. A `spiked` curve
+    is one whose front only dispersion rounds off, so that its saddle may lie much further out.
     """
     rounding, aliasing = _budget(level)
-    s = _bounded(growth, t) + rounding / t * 1.09 ** np.arange(-42, 86)
+    powers = np.arange(-42, 86)
+    if spiked and precision() < 1e-10:
+        powers = np.append(powers, np.arange(87, 200, 3))
+    s = _bounded(growth, t) + rounding / t * 1.09**powers
     bound = s * t + exponent(s)
     bound -= bound.min()
     abscissa = jnp.max(jnp.where(bound <= rounding, s, s[0]))

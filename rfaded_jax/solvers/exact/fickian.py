@@ -101,6 +101,7 @@ def invert(
         rise,
         node_count(level),
         level,
+        spiked=not all(term.in_paper for term in terms.memory_terms(params)),
     )
     q = loss(params, terms, s)
     w, rate = roots(params, v, q)

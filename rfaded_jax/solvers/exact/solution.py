@@ -35,7 +35,7 @@ def check_supported(experiment: Experiment, terms: Terms, *, binned: bool, cumul
         raise InputError(
             "A column needs beta = 2 and k_alpha = 0: with fractional space terms an inlet has no one "
             'meaning. Use domain "line", where steps and finite pulses work as in FracFit, '
-            'or the model "ade", "memory" or "delay".'
+            'or a Fickian model, such as "ade", "storage" or "memory".'
         )
     if cumulative and experiment.source != "pulse":
         raise InputError(

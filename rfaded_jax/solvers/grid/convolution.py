@@ -57,7 +57,9 @@ def convolve(weights: Float[Array, " steps"], series: Float[Array, "n steps"]) -
     return jnp.fft.irfft(spectrum, size)[:, : weights.size]
 
 
-def exponential_fit(tail: Float[Array, " n"], start: int, density: float) -> tuple[np.ndarray, Float[Array, " m"]]:
+def exponential_fit(
+    tail: Float[Array, " n"], start: int, density: float
+) -> tuple[np.ndarray, Float[Array, " m"]]:
     """Rates r and amplitudes c with tail_k = sum c exp(-r k), for the weights from `start` on.
 
     The weights are a mixture of decaying exponentials, so O(log n) fixed rates fit them by least

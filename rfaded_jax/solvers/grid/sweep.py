@@ -50,7 +50,10 @@ def sweep_keeping(
 
 
 def sweep_with_memory(
-    matrix: StepMatrix, kernels: Sequence[tuple[Array, Delay]], forcing: Float[Array, "steps n"], power_law: bool
+    matrix: StepMatrix,
+    kernels: Sequence[tuple[Array, Delay]],
+    forcing: Float[Array, "steps n"],
+    power_law: bool,
 ) -> Float[Array, "steps n"]:
     """Solve (I + D) y_j - (I - D) y_(j-1) + sum_k W_k y_(j-k) = Q_j from y_0 = 0.
 

@@ -10,7 +10,7 @@ import pytest
 from adepy.uniform import oneD as adepy
 from exact_readings import by_talbot, exact, gauss_rule, mode_by_talbot, uptake
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params, Terms, values_of
@@ -21,9 +21,7 @@ costly, slow = pytest.mark.costly, pytest.mark.slow
 
 PLAIN = Params(k_beta=0.15, velocity=0.8, retardation=1.7, decay=0.06)
 ZONE = replace(PLAIN, exchange=0.9, storage=0.5)
-EVERY = replace(
-    ZONE, exchange2=0.1, storage2=1.2, storage_decay=0.08, k_gamma=0.3, gamma=0.4, tempering=0.25
-)
+EVERY = replace(ZONE, exchange2=0.1, storage2=1.2, storage_decay=0.08, k_gamma=0.3, gamma=0.4, tempering=0.25)
 X, T = np.array([2.0, 2.0, 2.0, -0.3]), np.array([1.5, 6.0, 20.0, 3.0])
 
 
@@ -75,6 +73,25 @@ def test_a_sharp_front_beside_a_slow_or_a_fast_zone(exchange, storage):
     assert_allclose(exact(Experiment(), params, 1, t, level=1), truth, rtol=1e-6, atol=1e-10 * max(truth))
 
 
+@pytest.mark.parametrize("k_beta", [1e-5, 1e-8, 1e-11])
+def test_the_spike_of_tracer_that_never_entered_the_zone(k_beta):
+    """The judge sums over the time spent moving. The time spent in storage then has Goldstein's density."""
+    exchange, storage, deviation = 2.0, 0.5, np.sqrt(2 * k_beta)
+    t = np.append(1 + deviation * np.array([-4, -1, 0, 2, 6, 30]), [1.2, 3.0])
+
+    def moving(age):
+        return stats.norm.pdf(1, age, deviation * np.sqrt(age)) * np.exp(-exchange * age)
+
+    ages, weights = gauss_rule(1 - 12 * deviation, np.minimum(t, 1 + 12 * deviation)[:, None], 100)
+    rate, stored = exchange**2 * ages / storage, t[:, None] - ages
+    density = np.sqrt(rate / stored) * special.i1(2 * np.sqrt(rate * stored))
+    truth = moving(t) + (weights * moving(ages) * density * np.exp(-exchange / storage * stored)).sum(axis=1)
+    params = Params(k_beta=k_beta, velocity=1.0, exchange=exchange, storage=storage)
+    # The phase s t reaches 1 / deviation, and is rounded.
+    rounding = 1e-12 / deviation * truth.max()
+    assert_allclose(exact(Experiment(), params, 1, t, level=1), truth, rtol=1e-6, atol=rounding)
+
+
 @pytest.mark.parametrize(
     ("gamma", "tempering"), [(0.01, 0.3), (0.99, 1e-6), (0.5, 1e12), pytest.param(0.3, 1e-200, marks=slow)]
 )
@@ -99,7 +116,10 @@ def test_bins_and_cumulative_mass_hold_the_mobile_tracer(domain):
 
 @pytest.mark.parametrize(
     ("domain", "fractional"),
-    [pytest.param("line", False, marks=costly), *(pytest.param(*c, marks=slow) for c in [("column", False), ("line", True)])],
+    [
+        pytest.param("line", False, marks=costly),
+        *(pytest.param(*c, marks=slow) for c in [("column", False), ("line", True)]),
+    ],
 )
 def test_an_inflow_curve_against_talbot(domain, fractional):
     """A ramp from 0 to 2 over 3 units of time is a pulse that lasts, summed over time."""
@@ -111,7 +131,8 @@ def test_an_inflow_curve_against_talbot(domain, fractional):
 
 
 @pytest.mark.parametrize(
-    "experiment", [pytest.param(Experiment("flush"), marks=costly), pytest.param(Experiment("step"), marks=slow)]
+    "experiment",
+    [pytest.param(Experiment("flush"), marks=costly), pytest.param(Experiment("step"), marks=slow)],
 )
 def test_the_sum_of_modes_keeps_the_loss_in_storage(experiment):
     terms = Terms.of(EVERY)._replace(fractional=True)
@@ -140,7 +161,10 @@ def test_the_whole_equation_against_its_modes():
 
 @pytest.mark.parametrize(
     "calming",
-    [pytest.param({"tempering": 300.0}, marks=costly), pytest.param({"exchange": 500.0, "storage": 20.0}, marks=slow)],
+    [
+        pytest.param({"tempering": 300.0}, marks=costly),
+        pytest.param({"exchange": 500.0, "storage": 20.0}, marks=slow),
+    ],
 )
 def test_a_delay_that_would_grow_without_the_new_terms(calming):
     """The Bromwich line must not be placed for growth that is not there."""
@@ -174,7 +198,9 @@ def test_gradients_against_differences_of_talbot(zeros):
     found = slopes(values)
 
     def total(name, step):
-        return sum(expected(FLUSH, replace(PLAIN, **values | {name: values[name] + step}), X[:3], T[:3], digits=18))
+        return sum(
+            expected(FLUSH, replace(PLAIN, **values | {name: values[name] + step}), X[:3], T[:3], digits=18)
+        )
 
     here = total("gamma", 0.0)
     for name in NAMES:
@@ -198,7 +224,9 @@ def test_traced_params_with_a_zone_that_is_on_off_or_too_sharp():
     off = Params(k_beta=1e-5, velocity=0.5, exchange=1.0, storage=0.0)
     assert_allclose(traced(off), stats.norm.pdf(x, 1, np.sqrt(4e-5)), rtol=1e-9)
     with pytest.warns(RuntimeWarning, match="too sharp"):
-        jax.block_until_ready(traced(replace(on, k_beta=1e-4, beta=1.6, exchange=1e7, storage=3.0, velocity=2.0)))
+        jax.block_until_ready(
+            traced(replace(on, k_beta=1e-4, beta=1.6, exchange=1e7, storage=3.0, velocity=2.0))
+        )
         jax.effects_barrier()
 
 
@@ -211,4 +239,6 @@ def test_the_gradient_of_whole_traced_params(zeros):
     for name in NAMES:
         moved = (replace(params, **{name: getattr(params, name) + n * 1e-5}) for n in range(3))
         sums = [sum(expected(Experiment(), p, [0.99, 1.0, 1.02], 2.0)) for p in moved]
-        assert_allclose(getattr(found, name), np.dot([-3, 4, -1], sums) / 2e-5, rtol=1e-5, atol=1e-8, err_msg=name)
+        assert_allclose(
+            getattr(found, name), np.dot([-3, 4, -1], sums) / 2e-5, rtol=1e-5, atol=1e-8, err_msg=name
+        )

@@ -64,7 +64,9 @@ def test_without_drift_growth_starts_at_the_known_threshold(gamma):
     assert 0 < growth_rate(Params(k_gamma=1.0001 * threshold, **common)) < 1e-3
 
 
-@pytest.mark.parametrize("draw", [random_params, pytest.param(with_zones_and_tempering, marks=pytest.mark.costly)])
+@pytest.mark.parametrize(
+    "draw", [random_params, pytest.param(with_zones_and_tempering, marks=pytest.mark.costly)]
+)
 def test_the_rate_of_one_mode_is_the_real_part_of_its_rightmost_root(draw):
     rng = np.random.default_rng(0)
     growing = 0
@@ -79,7 +81,9 @@ def test_the_rate_of_one_mode_is_the_real_part_of_its_rightmost_root(draw):
     assert growing >= 8
 
 
-@pytest.mark.parametrize("draw", [random_params, pytest.param(with_zones_and_tempering, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "draw", [random_params, pytest.param(with_zones_and_tempering, marks=pytest.mark.slow)]
+)
 def test_the_open_line_finds_the_fastest_of_all_wavenumbers(draw):
     rng = np.random.default_rng(1)
     for _ in range(20):
