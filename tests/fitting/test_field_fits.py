@@ -88,7 +88,8 @@ def test_red_cedar_upstream(field_data, model, sse):
     ("path", "noise", "model", "sse"),
     [
         ("red-cedar/tidy-3100m.csv", "sqrt", "storage2", 1.156),
-        ("red-cedar/tidy-3100m.csv", "sqrt", "tempered", 1.432),
+        # With gamma at 0.01, the limit of the search. It would be 1.432 at 0.
+        ("red-cedar/tidy-3100m.csv", "sqrt", "tempered", 1.441),
         ("red-cedar/tidy-1400m.csv", "sqrt", "storage", 12.90),
         ("red-cedar/tidy-1400m.csv", "sqrt", "storage2", 10.16),
         ("red-cedar/tidy-1400m.csv", "sqrt", "tempered", 11.31),

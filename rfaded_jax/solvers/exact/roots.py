@@ -67,7 +67,7 @@ def growth_rates(params: Params, terms: Terms, theta: Complex[Array, " n"]) -> F
 
         z = x + 1 + phase
         start = (z, jnp.log(z + parts(z)[0] + c), jnp.ones(z.shape))
-        z, _, moved = jax.lax.fori_loop(0, 16, newton, start)
+        z, moved = jax.lax.fori_loop(0, 16, newton, start)[::2]
         return jnp.maximum(x, jnp.max(jnp.where(moved < 0.01, z.real, 0.0), axis=1, keepdims=True))
 
     # The peak moves with Re z, so each search starts from the root that the last has found.
