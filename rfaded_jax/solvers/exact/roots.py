@@ -41,12 +41,14 @@ def growth_rates(params: Params, terms: Terms, theta: Complex[Array, " n"]) -> F
 
         def zoom(_: int, state: tuple[Array, Array]) -> tuple[Array, Array]:
             middle, reach = state
-            log_y = jnp.maximum(middle + reach * np.linspace(-1, 1, 17)[None], np.log(np.pi))
+            log_y = jnp.maximum(middle + reach * np.linspace(-1, 1, 25)[None], np.log(np.pi))
             best = jnp.argmax(gain(x + 1j * jnp.exp(log_y)), axis=1, keepdims=True)
-            return jnp.take_along_axis(log_y, best, axis=1), reach / 8
+            return jnp.take_along_axis(log_y, best, axis=1), reach / 12
 
-        reach = jnp.log(10 + 4 * (jnp.abs(c) + x)) / 2
-        return jnp.exp(jax.lax.fori_loop(0, 7, zoom, (reach + np.log(np.pi), reach))[0])
+        # The gain falls once z outweighs c and all that the other terms can add.
+        most = jnp.abs(c) + jnp.abs(parts(jnp.full(1, _LARGEST + 0j))[0][0])
+        reach = jnp.log(12 * (1 + most + x)) / 2
+        return jnp.exp(jax.lax.fori_loop(0, 6, zoom, (reach + np.log(np.pi), reach))[0])
 
     def search(_: int, x: Array) -> Array:
         j = jnp.maximum(jnp.round(peak(x) / (2 * jnp.pi) - 0.5) + np.array([[-1, 0, 1]]), 1)

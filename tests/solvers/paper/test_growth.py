@@ -65,7 +65,7 @@ def test_without_drift_growth_starts_at_the_known_threshold(gamma):
 
 
 @pytest.mark.parametrize(
-    "draw", [random_params, pytest.param(with_zones_and_tempering, marks=pytest.mark.costly)]
+    "draw", [random_params, pytest.param(with_zones_and_tempering, marks=pytest.mark.slow)]
 )
 def test_the_rate_of_one_mode_is_the_real_part_of_its_rightmost_root(draw):
     rng = np.random.default_rng(0)
