@@ -55,7 +55,7 @@ def growth_rates(params: Params, terms: Terms, theta: Complex[Array, " n"]) -> F
         phase = 1j * jnp.pi * (2 * jnp.pad(j, ((0, 0), (1, 0))) + 1)
 
         def newton(_: int, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            z, u, _ = state
+            z, u = state[:2]
             # Only roots on the right count, so h and log m go on as straight lines to the left.
             inside = jnp.maximum(z.real, 0) + 1j * jnp.maximum(z.imag, 1)
             (held, log_m), (d_held, d_log_m) = jax.jvp(parts, (inside,), (jnp.ones_like(z),))
