@@ -1,12 +1,14 @@
 """From the arguments that the verbs share to observations and options."""
 
 import os
+import warnings
 from dataclasses import fields, replace
 from typing import Any
 
+from rfaded_jax.data.inflow_curve import InflowOptions, read_inflow
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.read_options import ReadOptions
-from rfaded_jax.data.reading import read_inflow, read_observations
+from rfaded_jax.data.read_options import Log, ReadOptions
+from rfaded_jax.data.reading import read_observations
 from rfaded_jax.fitting.fit import SearchOptions
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
@@ -18,12 +20,29 @@ _NAMED_SOURCES = ("pulse", "step", "flush")
 
 def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, SearchOptions]:
     """Read `data`, and sort the keywords of `fit` into what is asked and how hard to search."""
-    known = [field.name for kind in (Options, SearchOptions, ReadOptions) for field in fields(kind)]
+    known = [
+        field.name for kind in (Options, SearchOptions, ReadOptions, InflowOptions) for field in fields(kind)
+    ]
     for name in keywords:
         require_choice("option", name, [name for name in (*known, *EXPERIMENT) if name != "inflow"])
     searching, reading = SearchOptions(**take(keywords, SearchOptions)), take(keywords, ReadOptions)
     observations = read_observations(data, **reading)
-    return observations, read_options(keywords, observations, **reading), searching
+    if not _is_same_file(data, keywords.get("source")):
+        reading.pop("sheet", None)
+    options = _options(keywords, observations, reading, log := Log())
+    if log != Log():
+        remarks = {
+            kind: (*getattr(observations, kind), *getattr(log, kind)) for kind in ("notes", "warnings")
+        }
+        observations = Observations(**vars(observations) | remarks)
+    return observations, options, searching
+
+
+def _is_same_file(data: Any, source: Any) -> bool:
+    paths = [
+        path for path in (data if isinstance(data, list) else [data]) if isinstance(path, str | os.PathLike)
+    ]
+    return isinstance(source, str | os.PathLike) and os.path.realpath(source) in map(os.path.realpath, paths)
 
 
 def take(keywords: dict[str, Any], kind: type) -> dict[str, Any]:
@@ -31,22 +50,37 @@ def take(keywords: dict[str, Any], kind: type) -> dict[str, Any]:
     return {field.name: keywords.pop(field.name) for field in fields(kind) if field.name in keywords}
 
 
-def read_options(
-    options: dict[str, Any], observations: Observations | None = None, **reading: Any
+def read_options(options: dict[str, Any]) -> Options:
+    """Check the options of a run that has no observations. Doubts about an inflow file are warnings."""
+    checked = _options(options, None, {}, log := Log())
+    for doubt in log.warnings:
+        warnings.warn(doubt, stacklevel=2)
+    return checked
+
+
+def _options(
+    options: dict[str, Any], observations: Observations | None, reading: dict[str, Any], log: Log
 ) -> Options:
     """Check the options. A `source` that is a measured curve is read as the observations were."""
     options = dict(options)
     source, experiment = options.get("source", "pulse"), options.pop("experiment", None)
     if isinstance(source, Experiment):
         raise InputError("An Experiment has a keyword of its own. Give it as experiment=.")
+    own = InflowOptions(**take(options, InflowOptions))
     if not (isinstance(source, str) and source in _NAMED_SOURCES):
         if isinstance(source, str) and not os.path.exists(source):
             raise InputError(
                 f"The source {source!r} is no file, and not one of {', '.join(_NAMED_SOURCES)}. Give either."
             )
-        if not (isinstance(source, tuple) and len(source) == 2):
-            source = read_inflow(source, observations, **reading)
-        options |= {"source": "inflow", "inflow": source}
+        held = Options(fix=options.get("fix") or {}, free=options.get("free") or ())
+        background = None if "background" in held.free else held.fix.get("background", 0.0)
+        inlet = held.fix.get("x0", 0.0)
+        curve = read_inflow(source, observations, own, reading, log, background=background, inlet=inlet)
+        options |= {"source": "inflow", "inflow": curve}
+    elif own != InflowOptions():
+        raise InputError(
+            "--source-column and --source-background are for an inflow curve. Give --source FILE."
+        )
     spelled = Options.of(**options)
     return spelled if experiment is None else _with_experiment(spelled, experiment)
 

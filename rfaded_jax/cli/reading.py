@@ -13,7 +13,9 @@ from rfaded_jax.model.errors import InputError
 
 Files = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE", help="Delimited text, a workbook, a .mat file, CXTFIT or OTIS data."),
+    typer.Argument(
+        metavar="FILE", help="Delimited text, a workbook, a .mat or .xle file, CXTFIT or OTIS data."
+    ),
 ]
 
 # For each keyword of read_observations: its type on the command line, its placeholder and its help.
@@ -28,7 +30,7 @@ _OPTIONS: Flags = {
     "column": (
         list[str] | None,
         "ROLE=NAME",
-        "The column for x, t, c, sigma or series: a name, or a number from 1. Repeatable.",
+        "The column for x, t, c, sigma or series: a name, a number from 1, or none. Repeatable.",
     ),
     "series": (list[str] | None, "LABEL", "Keep the rows with this well, tracer or other label. Repeatable."),
     "sheet": (list[str] | None, "NAME", "A workbook's sheet: a name, or a number from 1. Repeatable."),
@@ -50,19 +52,37 @@ _OPTIONS: Flags = {
     "missing": (list[str] | None, "MARK", "One more mark for a missing value. Repeatable."),
     "detection_limit": (float | None, "C", "Values below C, ND and BDL are non-detects at this limit."),
     "drop_zeros": (bool, None, "Leave out concentrations that are exactly 0."),
+    "interval": (str | None, "TIME", "The time between readings, such as '5 s', if the file has no times."),
+    "calibration": (
+        str | None,
+        "FACTOR|FILE",
+        "Turn conductivity or millivolts into concentration: a factor, or a table of standards. "
+        "The unit may follow, as in '0.49 mg/L'.",
+    ),
 }
 READING = {"Reading files": _OPTIONS}
+
+INFLOW: Flags = {
+    "source_column": (
+        list[str] | None,
+        "ROLE=NAME",
+        "As --column, for t or c of the inflow file. Repeatable.",
+    ),
+    "source_background": (float | None, "C", "The inflow's own background, if it is not that of the data."),
+}
 
 
 def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     """The keyword arguments of `read_observations` for the flags that were given."""
     keywords = dict(flags)
-    for pair in keywords.pop("column", []):
-        role, _, name = (part.strip() for part in pair.partition("="))
-        if not name:
-            raise InputError(f"--column takes ROLE=NAME, such as c=Bromide or t=2, not {pair!r}.")
-        if keywords.setdefault("column", {}).setdefault(role, name) != name:
-            raise InputError(f"--column names two columns for {role}. Give one.")
+    for keyword in ("column", "source_column"):
+        flag = "--" + keyword.replace("_", "-")
+        for pair in keywords.pop(keyword, []):
+            role, _, name = (part.strip() for part in pair.partition("="))
+            if not name:
+                raise InputError(f"{flag} takes ROLE=NAME, such as c=Bromide or t=2, not {pair!r}.")
+            if keywords.setdefault(keyword, {}).setdefault(role, name) != name:
+                raise InputError(f"{flag} names two columns for {role}. Give one.")
     return keywords
 
 

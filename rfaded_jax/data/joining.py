@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.read_options import Log, some
+from rfaded_jax.data.read_options import COLUMNS_READ, Log, some
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
 
@@ -30,6 +30,12 @@ def common_units(units: dict[str, Mapping[str, str]], log: Log) -> dict[str, str
     return common
 
 
+def naming_source(name: str, remark: str) -> str:
+    """A note or warning with the source that it is about. The note on the columns keeps its opening."""
+    opening = COLUMNS_READ if remark.startswith(COLUMNS_READ) else ""
+    return f"{opening}{name}: {remark.removeprefix(opening)}"
+
+
 def join(parts: dict[str, Samples], release: str | None, log: Log) -> Observations:
     """The samples of all sources, by name, as one set. Labels that collide gain their source's name."""
     units = common_units({name: part.units for name, part in parts.items()}, log)
@@ -45,8 +51,11 @@ def join(parts: dict[str, Samples], release: str | None, log: Log) -> Observatio
         return np.concatenate([getattr(part, field) for part in parts.values()])
 
     def remarks(kind: str) -> list[str]:
-        prefix = "{}: " if len(parts) > 1 else ""
-        own = [prefix.format(name) + text for name, part in parts.items() for text in getattr(part.log, kind)]
+        own = [
+            naming_source(name, text) if len(parts) > 1 else text
+            for name, part in parts.items()
+            for text in getattr(part.log, kind)
+        ]
         return own + getattr(log, kind)
 
     return Observations(

@@ -1,6 +1,7 @@
 """What the user says about a file, and what the reader says in return."""
 
 import codecs
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +11,9 @@ import numpy as np
 from rfaded_jax.data.units import SECONDS, canonical_unit
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.wording import counted
+
+COLUMNS_READ = "Columns: "
+"""Opens the note that says which columns of a source were read."""
 
 ROLES = ("x", "t", "c", "sigma", "series")
 
@@ -33,9 +37,11 @@ class ReadOptions:
     missing: Any = None
     detection_limit: float | None = None
     drop_zeros: bool = False
+    interval: Any = None
+    calibration: Any = None
 
     def __post_init__(self) -> None:
-        self.x, self.t = _numbers("x", self.x), _numbers("t", self.t)
+        self.x, self.t = finite_numbers("x", self.x), finite_numbers("t", self.t)
         self.series, self.sheet, self.missing = (
             tuple(str(item).strip() for item in _several(value))
             for value in (self.series, self.sheet, self.missing)
@@ -45,6 +51,14 @@ class ReadOptions:
             raise InputError('column maps roles to names or numbers, as in column={"c": "Bromide"}.')
         for role in self.column:
             require_choice("column role", role, ROLES)
+        if "c" in self.dropped:
+            raise InputError("The concentration cannot be none. Give c the name or number of its column.")
+        if self.interval is not None:
+            step, unit = self.step
+            if not (0 < step < np.inf and unit in ("", *SECONDS)):
+                raise InputError(
+                    f"The interval is {quoted(self.interval)}. Give a time above 0, such as 5 or '5 s'."
+                )
         self.time_unit = self.time_unit and canonical_unit(str(self.time_unit))
         self.decimal = {".": "point", ",": "comma"}.get(str(self.decimal), self.decimal)
         for what, value, choices in (
@@ -60,7 +74,7 @@ class ReadOptions:
         except LookupError:
             raise InputError(f"Unknown encoding {self.encoding!r}. Give one such as cp1252.") from None
         if self.detection_limit is not None:
-            limit = _numbers("detection limit", self.detection_limit)
+            limit = finite_numbers("detection limit", self.detection_limit)
             if len(limit) != 1 or limit[0] <= 0:
                 raise InputError(f"The detection limit is {self.detection_limit}. Give one number above 0.")
             self.detection_limit = limit[0]
@@ -70,6 +84,17 @@ class ReadOptions:
             if len(ends) != 2:
                 raise InputError(f"The window {self.window!r} needs a start and an end, such as 11:20,12:00.")
             self.window = tuple(map(_moment, ends))
+
+    @property
+    def dropped(self) -> set[str]:
+        """The roles that no column is to have."""
+        return {role for role, name in self.column.items() if str(name).strip().lower() == "none"}
+
+    @property
+    def step(self) -> tuple[float, str]:
+        """The interval between readings, and its unit if it has one."""
+        step, unit = number_and_unit(self.interval)
+        return step, canonical_unit(unit)
 
 
 @dataclass
@@ -107,13 +132,25 @@ def column_option(role: str) -> str:
     return f'--column {role}=NAME (column={{"{role}": NAME}})'
 
 
+def number_and_unit(value: Any) -> tuple[float, str]:
+    """The parts of 5, "5 s" or "0.49 mg/L". The number is NaN if there is none."""
+    found = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d_].*|%|)", str(value))
+    return (float(found[1]), found[2].strip()) if found else (np.nan, "")
+
+
+def missing_remedy(cell: str) -> str:
+    """How to leave a bad cell out, if it is short enough to type."""
+    return f", or leave it out with --missing {quoted(cell)}" if len(cell) <= 60 else ""
+
+
 def _several(value: Any) -> Sequence[Any]:
     if value is None:
         return ()
     return list(value) if isinstance(value, list | tuple | set) or np.ndim(value) else [value]
 
 
-def _numbers(name: str, value: Any) -> tuple[float, ...]:
+def finite_numbers(name: str, value: Any) -> tuple[float, ...]:
+    """One or several numbers that a user gives, checked."""
     try:
         numbers = tuple(float(item) for item in _several(value))
     except (TypeError, ValueError):

@@ -2,26 +2,22 @@
 
 import datetime
 import os
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rfaded_jax.data.clock import common_clock, on_clock
 from rfaded_jax.data.columns.samples import Samples, read_samples
-from rfaded_jax.data.formats.arrays import memory_table
-from rfaded_jax.data.formats.cells import STAMP
-from rfaded_jax.data.formats.files import file_table
-from rfaded_jax.data.joining import common_units, join
+from rfaded_jax.data.formats.files import is_file, source_table
+from rfaded_jax.data.joining import join
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.data.screening import screen
-from rfaded_jax.data.units import SECONDS
+from rfaded_jax.data.standards import read_standards
 from rfaded_jax.model.errors import InputError
 
 Moment = float | str | datetime.date | datetime.time
@@ -45,19 +41,21 @@ def read_observations(
     missing: str | float | Sequence[str | float] | None = None,
     detection_limit: float | None = None,
     drop_zeros: bool = False,
+    interval: float | str | None = None,
+    calibration: Any = None,
 ) -> Observations:
     """Read measured concentrations. The options are only for what the data do not say.
 
     The result's `notes` tell how it was read and what was left out; its `warnings` tell what was assumed.
 
     Args:
-        data: A path or open file (delimited text, xlsx, xls, ods, .mat, a CXTFIT deck or OTIS
-            data), a DataFrame, a mapping of arrays, an array of rows, a tuple of columns or
+        data: A path or open file (delimited text, xlsx, xls, ods, .mat, .xle, a CXTFIT deck or
+            OTIS data), a DataFrame, a mapping of arrays, an array of rows, a tuple of columns or
             `Observations`. A list of these is joined.
         x: The station, where the data have none: one value, or one for each file or series.
             Where the data have places, the ones to keep.
         t: The time of a snapshot, in the same way.
-        column: For the roles "x", "t", "c", "sigma" and "series": a name, or a number from 1.
+        column: For the roles "x", "t", "c", "sigma" and "series": a name, a number from 1, or "none".
         series: The labels (of wells, tracers, runs) whose rows to keep.
         sheet: A workbook's sheet, by name or by number from 1. Several are joined.
         layout: "long" (a row for each sample), "snapshots" (a column for each time) or
@@ -73,6 +71,9 @@ def read_observations(
         missing: Marks for a missing value, beyond the usual ones.
         detection_limit: Lower values, "ND" and "BDL" are non-detects at this limit.
         drop_zeros: Leave out concentrations that are exactly 0.
+        interval: The time from each reading to the next, where the data have no times: 5 or "5 s".
+        calibration: What turns the readings, such as conductivity, into concentration: a factor, or a
+            table of standards with a column of each. Text may end in the unit: "0.49 mg/L".
 
     Raises:
         InputError: If the data cannot be read, or could be read in more than one way.
@@ -85,94 +86,34 @@ def read_observations(
     del keywords["data"]
     options = ReadOptions(**keywords)
     sources = list(data) if _is_several(data) else [data]
-    if len(sources) == 1 and isinstance(sources[0], Observations) and options == ReadOptions():
+    if (
+        len(sources) == 1
+        and isinstance(sources[0], Observations)
+        and calibration is None
+        and options == ReadOptions()
+    ):
         return sources[0]
 
-    jobs = _jobs(sources, options)
+    jobs, standards = _jobs(sources, options), read_standards(options)
     parts = {}
     for name, (item, own) in jobs.items():
         with _naming(name, item, len(jobs)):
-            parts[name] = _samples(item, own)
+            parts[name] = source_samples(item, own)
     log = Log()
     clock = common_clock(list(parts.values()), options, log)
     releases = []
     for name, (item, own) in jobs.items():
         with _naming(name, item, len(jobs)):
             part, origin = on_clock(parts[name], clock, own)
-            parts[name] = screen(part, own)
+            parts[name] = screen(part, own, standards)
             releases.append(item.release if isinstance(item, Observations) and not origin else origin)
     return join(parts, next(filter(None, releases), None), log)
-
-
-def read_inflow(
-    source: Any, observations: Observations | None = None, **options: Any
-) -> tuple[NDArray, NDArray]:
-    """Read a measured inflow curve, on the clock and in the units of the observations.
-
-    Readings at one time are averaged, a non-detect counts as 0, and readings before a release are
-    left out. Doubts about the file are issued as Python warnings.
-
-    Args:
-        source: As the data of `read_observations`, with a time and a concentration.
-        observations: The samples that the curve will be fitted to.
-        **options: Those that the observations were read with. The ones that pick samples do not apply
-            here, and `column` does where the inflow has such columns.
-
-    Returns:
-        Increasing times and their concentrations, each of shape (n,).
-    """
-    shared: dict[str, Any] = {
-        k: options.get(k) for k in ("release", "time_unit", "date_order", "decimal", "encoding", "missing")
-    }
-    if observations is not None:
-        shared["release"] = observations.release or shared["release"]
-        if observations.units.get("t") in SECONDS:
-            shared["time_unit"] = observations.units["t"]
-    columns = {role: name for role, name in (options.get("column") or {}).items() if role in ("t", "c")}
-    curve = _inflow(source, columns, ReadOptions(**shared))
-    if observations is not None:
-        common_units({"the observations": observations.units, "the inflow": curve.units}, Log())
-    for doubt in curve.log.warnings:
-        warnings.warn(f"The inflow: {doubt}", stacklevel=2)
-    times, index = np.unique(curve.t, return_inverse=True)
-    if times.size < 2:
-        raise InputError(
-            "An inflow curve needs two or more times. Give a file with a time and a concentration."
-        )
-    return times, np.bincount(index, np.where(curve.censored, 0.0, curve.c)) / np.bincount(index)
-
-
-def _inflow(source: Any, columns: dict[str, Any], options: ReadOptions) -> Samples:
-    options = replace(options, x=0.0)
-    with _naming(f"The inflow {_name(source, 1)}", source, 2):
-        # A column that the user names for the observations is the better guess for a file of the same make.
-        by_name = {role: name for role, name in columns.items() if not str(name).isdigit()}
-        *tries, last = [by_name, {}, columns] if columns else [{}]
-        for chosen in tries:
-            with suppress(InputError):
-                curve = _samples(source, replace(options, column=chosen))
-                break
-        else:
-            curve = _samples(source, replace(options, column=last))
-        if np.ptp(curve.x):
-            raise InputError("It holds several stations. Give the curve at the inlet alone.")
-        if curve.clock == "date" and options.release is None:
-            raise InputError("It has dates. Give --release, from which both it and the observations count.")
-        if curve.clock == "number" and STAMP.fullmatch(options.release or ""):
-            curve.log.warnings.append("Its times are numbers, and are taken to count from the release.")
-            options = replace(options, release=None)
-        curve, _ = on_clock(curve, common_clock([curve], options, curve.log), options)
-        return curve.without(curve.t < 0, "before the release") if options.release else curve
-
-
-def _is_file(source: Any) -> bool:
-    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
 
 
 def _is_several(source: Any) -> bool:
     """Whether a list holds sources, and not the rows or columns of one."""
     return isinstance(source, list | tuple) and all(
-        _is_file(item) or isinstance(item, Observations | Mapping) or getattr(item, "ndim", 0) == 2
+        is_file(item) or isinstance(item, Observations | Mapping) or getattr(item, "ndim", 0) == 2
         for item in source
     )
 
@@ -219,9 +160,10 @@ def _naming(name: str, source: Any, count: int) -> Iterator[None]:
         ) from None
 
 
-def _samples(source: Any, options: ReadOptions) -> Samples:
+def source_samples(source: Any, options: ReadOptions) -> Samples:
+    """The samples of one source, on its own clock."""
     if not isinstance(source, Observations):
-        table = (file_table if _is_file(source) else memory_table)(source, options, log := Log())
+        table = source_table(source, options, log := Log())
         return read_samples(table, options, log)
     part = Samples(
         **{name: getattr(source, name) for name in ("x", "t", "c", "censored", "sigma")},

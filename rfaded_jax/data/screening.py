@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.groups import default_series, group_rows, is_scattered
 from rfaded_jax.data.read_options import ReadOptions, column_option, some
+from rfaded_jax.data.standards import Standards
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.wording import counted
 
 
-def screen(part: Samples, options: ReadOptions) -> Samples:
+def screen(part: Samples, options: ReadOptions, standards: Standards | None) -> Samples:
     """The samples that go to a fit, each with the label of its series."""
     for role in "xt":
         part = _at(part, role, getattr(options, role))
@@ -32,7 +33,7 @@ def screen(part: Samples, options: ReadOptions) -> Samples:
         part = part.without((part.c == 0) & ~part.censored, "that are exactly 0")
     _doubt_order(part)
     _doubt_dry(part)
-    return _censor(part, options.detection_limit)
+    return _censor(standards.applied(part) if standards else part, options.detection_limit)
 
 
 def _at(part: Samples, role: str, wanted: tuple[float, ...]) -> Samples:
@@ -45,7 +46,8 @@ def _at(part: Samples, role: str, wanted: tuple[float, ...]) -> Samples:
             own = some(f"{known:.10g}" for known in np.unique(values))
             raise InputError(
                 f"The file has its own {role} ({own}), and {value:g} is not among them. "
-                f"Leave out --{role}, or give one of them to keep only that."
+                f"Leave out --{role}, or give one of them to keep only that. If that column is something "
+                f"else, give --column {role}=none."
             )
         keep |= matches
     return part.without(~keep, f"at another {role}")

@@ -1,7 +1,8 @@
-"""The spellings of units. Only times are ever converted."""
+"""The spellings of units, what they measure, and the factors between them."""
 
 import re
 import unicodedata
+from functools import lru_cache
 
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "wk": 604800.0, "yr": 31557600.0}
 
@@ -24,11 +25,19 @@ _SPELLINGS = {
 _SYMBOLS = {word: symbol for symbol, words in _SPELLINGS.items() for word in (symbol, *words.split())}
 _AMOUNT = r"[munpk]?(g|mol|eq|bq|ci)|tu"
 _CONCENTRATION = re.compile(
-    rf"({_AMOUNT})[a-z-]*(/([mud]?l|[cd]?m\^?3|k?g)|[._]?l\^?-1|_l)|pp[mbt]|[mud]?s[/_]c?m|rfu|[mun]m(ol)?ar"
+    rf"({_AMOUNT})[a-z-]*(/([mud]?l|[cd]?m\^?3|k?g)|[._]?l\^?-1|_l)|pp[mbt]|[mud]?(s|mhos?)([/_]c?m|c?m\^?-1)|[mu]scm|rfu|[mun]m(ol)?ar"
+)
+_VOLTAGE = r"[mu]?v(dc)?|(milli)?volts?"
+# Temperature, pressure, density and turbidity.
+_FOREIGN = (
+    r"(°|o|deg(rees?)?[._]?)[cfk]|celsius|kelvin|[hkm]?pa|psi[ag]?|[md]?bar|atm|(mm|in)hg|[cm]?mh2o|[nf][tn]u"
 )
 _OTHER = re.compile(
-    r"°[cf]|deg ?[cf]|%|-|m?v|volts?|k?pa|psi|ntu|ts|rn|[hms:]{4,8}|[a-z°1][a-z^\d]{0,4}/[a-z][a-z^\d]{0,3}"
+    rf"{_VOLTAGE}|{_FOREIGN}|%|-|psu|ts|rn|[hms:]{{4,8}}|[a-z°1][a-z^\d]{{0,4}}/[a-z][a-z^\d]{{0,3}}"
 )
+_PREFIXES = {"k": 1e3, "": 1.0, "d": 1e-1, "c": 1e-2, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+_RATIO = re.compile(r"([kdmunp]?)(g|mol|eq|bq|s|v)(?:/([kdcmu]?)(l|m|g))?")
+_PARTS = {"ppm": 1e-6, "ppb": 1e-9}
 
 
 def canonical_unit(unit: str) -> str:
@@ -38,13 +47,19 @@ def canonical_unit(unit: str) -> str:
     return unit if unit in ("M", "mM", "mS") else _SYMBOLS.get(unit.lower(), unit)
 
 
+@lru_cache(maxsize=4096)
 def unit_key(unit: str) -> str:
     """A form in which two spellings of one unit are equal, such as µg/L and ug l-1."""
     key = unicodedata.normalize("NFKC", canonical_unit(unit)).lower()
     key = key.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-").replace(" ", "")
+    # What becomes of a micro or a degree sign in the wrong code page.
+    key = re.sub(
+        "^(âu|î1\N{FRACTION SLASH}4|[?\ufffd])(?=[sgm])", "u", re.sub("^(â°|[?*\ufffd])(?=[cf]$)", "°", key)
+    )
     return re.sub(r"[._]?l\^?-1$|_l$", "/l", key)
 
 
+@lru_cache(maxsize=4096)
 def unit_role(unit: str) -> str | None:
     """What a unit measures: "x", "t", "c" or "other"; None if it is no unit that is known here."""
     symbol, key = canonical_unit(unit), unit_key(unit)
@@ -53,3 +68,30 @@ def unit_role(unit: str) -> str | None:
     if _CONCENTRATION.fullmatch(key) or symbol == "mM" or key == "um":
         return "c"
     return "other" if _OTHER.fullmatch(key) and key != "c/c0" else None
+
+
+def is_voltage(unit: str) -> bool:
+    """Whether a unit is one of voltage."""
+    return bool(re.fullmatch(_VOLTAGE, unit_key(unit)))
+
+
+def is_foreign(unit: str) -> bool:
+    """Whether a unit is of something that is never a place, a time or a tracer, such as temperature."""
+    return bool(re.fullmatch(_FOREIGN, unit_key(unit)))
+
+
+def is_conductivity(unit: str) -> bool:
+    """Whether a unit is one of electrical conductivity."""
+    return unit_role(unit) == "c" and bool(re.match(r"[mud]?(s|mho)", unit_key(unit)))
+
+
+def reading_factor(unit: str, to: str) -> float | None:
+    """The factor between two units of a reading that differ only in prefixes, as mS/cm and µS/cm do."""
+
+    def size(key: str) -> tuple[str, float]:
+        if ratio := _RATIO.fullmatch(key):
+            return f"{ratio[2]}/{ratio[4]}", _PREFIXES[ratio[1]] / _PREFIXES[ratio[3] or ""]
+        return ("parts", _PARTS[key]) if key in _PARTS else (key, 1.0)
+
+    (kind, own), (wanted, other) = size(unit_key(unit)), size(unit_key(to))
+    return float(f"{own / other:.0e}") if kind == wanted else None

@@ -1,5 +1,8 @@
 import inspect as python_inspect
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 import typer
@@ -23,7 +26,7 @@ def test_the_text_tells_columns_series_and_what_was_left_out(run):
     text = run().stdout
     for part in (
         "2 samples in 1 series, 1 non-detect",
-        "c: column 2 'Br'",
+        "Columns: t is 1 'Time (h)', c is 2 'Br'.",
         "t (h)",
         "1 'NA' (line 5)",
         "x=0",
@@ -43,6 +46,30 @@ def test_json(run):
     assert summary["series"] == {
         "x=0": {"n_observations": 1, "n_censored": 1, "x": [0, 0], "t": [60, 60], "c": [0.01, 0.01]}
     }
+
+
+def test_an_interval_and_a_calibration(run):
+    flags = ("--column", "t=none", "--interval", "2 min", "--calibration", "10 mg/L")
+    assert run("--csv", *flags).stdout == "x,t,c\n0.0,0.0,<0.1\n0.0,2.0,1.0\n"
+    assert json.loads(run("--json", *flags).stdout)["units"] == {"t": "min", "c": "mg/L"}
+
+
+def test_reading_imports_no_jax(tmp_path):
+    (tmp_path / "a.csv").write_text("t,ec\n1,2\n2,3\n")
+    (tmp_path / "b.csv").write_text("ec,c\n0,0\n2,1\n3,9\n4,10\n")
+    script = """
+import sys
+from rfaded_jax.cli.main import main
+assert main(["inspect", sys.argv[1], "--x", "1", "--calibration", sys.argv[2]]) == 0
+assert "jax" not in sys.modules
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script, tmp_path / "a.csv", tmp_path / "b.csv"],
+        env=os.environ | {"XDG_CACHE_HOME": str(tmp_path)},
+        capture_output=True,
+        text=True,
+    )
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_flags_and_keywords_are_the_same_set():

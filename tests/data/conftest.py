@@ -1,6 +1,14 @@
+from pathlib import Path
+
 import pytest
 
 from rfaded_jax.data.reading import read_observations
+
+
+@pytest.fixture
+def exports():
+    """The folder of synthetic files in the forms of instruments' exports."""
+    return Path(__file__).with_name("exports")
 
 
 @pytest.fixture

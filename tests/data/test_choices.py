@@ -1,10 +1,10 @@
-"""The options, missing values, non-detects, joint files and inflow curves, on synthetic files."""
+"""The options, missing values, non-detects, and joint files, on synthetic files."""
 
 import numpy as np
 import pytest
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.reading import read_inflow, read_observations
+from rfaded_jax.data.reading import read_observations
 from rfaded_jax.model.errors import InputError
 
 WELLS = "Well,Time,Conc\nA,1,0.1\nA,2,0.2\nB,1,0.3\nB,2,0.4\n"
@@ -89,7 +89,7 @@ def test_bad_options_are_refused(read, options, message):
 def test_missing_values_are_counted(read):
     data = read("t,c\n1,NA\n2,-9999\n3,\n4,0.5\n5,#N/A\n6,NaN\n7,NA\n8,1e38\n", x=1)
     assert data.c.tolist() == [0.5]
-    note = next(note for note in data.notes if "7 samples" in note)
+    note = next(note for note in data.warnings if "7 samples" in note)
     assert all(part in note for part in ("2 'NA'", "1 '-9999'", "1 empty", "1 'NaN'", "lines 2, 3, 4, 6"))
 
 
@@ -173,34 +173,3 @@ def test_observations_pass_through_and_take_options():
     again = read_observations(data, detection_limit=0.5, time_unit="min")
     assert (again.t.tolist(), again.c.tolist(), again.warnings) == ([60, 120], [0.5, 3], ("old",))
     assert set(again.series) == {"well"}
-
-
-def test_an_inflow_is_on_the_clock_of_the_observations(write):
-    data = read_observations(write("Time,c\n2024-05-20 10:00,1\n2024-05-20 11:00,2\n"), x=5, release="9:00")
-    inflow = write("Time,c\n2024-05-20 09:30,4\n2024-05-20 10:30,6\n2024-05-20 10:30,8\n", "in.csv")
-    np.testing.assert_equal(read_inflow(inflow, data), ([0.5, 1.5], [4, 7]))
-    with pytest.raises(InputError, match="--release"):
-        read_inflow(inflow)
-
-
-def test_an_inflow_takes_the_release_and_unit_but_not_the_window(write):
-    options = {"x": 5, "release": 2, "window": (2, 3), "column": {"c": "Br"}}
-    data = read_observations(write("t (h),Br,Cl\n4,1,9\n5,2,9\n"), **options)
-    inflow = write("t (h),Cl,Br\n1,9,0\n2,9,5\n3,9,ND\n", "in.csv")
-    np.testing.assert_equal(read_inflow(inflow, data, **options), ([0, 1], [5, 0]))
-    np.testing.assert_equal(
-        read_inflow(write("t (min),c\n120,5\n180,1\n", "in.csv"), data, **options), ([0, 1], [5, 1])
-    )
-
-
-@pytest.mark.parametrize(
-    ("content", "message"),
-    [
-        ("t,c (ppb)\n1,2\n2,3\n", "units of c differ"),
-        ("x,t,c\n1,1,1\n2,1,1\n", "several stations"),
-        ("t,c\n1,2\n", "two or more"),
-    ],
-)
-def test_a_bad_inflow_is_refused(write, content, message):
-    with pytest.raises(InputError, match=message):
-        read_inflow(write(content), Observations(1, 1, 1, units={"c": "mg/L"}))

@@ -74,3 +74,12 @@ def test_salt_slug(field_data, station):
     np.testing.assert_array_equal([data.t, data.c], [since.dt.total_seconds(), table.iloc[:, 1]])
     assert "out of the water" in data.warnings[0]
     assert read_observations(path, x=50, release="11:20", window="11:15,12:00").warnings == ()
+
+
+def test_gauging_gives_the_course_s_discharge(field_data):
+    data = read_observations(
+        field_data / "gauging/raw.csv", x=1, calibration=field_data / "gauging/calibration.csv"
+    )
+    grams = 100e3
+    assert grams / np.trapezoid(data.c - data.c[0], data.t) == pytest.approx(11.9, abs=0.05)
+    assert data.warnings == ()

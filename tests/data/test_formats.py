@@ -1,6 +1,8 @@
 """Workbooks, MATLAB files, decks and data in memory, all synthetic."""
 
 import datetime
+import re
+from zipfile import ZipFile
 
 import h5py
 import numpy as np
@@ -190,6 +192,55 @@ def test_cxtfit_cases_are_series_and_reduced_units_are_a_warning(read):
     assert "Case 2" in data.warnings[0]
     with pytest.raises(InputError, match="Block G"):
         read(deck("").replace("BLOCK G", "BLOCK H"))
+
+
+@pytest.mark.parametrize(
+    ("reduced", "meaning"), [(2, "pore volumes.*x is in lengths L.*L = 30"), (3, "pore volumes.*x is a real")]
+)
+def test_nredu_is_read_by_its_position(read, reduced, meaning):
+    content = deck("1\n1\nT C\n1 0.3\n2 0.4\n0 0\n", f"{reduced}\nMODC ZL\n1 30")
+    content = content.replace("INVERSE MODE NREDU", "settings").replace("of ours", "1 1 1 as a title")
+    assert re.search(meaning, read("1\n" + content).warnings[0])
+
+
+def test_a_curve_that_a_deck_fits_again_is_counted_once(read, samples):
+    curves = ["1 0.1\n2 0.4\n3 0.3\n", "1.0 .1\n2 4D-1\n3 0.3\n", "2 0.4\n", "1 0.1\n2 0.4\n3 0.3\n4 0.2\n"]
+    content = "5\n" + "".join(deck(f"1\n7\nT C\n{curve}0 0\n") for curve in curves)
+    assert samples(read(content)) == CURVE
+    assert samples(read(content, series="case 2")) == CURVE[:3]
+    other = read(content + deck("1\n7\nT C\n1 0.1\n2 0.5\n3 0.6\n0 0\n"))
+    assert other.series.tolist() == ["case 1"] * 4 + ["case 5"] * 3
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (("<Body_xle>", '<!DOCTYPE a [<!ENTITY e "1">]><Body_xle>'), "document type"),
+        (("</Data>", ""), "damaged"),
+        (("Body_xle", "Other"), "not a Solinst"),
+    ],
+)
+def test_xml_that_is_refused(read, exports, change, message):
+    with pytest.raises(InputError, match=message):
+        read((exports / "logger_xml.xle").read_text(encoding="utf-8").replace(*change), x=1)
+
+
+@pytest.mark.parametrize(("saved", "readable"), [(b"<v>0</v>", False), (b"<v>3</v>", True)])
+def test_zeros_that_stand_in_for_a_formula_s_value(tmp_path, exports, saved, readable):
+    with ZipFile(exports / "formula_all.xlsx") as old, ZipFile(tmp_path / "b.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"<v />", saved))
+    if readable:
+        assert read_observations(tmp_path / "b.xlsx", x=1).c.tolist() == [3] * 10
+    else:
+        with pytest.raises(InputError, match="no saved values"):
+            read_observations(tmp_path / "b.xlsx", x=1)
+
+
+def test_typed_minutes_may_pass_24(tmp_path):
+    typed = [datetime.time(23, 30), datetime.datetime(1900, 1, 1, 1, 15)]
+    path = workbook(tmp_path / "b.xlsx", Data=[["Time (mm:ss)", "c"], *zip(typed, C, strict=False)])
+    assert read_observations(path, x=1, time_unit="min").t.tolist() == [23.5, 25.25]
 
 
 def test_otis_reaches_each_need_a_station(read, samples):

@@ -58,6 +58,10 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n\n,,\n"),
     "notes among rows": CLEAN.replace("20,1.5", "pump restarted\n# 15,2,99\n20,1.5"),
     "repeated header": CLEAN.replace("20,1.5", "x,t,c\n20,1.5"),
+    "second session in another order": "x,t,c\n10,1.5,0.25\n10,3,1234.5\nc,pH,t,x\n-0.5,7,1.5,20\n2,7,3,20\n",
+    "details between sessions": "Started,9,30\n" + CLEAN.replace("20,1.5", "Started,10,45\nx,t,c\n20,1.5"),
+    "statistics": "Serial number:,11,12\n" + CLEAN + "Standard deviation,0.9,617\nSlope:,1,2\n",
+    "prefixes in cells": CLEAN.replace("0.25", "0.25 mg/L").replace("3,2\n", "3,2000 µg/L\n"),
     "totals": CLEAN + "Total,9,1236.25\n",
     "trailing remark": CLEAN.replace("0.25", "0.25,turbid"),
     "synonyms": "Distance (m),TIME,Conc. [mg/L]\n" + ROWS,
@@ -130,9 +134,9 @@ def test_units_are_found(read, form, units):
         ("x,t,c\n10,1,5,0,25\n10,3,0,5\n", "more cells"),
         ("x t c\n1 2 3\n1 4\n1 5 6\n", "Line 3 has 2 cells"),
         ("x,t,c\n1,2,about 3\n1,3,4\n", "Line 2.*--missing"),
-        ("x,t,c\n1,2,3 mg/L\n1,3,4 ug/L\n", "Line 3.*one unit"),
+        ("x,t,c\n1,2,3 mg/L\n1,3,4 uS/cm\n", "Line 3.*one unit"),
         ('x,t,c,note\n1,2,3,"open\n1,3,4,\n1,4,5,\n', "Line 2 opens a quotation"),
-        (CLEAN + "t,x,c\n1,2,3\n", "Line 6 starts a second table"),
+        (CLEAN + "t,x,Br\n1,2,3\n", "Line 6 starts a second table"),
         ("0,10,20,30\n1,0.1,0.2,0.1\n2,0.3,0.1,0.2\n", "--layout"),
         (",10,20\n1,0.1,0.2\n2,0.3,0.1\n", "--layout"),
         ("t,Well 1,Well 2\n1,0.1,0.2\n2,0.3,0.1\n", "--layout|--x"),
@@ -196,6 +200,7 @@ def test_a_missing_file_is_named(tmp_path):
 
 
 PIECES = ["x", "t", "c", "date", "well", "sd", "1", "2.5", "-3", "0", "1,5", "", "ND", "<1", "NA", "10:30"]
+PIECES += ["°C", "mS/cm", "uS/cm", "min", "sec", "Mean:", "Avg", "1:35:00"]
 PIECES += ["2024-01-31", "1/2/24", "t=4", "5 m", "#", '"', "Total", "unit", "1e999", "31/31/31 99:00"]
 
 
@@ -203,7 +208,17 @@ PIECES += ["2024-01-31", "1/2/24", "t=4", "5 m", "#", '"', "Total", "unit", "1e9
 @given(
     st.lists(st.lists(st.sampled_from(PIECES), min_size=1, max_size=4), max_size=6),
     st.sampled_from(",;\t "),
-    st.sampled_from([{}, {"x": 1}, {"t": 1}, {"layout": "stations"}, {"x": [1, 2], "release": "10:00"}]),
+    st.sampled_from(
+        [
+            {},
+            {"x": 1},
+            {"t": 1},
+            {"layout": "stations"},
+            {"x": [1, 2], "release": "10:00"},
+            {"x": 1, "interval": 2},
+            {"x": 1, "column": {"t": None}},
+        ]
+    ),
 )
 def test_any_text_is_read_or_refused(rows, separator, options):
     try:

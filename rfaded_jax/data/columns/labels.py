@@ -9,6 +9,7 @@ from rfaded_jax.data.columns.layout import BLOCK
 from rfaded_jax.data.columns.roles import Roles
 from rfaded_jax.data.formats.cells import as_text, filled_down
 from rfaded_jax.data.formats.headers import REPEAT, SOLUTE, parse_heading
+from rfaded_jax.data.formats.limits import MAX_LABEL
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.read_options import Log, ReadOptions, column_option, quoted, some
@@ -23,7 +24,7 @@ def chosen_series(table: Table, roles: Roles, options: ReadOptions, log: Log) ->
         raise InputError(
             f"No column labels the series. Give {column_option('series')}, or pick with --x or --t."
         )
-    cells = [np.array([as_text(cell) for cell in table.columns[index]]) for index in roles.labels]
+    cells = [np.array(_labels(table, index)) for index in roles.labels]
     known = {label.casefold(): label for column in cells for label in group_rows(column)}
     for label in options.series:
         if label.casefold() not in known:
@@ -39,11 +40,22 @@ def chosen_series(table: Table, roles: Roles, options: ReadOptions, log: Log) ->
     return table.take(np.flatnonzero(keep))
 
 
+def _labels(table: Table, index: int) -> list[str]:
+    """The label in each row of a column. A blank repeats the one above."""
+    cells = list(map(as_text, filled_down(table.columns[index])))
+    if len(longest := max(cells, key=len)) > MAX_LABEL:
+        raise InputError(
+            f"Line {table.lines[cells.index(longest)]}: the label {quoted(longest)} is past the limit of "
+            f"{MAX_LABEL} characters. Shorten it, or give --column series=none."
+        )
+    return cells
+
+
 def row_labels(table: Table, roles: Roles, chosen: bool, log: Log) -> NDArray | None:
-    """The label of each row, from the columns that differ between rows. A blank repeats the one above."""
+    """The label of each row, from the columns that differ between rows."""
     parts = []
     for index in list(roles.labels):
-        cells = list(map(as_text, filled_down(table.columns[index])))
+        cells = _labels(table, index)
         distinct = list(dict.fromkeys(cells))
         if len(distinct) > 1 and re.match(SOLUTE, parse_heading(table.names[index]).name):
             log.warnings.append(f"The rows are of several solutes: {some(distinct)}. Pick one with --series.")
@@ -51,6 +63,11 @@ def row_labels(table: Table, roles: Roles, chosen: bool, log: Log) -> NDArray | 
             parts.append(cells)
         else:
             roles.labels.remove(index)
+    if sum(max(map(len, cells)) for cells in parts) > 2 * MAX_LABEL:
+        raise InputError(
+            f"Together, the labels of a row pass the limit of {2 * MAX_LABEL} characters. "
+            f"Pick their column with {column_option('series')}."
+        )
     return np.array([", ".join(row) for row in zip(*parts, strict=True)]) if parts else None
 
 
@@ -71,8 +88,9 @@ def stated_values(
         listed = f" ({some(map(quoted, groups), 12)})" if labels is not None else ""
         raise InputError(
             f"The table holds {len(groups)} series{listed}, and {role} is given as {some(given)}. "
-            f"Give --{role} once "
-            "for each series, in that order" + (", or pick one with --series." if listed else ".")
+            f"Give --{role} once for each series, in that order"
+            + (", or pick one with --series." if listed else ".")
+            + " If they are one curve, give --column series=none." * bool(listed)
         )
     values = np.empty(table.lines.size)
     for rows, value in zip(groups.values(), given, strict=True):

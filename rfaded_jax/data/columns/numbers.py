@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.formats.cells import MISSING, NON_DETECT, NUMBER, Cell, as_text
-from rfaded_jax.data.read_options import Log, ReadOptions, quoted, some
-from rfaded_jax.data.units import canonical_unit, unit_key, unit_role
+from rfaded_jax.data.formats.cells import MISSING, NON_DETECT, NUMBER, UNSAVED, Cell, as_text
+from rfaded_jax.data.read_options import Log, ReadOptions, column_option, missing_remedy, quoted, some
+from rfaded_jax.data.units import canonical_unit, reading_factor, unit_key, unit_role
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.wording import counted
 
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _CODES = (-999, -999.9, -999.99, -999.25, -888.88, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
@@ -68,7 +69,7 @@ def read_numbers(
     decimal = options.decimal or decimal_mark([cells]) or decimal
     numbers = NumberColumn(np.full(len(cells), np.nan), np.zeros(len(cells), bool), unit, Counter())
     marks = str.maketrans(",.", ".,") if decimal == "comma" else None
-    words, above = {}, []
+    words, above, converted = {}, [], 0
     for row, cell in enumerate(cells):
         try:
             # Nearly every cell is a plain number.
@@ -78,25 +79,30 @@ def read_numbers(
             cell = str(cell)
         if MISSING.fullmatch(cell) or cell in options.missing:
             continue
+        refuse_unsaved(cell, lines[row], role)
         if role == "c" and NON_DETECT.fullmatch(cell):
             numbers.censored[row] = True
         elif (number := NUMBER.fullmatch(cell)) and _suits(number, role, numbers.unit):
-            numbers.unit = _agreed_unit(numbers.unit, number["unit"], lines[row])
+            numbers.unit = numbers.unit or canonical_unit(number["unit"] or "")
+            factor = unit_factor(number["unit"], numbers.unit, lines[row])
+            converted += factor != 1
             if number["bound"] and number["bound"][0] in ">≥":
                 above.append(lines[row])
             else:
-                numbers.values[row] = _value(number, decimal, lines[row])
+                numbers.values[row] = factor * _value(number, decimal, lines[row])
                 numbers.censored[row] = bool(number["bound"])
         elif re.search(r"\d", cell):
             raise InputError(
-                f"Line {lines[row]}: {quoted(cell)} is no number for {role}. Correct it, or leave it out "
-                f"with --missing {quoted(cell)}."
+                f"Line {lines[row]}: {quoted(cell)} is no number for {role}. "
+                f"Correct it{missing_remedy(cell)}."
             )
         else:
             words[lines[row]] = cell
     if words:
         listed = some(map(quoted, dict.fromkeys(words.values())))
         log.warnings.append(f"Words stand for {role} on line {some(words)}, and count as missing: {listed}.")
+    if converted:
+        log.notes.append(f"{role} is converted to {numbers.unit} in {counted(converted, 'row')}.")
     if above:
         log.warnings.append(
             f"Values above the range of the instrument count as missing (line {some(above)})."
@@ -121,12 +127,26 @@ def _suits(number: re.Match[str], role: str, unit: str) -> bool:
     )
 
 
-def _agreed_unit(unit: str, other: str | None, line: int) -> str:
-    if unit and other and unit_key(unit) != unit_key(other):
+def unit_factor(own: str | None, unit: str, line: int) -> float:
+    """What brings a row in a unit of its own to the unit of its column."""
+    factor = reading_factor(own, unit) if own else 1.0
+    if factor is None:
         raise InputError(
-            f"Line {line} is in {quoted(other)}, but its column is in {quoted(unit)}. Use one unit."
+            f"Line {line} is in {quoted(own)}, but its column is in {quoted(unit)}. Write all in one unit."
         )
-    return unit or canonical_unit(other or "")
+    return factor
+
+
+def refuse_unsaved(cell: str, line: int, role: str) -> None:
+    """Refuse a formula that has no value, in a column that is read."""
+    if cell == UNSAVED:
+        other = (
+            f", or read another column with {column_option(role)}" if role in ("x", "t", "c", "sigma") else ""
+        )
+        raise InputError(
+            f"Line {line}: the formulas for {role} have no saved values. Open the workbook in a spreadsheet "
+            f"program and save it again{other}."
+        )
 
 
 def _value(number: re.Match[str], decimal: str | None, line: int) -> float:

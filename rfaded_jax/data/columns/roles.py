@@ -1,23 +1,19 @@
 """Which column of a long table is the place, the time and the concentration."""
 
 import re
-from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rfaded_jax.data.formats.cells import STAMP, Cell, as_text, clean, is_value
-from rfaded_jax.data.formats.headers import CERTAIN, FAINT, POSSIBLE, SOLUTE, parse_heading
+from rfaded_jax.data.columns.contents import column_kind, heading_of, rough_numbers, units_beside
+from rfaded_jax.data.columns.rivals import MEANINGS, candidates, concentration_column, only_one
+from rfaded_jax.data.columns.timing import date_column, time_column
+from rfaded_jax.data.formats.cells import as_text, clean, is_value
+from rfaded_jax.data.formats.headers import CERTAIN, POSSIBLE, parse_heading
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.groups import is_scattered
 from rfaded_jax.data.read_options import Log, ReadOptions, column_option, quoted, some
-from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
-
-MEANINGS = {"x": "place", "t": "time", "c": "concentration", "sigma": "standard deviation"}
 
 
 @dataclass
@@ -31,37 +27,13 @@ class Roles:
     labels: list[int] = field(default_factory=list)
 
 
-def column_kind(table: Table, index: int) -> str:
-    """What most of a column holds: "number", "date", "clock", "text" or "nothing"."""
-
-    def kind(cell: Cell) -> str:
-        if isinstance(cell, str) and (stamp := STAMP.fullmatch(cell)):
-            return "date" if stamp["date"] else "clock"
-        return "number" if is_value(cell) else "text"
-
-    counts = Counter(map(kind, table.sample(index)))
-    return max(counts, key=lambda kind: (counts[kind], kind != "text"), default="nothing")
-
-
-def rough_number(cell: Cell) -> float:
-    """A plain number, and NaN for any other cell: enough to judge what a column is."""
-    try:
-        value = float(cell.replace(",", ".") if isinstance(cell, str) else cell)
-    except ValueError:
-        return np.nan
-    return value if abs(value) < 1e30 else np.nan
-
-
-def rough_numbers(table: Table, index: int) -> NDArray[np.float64]:
-    """The rough number of each cell of a column."""
-    return np.fromiter(map(rough_number, table.columns[index]), float)
-
-
 def named_columns(table: Table, options: ReadOptions) -> dict[str, int]:
     """The columns that the user chose: by whole name, by number from 1, or by a part of the name."""
     chosen = {}
     names = [name.casefold() for name in table.names]
     for role, given in options.column.items():
+        if role in options.dropped:
+            continue
         wanted = clean(str(given)).casefold()
         bare = [re.sub(r"\s*[(\[,].*", "", name) for name in names]
         found = (
@@ -87,62 +59,99 @@ def named_columns(table: Table, options: ReadOptions) -> dict[str, int]:
     return chosen
 
 
-def candidates(table: Table, role: str, among: list[int]) -> list[int]:
-    """The columns whose names speak most strongly for a role."""
-    strengths = {}
-    for index in among:
-        heading = parse_heading(table.names[index])
-        if heading.role == role:
-            strengths[index] = heading.strength
-        elif role == "c" and re.fullmatch(SOLUTE, heading.name):
-            strengths[index] = FAINT
-    return [index for index in strengths if strengths[index] == max(strengths.values())]
-
-
 def assign_roles(table: Table, chosen: dict[str, int], options: ReadOptions, log: Log) -> Roles:
     """Complete the user's choice of columns from their names and contents."""
     columns = {role: index for role, index in chosen.items() if role != "series"}
     kinds = [column_kind(table, index) for index in range(len(table.names))]
 
-    def free(*wanted: str) -> list[int]:
+    def free(*wanted: str) -> dict[int, str]:
         taken = {*columns.values(), chosen.get("series")}
-        return [i for i, kind in enumerate(kinds) if kind in wanted and i not in taken]
+        return {i: kind for i, kind in enumerate(kinds) if kind in wanted and i not in taken}
 
-    if "t" not in columns:
-        columns |= _time_column(table, free("number"), free("date"), free("clock"), options, log)
+    def settle(role: str, index: int | None) -> None:
+        if index is not None:
+            columns[role] = index
+
+    def is_open(role: str) -> bool:
+        return role not in chosen and role not in options.dropped
+
+    if is_open("t"):
+        settle("t", time_column(table, free("number", "date", "clock"), columns.get("c"), options, log))
     if "t" in columns and kinds[columns["t"]] == "clock":
-        days = [
-            i for i in free("number") if re.fullmatch(r"day|day of year|julian day|doy", table.names[i], re.I)
-        ]
-        if dates := candidates(table, "t", free("date")) or free("date") or days:
-            columns["date"] = _one(table, "t", dates, log)
-    for role in ("x", "c", "sigma", "limit", "censored", "unit"):
-        among = free("number", "text") if role in ("censored", "unit") else free("number")
-        if role == "c":  # A column that is named so is read, to show what is wrong in it.
-            among += [i for i in free("text") if parse_heading(table.names[i])[2:] == ("c", CERTAIN)]
-        if role not in columns and (found := candidates(table, role, among)):
-            if role in ("x", "c"):
-                columns[role] = _one(table, role, found, log)
-            elif len(found) == 1:
-                columns[role] = found[0]
-    if "x" in columns and "x" not in chosen and _is_overruled(table, columns["x"], options):
-        del columns["x"]
-    labels = [chosen["series"]] if "series" in chosen else _labels(table, free("number", "text"), options)
-    columns |= _by_position(table, columns, [i for i in free("number") if i not in labels], options, log)
-    lacking = [role for role in "xt" if role not in columns and not getattr(options, role)]
-    lacking += ["t"] * ("x" not in columns and "t" not in columns) + ["c"] * ("c" not in columns)
+        settle("date", date_column(table, free("number", "date"), columns["t"]))
+    places = [i for i in free("number") if not _is_overruled(table, i, options)]
+    if is_open("x") and (found := candidates(table, "x", places)):
+        columns["x"] = only_one(table, "x", found, log)
+    if is_open("c"):
+        # A column of text that is named so is read, to show what is wrong in it.
+        named = [i for i in free("text") if parse_heading(table.names[i])[2:] == ("c", CERTAIN)]
+        settle("c", concentration_column(table, [*free("number"), *named], log))
+    for role in filter(is_open, ("sigma", "limit", "censored")):
+        among = list(free("number", "text") if role == "censored" else free("number"))
+        if len(found := candidates(table, role, among)) == 1 and not _is_density(table, found[0]):
+            columns[role] = found[0]
+    if is_open("series"):
+        labels = _labels(table, list(free("number", "text")), options)
+    else:
+        labels = [chosen["series"]] if "series" in chosen else []
+    columns |= _by_position(table, columns, sorted(free("number").keys() - labels), options, log)
+    given = {"x": options.x, "t": options.t or options.interval}
+    lacking = [role for role in "xt" if role not in columns and not given[role]]
+    lacking += ["t"] * (not {"x", "t"} & set(columns) and not options.interval) + ["c"] * ("c" not in columns)
     if lacking:
-        raise _no_column(table, lacking[0], options)
+        raise _no_column(
+            table,
+            "t" if "t" in lacking and len(free("number")) < 2 and "x" not in columns else lacking[0],
+            options,
+        )
+    texts = [i for i, kind in enumerate(kinds) if kind == "text" and i not in columns.values()]
+    settle("unit", _unit_column(table, columns["c"], texts))
     return Roles(columns, labels)
+
+
+def _is_density(table: Table, index: int) -> bool:
+    """Whether a bare "Sigma" is the density of water, as it is beside "Sigma-T"."""
+    names = [parse_heading(name).name for name in table.names]
+    return names[index] == "sigma" and bool({"sigma t", "sigma theta"} & set(names))
+
+
+def _unit_column(table: Table, c: int, among: list[int]) -> int | None:
+    """The column of units beside the concentration, or else the only one that no other quantity owns."""
+    found = candidates(table, "unit", among)
+    if c + 1 in among and (c + 1 in found or units_beside(table, c)):
+        return c + 1
+    found = [
+        i
+        for i in found
+        if not (i and units_beside(table, i - 1) and heading_of(table, i - 1).role == "other")
+    ]
+    return found[0] if len(found) == 1 else None
 
 
 def _no_column(table: Table, role: str, options: ReadOptions) -> InputError:
     """The refusal of a table in which no column has this role."""
+    for index in candidates(table, role, list(range(len(table.names)))):
+        if column_kind(table, index) == "text" and role not in options.dropped and _names_role(table, index):
+            return InputError(
+                f"Column {table.title(index)} is named as the {MEANINGS[role]}, but its cells, such as "
+                f"{quoted(table.sample(index)[0])}, are not understood. Write them as numbers"
+                f"{' or like 2024-01-31 14:05' * (role == 't')}, or give another {column_option(role)}."
+            )
+    interval = "--interval with the time from each reading to the next, such as '5 s'"
+    if role == "t" and sum(bool(table.sample(i)) for i in range(len(table.names))) == 1:
+        return InputError(
+            f"There is one column of readings, and no times. Give the sampling interval: {interval}."
+        )
     remedies = {
         "x": ""
-        if options.x or options.t
-        else "--x if all rows are from one station (--t if from one time), or ",
-        "t": "" if options.t else "--t if all rows are from one time, or ",
+        if options.x
+        else "--x if all rows are from one station"
+        + (", or " if options.t else " (--t if from one time), or "),
+        "t": f"{interval}, or "
+        if options.x
+        else ""
+        if options.t
+        else "--t if all rows are from one time, or ",
         "c": "--layout snapshots or --layout stations if each column is a curve, or "
         * (len(table.names) > 2),
     }
@@ -152,63 +161,10 @@ def _no_column(table: Table, role: str, options: ReadOptions) -> InputError:
     )
 
 
-def _time_column(
-    table: Table, numbers: list[int], dates: list[int], clocks: list[int], options: ReadOptions, log: Log
-) -> dict[str, int]:
-    """Elapsed time if there is a column of it, unless the options speak of dates or clock times."""
-    elapsed = candidates(table, "t", numbers)
-    timed = [
-        i for i in dates if any(re.search(r"[1-9]\d*:|:\d*[1-9]", str(cell)) for cell in table.sample(i))
-    ]
-    stamps = timed or clocks or dates
-    if options.t and options.release is None and not clocks:
-        stamps = []
-    if elapsed and stamps:
-        heading = parse_heading(table.names[elapsed[0]])
-        by_clock = any(STAMP.fullmatch(moment or "") for moment in (options.release, *(options.window or ())))
-        if by_clock or heading.strength == FAINT or (clocks and re.search(r"^day|day$|^year$", heading.name)):
-            elapsed = []
-    found = elapsed or candidates(table, "t", stamps) or stamps
-    return {"t": _one(table, "t", found, log)} if found else {}
-
-
-def _one(table: Table, role: str, found: list[int], log: Log) -> int:
-    """The only candidate, or one of several that say the same in other ranges or units."""
-    if len(found) == 1:
-        return found[0]
-    values = {index: rough_numbers(table, index) for index in found}
-    units = {unit_key(parse_heading(table.names[index]).unit) for index in found}
-    listed = some(map(table.title, found))
-    if role == "c" and len(units) == 1 and all("range" in table.names[index].lower() for index in found):
-        # The first is the finest, unless it saturates below the peak.
-        peaks = {index: np.nanmax(column, initial=0) for index, column in values.items()}
-        best = next(index for index in found if peaks[index] >= 0.95 * max(peaks.values()))
-        if all(_agree(values[best], other, np.median, 0.1) for other in values.values()):
-            log.notes.append(
-                f"Of the instrument's {len(found)} ranges, the first that holds the peak is read."
-            )
-            return best
-    elif role != "c" and len(units) == len(found):
-        scaled = [column / np.nanmax(np.abs(column), initial=1e-300) for column in values.values()]
-        if all(_agree(scaled[0], other, np.max, 0.01) for other in scaled):
-            log.notes.append(f"Columns {listed} agree but for their units, so the first is read.")
-            return found[0]
-    several = " For a joint fit of columns that are stations, repeat --x for each." if role == "c" else ""
-    raise InputError(
-        f"Several columns could be the {MEANINGS[role]}: {some(map(table.title, found), 20)}. "
-        f"Give {column_option(role)}.{several}"
-    )
-
-
-def _agree(first: NDArray, second: NDArray, summary: Callable[[NDArray], Any], tolerance: float) -> bool:
-    both = np.isfinite(first) & np.isfinite(second)
-    return bool(both.any() and summary(np.abs(first - second)[both]) <= tolerance * np.ptp(first[both]))
-
-
 def _is_overruled(table: Table, index: int, options: ReadOptions) -> bool:
     """Whether a column such as a logger's depth gives way to the station that the user states."""
-    weak = parse_heading(table.names[index]).strength <= POSSIBLE
-    if not (weak and options.x):
+    heading = parse_heading(table.names[index])
+    if not (heading.role == "x" and heading.strength <= POSSIBLE and options.x):
         return False
     values = rough_numbers(table, index)
     return np.isin(values, options.x).sum() < max(2, values.size / 100)
@@ -228,26 +184,68 @@ def _by_position(
     table: Table, columns: dict[str, int], left: list[int], options: ReadOptions, log: Log
 ) -> dict[str, int]:
     """Roles for columns whose names say nothing, if there are just as many as are needed."""
-    stated = [role for role in "xt" if getattr(options, role) and role not in columns]
+    given = {"x": options.x, "t": options.t or options.interval}
+    stated = [role for role in "xt" if (given[role] or role in options.dropped) and role not in columns]
     needed = [role for role in "xtc" if role not in columns and role not in stated]
     headless = not any(table.names)
     left = [
         index
         for index in left
-        if parse_heading(table.names[index]).role in ("", "series")
-        and not re.fullmatch(r"(?i)#|no\.?|id|index|record|sample", table.names[index])
+        if heading_of(table, index).role in ("", "series", options.calibration is not None and "voltage")
+        and not re.fullmatch(
+            r"(?i)#|no\.?|id|index|record|sample",
+            parse_heading(table.names[index]).name or table.names[index],
+        )
     ]
-    if not needed or len(needed) != len(left):
+    if len(table.names) == 1:
+        needed = ["c"] * ("c" not in columns)
+    if not needed or len(needed) != len(left) or _position_is_contradicted(table, needed):
         return {}
     if needed != ["c"] and not stated and not (headless and len(needed) == 3):
         return {}
+    words = _words_above(table) if headless else []
+    if (otherwise := _says_otherwise(words, needed)) and len(words) == len(table.names):
+        return {}
     found = dict(zip(needed, left, strict=True))
     order = [np.diff(rough_numbers(table, index)) for index in left]
-    backward = len(left) == 2 and (order[0] < 0).any() and (order[1] > 0).all()
-    if not headless or len(needed) == 3 or backward:
+    backward = (
+        len(left) == 2
+        and (order[0] < 0).any()
+        and ((order[1] > 0).all() or (needed[0] == "t" and (order[0] < 0).mean() > 0.2))
+    )
+    if not headless or len(needed) == 3 or backward or otherwise:
         taken = ", ".join(f"{table.title(index)} as {role}" for role, index in found.items())
         log.warnings.append(
             f"The header does not say what they are, so columns are taken by position: {taken}. "
             f"Confirm or correct it with {column_option(needed[0])}."
         )
     return found
+
+
+def _names_role(table: Table, index: int) -> bool:
+    return parse_heading(table.names[index]).strength >= POSSIBLE
+
+
+def _position_is_contradicted(table: Table, needed: list[str]) -> bool:
+    """Whether a column whose cells are not understood has a better claim to a role."""
+    for index in range(len(table.names)):
+        if column_kind(table, index) == "text":
+            clocked = "t" in needed and re.search(r"\d:\d\d", str(table.sample(index)[0]))
+            if clocked or (parse_heading(table.names[index]).role in needed and _names_role(table, index)):
+                return True
+    return False
+
+
+def _words_above(table: Table) -> list[str]:
+    """The words on the line above a table, which may be a header with another separator."""
+    above = [text for line, text in table.remarks.items() if line < table.lines[0]][-1:]
+    return [word for text in above for word in re.findall(r"[^\s,;|]+", re.sub(r"[(\[].*?[)\]]", "", text))][
+        :40
+    ]
+
+
+def _says_otherwise(words: list[str], needed: list[str]) -> bool:
+    """Whether these words speak of other quantities than are needed, or of those in another order."""
+    roles = [parse_heading(word).role for word in words]
+    said = [role for role in dict.fromkeys(roles) if role in needed]
+    return "other" in roles or said != [role for role in needed if role in said]

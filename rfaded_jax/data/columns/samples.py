@@ -9,18 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rfaded_jax.data.columns.contents import column_kind
 from rfaded_jax.data.columns.labels import chosen_series, row_labels, stated_values
 from rfaded_jax.data.columns.layout import lengthen, with_blocks
-from rfaded_jax.data.columns.numbers import NumberColumn, decimal_mark, read_numbers
-from rfaded_jax.data.columns.roles import MEANINGS, Roles, assign_roles, column_kind, rough_numbers
-from rfaded_jax.data.columns.times import DAY, Stamps, read_stamps
-from rfaded_jax.data.formats.cells import as_text, filled_down
+from rfaded_jax.data.columns.numbers import NumberColumn, decimal_mark, read_numbers, unit_factor
+from rfaded_jax.data.columns.rivals import MEANINGS
+from rfaded_jax.data.columns.roles import Roles, assign_roles
+from rfaded_jax.data.columns.timing import counted_times, doubt_date, doubt_elapsed, row_stamps
+from rfaded_jax.data.formats.cells import MISSING, as_text, filled_down
 from rfaded_jax.data.formats.headers import POSSIBLE, parse_heading
 from rfaded_jax.data.formats.table import Table
-from rfaded_jax.data.groups import group_rows, is_scattered
-from rfaded_jax.data.read_options import Log, ReadOptions, quoted, some
-from rfaded_jax.data.units import unit_key
+from rfaded_jax.data.groups import is_scattered
+from rfaded_jax.data.read_options import COLUMNS_READ, Log, ReadOptions, column_option, quoted, some
+from rfaded_jax.data.units import reading_factor, unit_key
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.wording import counted
 
 
 @dataclass
@@ -73,8 +76,9 @@ def read_samples(table: Table, options: ReadOptions, log: Log) -> Samples:
     columns = roles.columns
     axes = [role for role in "xt" if role in columns]
     for role in axes:
-        _fill_groups(table, columns[role], log)
-    if len(axes) == 1 and not roles.labels and (blocks := with_blocks(table, columns[axes[0]])):
+        _fill_groups(table, columns[role], columns["c"], log)
+    splittable = len(axes) == 1 and not roles.labels and "series" not in options.dropped
+    if splittable and (blocks := with_blocks(table, columns[axes[0]])):
         table, roles.labels = blocks, [len(table.names)]
     table = chosen_series(table, roles, options, log)
     labels = row_labels(table, roles, "series" in chosen, log)
@@ -86,16 +90,24 @@ def read_samples(table: Table, options: ReadOptions, log: Log) -> Samples:
         table, {role: i for role, i in columns.items() if role != "t" or not stamped}, options, log
     )
     values = {role: column.values for role, column in read.items()}
-    stated = next((role for role in "xt" if role not in columns), None)
+    paced = "t" not in columns and options.interval is not None
+    stated = next((role for role in ("x" if paced else "xt") if role not in columns), None)
     if stated:
         values[stated] = stated_values(stated, getattr(options, stated), table, roles, labels, log)
     units = {role: read[role].unit for role in "xtc" if role in read and read[role].unit}
+    groups = values["x"] if labels is None else labels
+    if paced:
+        values["t"] = counted_times(table, groups, options, log)
+        units |= {"t": options.step[1]} if options.step[1] else {}
+    elif options.interval is not None:
+        log.warnings.append("The file has times, so --interval is not used. To use it, give --column t=none.")
     clock, zone = "stated" if stated == "t" else "number", None
     if stamped:
-        stamps = _stamps(table, columns, values["x"] if labels is None else labels, options, log)
+        stamps = row_stamps(table, columns, groups, options, log)
         values["t"], clock, zone = stamps.seconds, "date" if stamps.dated else "clock", stamps.zone
+        doubt_date(table, columns["t"], values["t"], values["x"], log)
     elif "t" in columns:
-        _doubt_elapsed(table, values["t"], values["x"], units, log)
+        doubt_elapsed(table, values["t"], values["x"], units, log)
     if "x" in columns and "x" not in chosen:
         _doubt_place(table, columns["x"], values, log)
 
@@ -115,17 +127,33 @@ def read_samples(table: Table, options: ReadOptions, log: Log) -> Samples:
         wide=across is not None,
         remarks=table.remarks,
     )
-    samples = samples.without(np.isnan(samples.c) & ~samples.censored, _lacking("c", read["c"].gaps))
+    unread = np.isnan(samples.c) & ~samples.censored
+    scarce = "c" not in chosen and (unread & np.isfinite(samples.t)).mean() > 0.5
+    samples = samples.without(unread, _lacking("c", read["c"].gaps), doubtful=scarce)
     for role in axes:
         gaps = read[role].gaps if role in read else Counter()
         samples = samples.without(np.isnan(getattr(samples, role)), _lacking(role, gaps), doubtful=True)
+    if "t" in columns and "t" not in chosen:
+        _check_times_differ(samples, table.title(columns["t"]))
     return samples
 
 
-def _fill_groups(table: Table, index: int, log: Log) -> None:
+def _check_times_differ(samples: Samples, title: str) -> None:
+    """Refuse a whole record at one place and one time: its times are in another column, or lost."""
+    if samples.t.size > 4 and not (np.ptp(samples.t) or np.ptp(samples.x)):
+        raise InputError(
+            f"All {samples.t.size} rows have the same time in column {title}. Give {column_option('t')}, or "
+            "--column t=none and --interval if they are evenly spaced."
+        )
+
+
+def _fill_groups(table: Table, index: int, c: int, log: Log) -> None:
     """Repeat a place or time that is written only on the first row of each group."""
     cells = table.columns[index]
-    if cells[0] != "" and cells.count("") >= len(cells) / 2 > 1:
+    if cells[0] == "" or "" not in cells:
+        return
+    beside = [cell for cell, value in zip(cells, table.columns[c], strict=True) if value != ""]
+    if beside.count("") >= len(beside) / 2 > 1:
         table.columns[index] = filled_down(cells)
         log.warnings.append(
             f"The blank cells of column {table.title(index)} are taken to repeat the one above."
@@ -141,7 +169,7 @@ def _numbers(
         if role in ("x", "t", "c", "sigma", "limit"):
             unit = parse_heading(table.names[index]).unit
             read[role] = read_numbers(table.columns[index], table.lines, role, unit, decimal, options, log)
-    _qualify(table, columns, read)
+    _qualify(table, columns, read, log)
     return read
 
 
@@ -151,16 +179,14 @@ def _lacking(role: str, gaps: Counter[str]) -> str:
 
 
 def _describe(table: Table, roles: Roles, log: Log) -> None:
-    log.notes += [
-        f"{role}: column {table.title(i)}." for role, i in sorted(roles.columns.items(), key=itemgetter(1))
-    ]
-    log.notes += [f"series: column {table.title(index)}." for index in roles.labels]
+    read = sorted([*roles.columns.items(), *(("series", i) for i in roles.labels)], key=itemgetter(1))
+    log.notes.append(COLUMNS_READ + some((f"{role} is {table.title(i)}" for role, i in read), 12) + ".")
     used = {*roles.columns.values(), *roles.labels}
     if unused := [i for i in range(len(table.names)) if i not in used and table.sample(i)]:
         log.notes.append(f"Columns not used: {some(map(table.title, unused), 12)}.")
 
 
-def _qualify(table: Table, columns: dict[str, int], read: dict[str, NumberColumn]) -> None:
+def _qualify(table: Table, columns: dict[str, int], read: dict[str, NumberColumn], log: Log) -> None:
     """Apply the columns of a laboratory's report that qualify the concentration."""
     c = read["c"]
     if "censored" in columns:
@@ -172,17 +198,34 @@ def _qualify(table: Table, columns: dict[str, int], read: dict[str, NumberColumn
         )
     if "limit" in read:
         c.values = np.where(c.censored & ~(c.values > 0), read["limit"].values, c.values)
-    if "unit" in columns and column_kind(table, columns["unit"]) == "text":
-        units = {
-            unit_key(unit): unit
-            for unit in map(as_text, dict.fromkeys(table.columns[columns["unit"]]))
-            if unit
-        }
-        if len(units) > 1:
-            raise InputError(
-                f"The rows are in different units: {some(units.values())}. Use one, or pick with --series."
-            )
-        c.unit = c.unit or next(iter(units.values()))
+    if "unit" in columns:
+        _convert_rows(table, columns["unit"], read, log)
+
+
+def _convert_rows(table: Table, index: int, read: dict[str, NumberColumn], log: Log) -> None:
+    """Bring the rows to one unit, where a meter changes its range: that of the heading or the first row."""
+    c = read["c"]
+    cells = np.array(
+        filled_down("" if MISSING.fullmatch(str(cell)) else as_text(cell) for cell in table.columns[index]),
+        object,
+    )
+    measured = (np.isfinite(c.values) | c.censored).nonzero()[0].tolist()
+    units = {str(cells[row]): table.lines[row] for row in reversed(measured) if cells[row]}
+    first = min(units, key=lambda unit: units[unit], default="")
+    c.unit = c.unit or first
+    if len(set(map(unit_key, units))) < 2:
+        return
+    if any(reading_factor(unit, first) is None for unit in units):
+        raise InputError(
+            f"The rows are in units that cannot be converted: {some(map(quoted, units))}. Keep those of one "
+            f"with --column series={index + 1} --series {quoted(first)}."
+        )
+    factors = {unit: unit_factor(unit, c.unit, line) for unit, line in units.items()}
+    scale = np.array([factors.get(cell, 1.0) for cell in cells])
+    c.values = c.values * scale
+    if "sigma" in read and not read["sigma"].unit:
+        read["sigma"].values *= scale
+    log.notes.append(f"c is converted to {c.unit} in {counted((scale != 1).sum(), 'row')}.")
 
 
 def _sigma(read: dict[str, NumberColumn], chosen: bool, lines: NDArray, log: Log) -> NDArray | None:
@@ -193,62 +236,19 @@ def _sigma(read: dict[str, NumberColumn], chosen: bool, lines: NDArray, log: Log
         log.notes.append("sigma is given in percent of c.")
         sigma = sigma * np.abs(c.values) / 100
     elif unit and c.unit and unit_key(unit) != unit_key(c.unit):
-        raise InputError(f"sigma is in {unit} but c is in {c.unit}. Use one unit for both.")
+        if (factor := reading_factor(unit, c.unit)) is None:
+            raise InputError(
+                f"sigma is in {unit} but c is in {c.unit}. Use one unit, or give --column sigma=none."
+            )
+        sigma = sigma * factor
     bad = ~(sigma > 0) & (np.isfinite(c.values) | c.censored)
     if not bad.any():
         return sigma
     problem = f"sigma is missing or not above 0 on line {some(lines[bad])}"
     if chosen:
-        raise InputError(f"{problem}. Fill it in, or leave those rows out.")
+        raise InputError(f"{problem}. Fill it in, or give --column sigma=none.")
     log.warnings.append(f"{problem}, so its column is not used.")
     return None
-
-
-def _stamps(table: Table, columns: dict[str, int], groups: NDArray, options: ReadOptions, log: Log) -> Stamps:
-    """The times of a column of dates or clock times, with the days from another column if there is one."""
-    heading = table.names[columns["t"]]
-    stamps = read_stamps(table.columns[columns["t"]], table.lines, heading, options)
-    if "date" in columns and column_kind(table, columns["date"]) == "number":
-        numbers = np.floor(rough_numbers(table, columns["date"]))
-        first = np.fmin.reduce(numbers)
-        stamps.seconds += DAY * (numbers - first)
-        log.warnings.append(f"Clock times count from the start of day {first:g}, the first in the file.")
-    elif "date" in columns:
-        cells = filled_down(table.columns[columns["date"]])
-        days = read_stamps(cells, table.lines, table.names[columns["date"]], options)
-        zone = days.zone if stamps.zone is None else stamps.zone
-        return Stamps(days.seconds // DAY * DAY + stamps.seconds, True, zone)
-    elif not stamps.dated:
-        short = all(re.fullmatch(r"\d+:\d\d", str(cell)) for cell in table.sample(columns["t"]))
-        elapsed = ((stamps.seconds < 3600) | (stamps.seconds > DAY)).any()
-        if short and elapsed and not parse_heading(heading).unit:
-            log.warnings.append(
-                "Times are read as hours:minutes. If they are not, add (mm:ss) to the heading."
-            )
-        for rows in group_rows(groups).values():
-            rows = rows[np.isfinite(stamps.seconds[rows])]
-            midnights = np.diff(stamps.seconds[rows]) < -DAY / 2
-            stamps.seconds[rows[1:]] += DAY * np.cumsum(midnights)
-            if (lines := table.lines[rows[1:]][midnights]).size:
-                log.warnings.append(f"The clock is taken to pass midnight at line {some(lines)}.")
-    return stamps
-
-
-def _doubt_elapsed(table: Table, t: NDArray, x: NDArray, units: dict[str, str], log: Log) -> None:
-    """Warn if numbers beside a date look like the time of day."""
-    dates = [i for i in range(len(table.names)) if column_kind(table, i) == "date"]
-    known = t[np.isfinite(t)]
-    if not dates or not known.size:
-        return
-    days = np.array([as_text(cell).split(" ")[0] for cell in table.columns[dates[0]]])
-    restarts = (days[1:] != days[:-1]) & (np.diff(t) < 0) & (np.diff(x) == 0)
-    military = "t" not in units and ((known % 100 < 60) & (known >= 100) & (known <= 2400)).all()
-    hours = units.get("t") == "h" and known.max() <= 24 and (days != days[0]).any()
-    if restarts.any() or hours or (military and (known % 100).any()):
-        log.warnings.append(
-            f"t is read as elapsed time, but may be the time of day for column {table.title(dates[0])}. "
-            "If it is, write it as 14:05, or add (hhmm) to the heading of times like 1405."
-        )
 
 
 def _doubt_place(table: Table, index: int, values: dict[str, NDArray], log: Log) -> None:

@@ -8,12 +8,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.formats.cells import MISSING, MONTHS, STAMP, Cell, as_text
-from rfaded_jax.data.read_options import ReadOptions, quoted, some
+from rfaded_jax.data.columns.numbers import refuse_unsaved
+from rfaded_jax.data.formats.cells import MISSING, MONTHS, PM, STAMP, Cell, as_text
+from rfaded_jax.data.read_options import ReadOptions, missing_remedy, quoted, some
 from rfaded_jax.model.errors import InputError
 
 DAY = 86400.0
 EPOCH = datetime.datetime(1970, 1, 1)
+_AFTERNOON = re.compile(PM, re.IGNORECASE)
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
 
 
@@ -53,11 +55,12 @@ def read_stamps(cells: Sequence[Cell], lines: NDArray, heading: str, options: Re
     minutes_first = bool(re.search(r"(?i)(?<![h:])\bm+(in)?:s|[(\[](min|s|sec)[)\]]", heading))
     for row, cell in enumerate(map(as_text, cells)):
         if not (stamp := STAMP.fullmatch(cell)):
+            refuse_unsaved(cell, lines[row], "t")
             if MISSING.fullmatch(cell) or cell in options.missing or not re.search(r"\d", cell):
                 continue
             raise InputError(
                 f"Line {lines[row]}: {quoted(cell)} is no date or clock time. Write it like "
-                f"2024-01-31 14:05, or leave it out with --missing {quoted(cell)}."
+                f"2024-01-31 14:05{missing_remedy(cell)}."
             )
         dates.setdefault(stamp["date"] or "", []).append(row)
         seconds[row] = _clock_seconds(stamp, minutes_first)
@@ -81,6 +84,11 @@ def read_stamps(cells: Sequence[Cell], lines: NDArray, heading: str, options: Re
     return Stamps(seconds, dated, _offset(stated[1] or "+0") if stated else None)
 
 
+def times_of_day(cells: Sequence[Cell]) -> set[float]:
+    """The distinct times of day among dates, in seconds."""
+    return {_clock_seconds(stamp, False) for cell in cells if (stamp := STAMP.fullmatch(str(cell)))}
+
+
 def format_moment(seconds: float, dated: bool) -> str:
     """A moment as a date and time, or as a clock time."""
     moment = EPOCH + datetime.timedelta(seconds=seconds)
@@ -92,10 +100,11 @@ def _clock_seconds(stamp: re.Match[str], minutes_first: bool) -> float:
         return 0.0
     hours, minutes = int(stamp["hours"]), int(stamp["minutes"])
     fraction = float(stamp["fraction"].replace(",", ".")) if stamp["fraction"] else 0.0
-    if not (stamp["seconds"] or stamp["date"] or stamp["half"]) and (minutes_first or stamp["fraction"]):
+    half = stamp["half"] or stamp["early"]
+    if not (stamp["seconds"] or stamp["date"] or half) and (minutes_first or stamp["fraction"]):
         return 60 * hours + minutes + fraction
-    if stamp["half"]:
-        hours = hours % 12 + (12 if stamp["half"][0] in "pP" or hours > 12 else 0)
+    if half:
+        hours = hours % 12 + (12 if hours > 12 or _AFTERNOON.match(half) else 0)
     return 3600 * hours + 60 * minutes + int(stamp["seconds"] or 0) + fraction
 
 

@@ -5,21 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rfaded_jax.data.columns.roles import (
-    MEANINGS,
-    candidates,
-    column_kind,
-    rough_number,
-    rough_numbers,
-)
+from rfaded_jax.data.columns.contents import column_kind, rough_number, rough_numbers
+from rfaded_jax.data.columns.rivals import MEANINGS, candidates
 from rfaded_jax.data.formats.cells import MISSING, Cell, as_text, is_value
 from rfaded_jax.data.formats.headers import Coordinate, parse_coordinate, parse_heading
 from rfaded_jax.data.formats.table import Table
-from rfaded_jax.data.read_options import Log, ReadOptions, column_option, quoted, some
+from rfaded_jax.data.read_options import COLUMNS_READ, Log, ReadOptions, column_option, quoted, some
 from rfaded_jax.data.units import unit_key, unit_role
 from rfaded_jax.model.errors import InputError
 
 _ACROSS = {"snapshots": "t", "stations": "x"}
+_MOST_AXES = 10
 _OTHER = {"x": "t", "t": "x"}
 
 
@@ -106,6 +102,7 @@ def melt(table: Table, chosen: dict[str, int], options: ReadOptions, log: Log) -
     stamps = [i for i, kind in enumerate(kinds) if kind in ("date", "clock")]
     axes = {role: [chosen[role]] if role in chosen else candidates(table, role, plain) for role in "xt"}
     axes["t"] = sorted({*axes["t"], *stamps})
+    axes |= {role: [] for role in options.dropped & set(axes)}
     stated = {head.role for head in heads.values()} - {""}
     if axes["x"] and axes["t"] and ("c" in chosen or candidates(table, "c", plain)):
         return None
@@ -120,10 +117,16 @@ def melt(table: Table, chosen: dict[str, int], options: ReadOptions, log: Log) -
     along = _OTHER[across]
     heads = {i: head for i, head in heads.items() if head.role != along}
     axis = axes[along] or plain[:1]
-    if not axis:
+    if not axis or options.dropped & {along} or (across in options.dropped and heads):
         return None
     given = getattr(options, across)
-    curves = [i for i in plain if i not in axis and parse_heading(table.names[i]).role in ("c", "series", "")]
+    readings = ("c", "series", "", "voltage")
+    curves = [i for i in sorted({*plain} - {*axis}) if parse_heading(table.names[i]).role in readings]
+    curves = (
+        curves
+        if len(curves) == len(given)
+        else [i for i in curves if parse_heading(table.names[i]).role != "voltage"] or curves
+    )
     named = candidates(table, "c", curves)
     if not stated and given and not {rough_number(head.cell) for head in heads.values()} & set(given):
         # The user's places are not the numbers in the header, which may be those of the loggers.
@@ -161,6 +164,8 @@ def _coordinates(table: Table, among: list[int]) -> dict[int, Coordinate]:
         re.fullmatch(rf"(?i)[xzt][_ ]?({n}|{n + 1})\b.*", table.names[i]) for n, i in enumerate(heads)
     )
     tracers = [i for i in heads if parse_heading(table.names[i]).role == "c"]
+    if len(among) > 1:  # Unless the user names it, "Temp 10 cm" is no station.
+        heads = {i: head for i, head in heads.items() if parse_heading(table.names[i]).role != "other"}
     return {} if counting else {i: heads[i] for i in tracers or heads}
 
 
@@ -180,21 +185,27 @@ def _stack(table: Table, axis: list[int], along: str, heads: dict[int, Cell], un
     c_units = [parse_heading(table.names[i]).unit for i in heads]
     c_unit = _common_unit([unit for unit in c_units if unit_role(unit) not in ("x", "t")])
     names = [table.names[i] for i in axis]
-    columns = [list(table.columns[i]) * len(heads) for i in axis]
     if len(axis) == len(heads) and sorted([*axis, *heads])[::2] == axis:
         # Curves side by side, each with its own times or places to its left.
         names = [f"{along} ({_common_unit([parse_heading(name).unit for name in names])})"]
         columns = [[cell for i in axis for cell in table.columns[i]]]
+    elif len(axis) > _MOST_AXES:
+        raise InputError(
+            f"Several columns could be the {MEANINGS[along]}: {some(map(table.title, axis), 20)}. "
+            f"Give {column_option(along)}."
+        )
+    else:
+        columns = [list(table.columns[i]) * len(heads) for i in axis]
     chosen = {across: len(names), "c": len(names) + 1} | ({along: 0} if len(names) == 1 else {})
     names += [f"{across} ({unit})", f"c ({c_unit})"]
     columns.append([head for head in heads.values() for _ in range(rows)])
     columns.append([cell for i in heads for cell in table.columns[i]])
     log.notes.append(
-        f"A wide table. {along}: column {some(map(table.title, axis))}. "
-        f"c: columns {some((i + 1 for i in heads), 12)}, "
+        f"{COLUMNS_READ}{along} is {some(map(table.title, axis))}; "
+        f"c is {some((i + 1 for i in heads), 12)} of a wide table, "
         f"at {across} = {some(map(_brief, heads.values()), 12)}."
     )
-    if unused := [i for i in range(len(table.names)) if i not in heads and i not in axis and table.sample(i)]:
+    if unused := [i for i in sorted({*range(len(table.names))} - {*heads, *axis}) if table.sample(i)]:
         doubtful = any(column_kind(table, i) == "number" for i in unused)
         (log.warnings if doubtful else log.notes).append(
             f"Columns not used: {some(map(table.title, unused))}."

@@ -24,6 +24,8 @@ def memory_table(source: Any, options: ReadOptions, log: Log) -> Table:
     array = _array(source)
     if array.dtype.names:
         return memory_table({name: array[name] for name in array.dtype.names}, options, log)
+    if array.ndim == 1 and options.interval is not None:
+        return _table(["c"], [array])
     if array.ndim != 2:
         raise InputError(
             f"A {type(source).__name__} of shape {array.shape} is no table. Give a path, a DataFrame, "

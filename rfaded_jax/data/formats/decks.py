@@ -1,21 +1,28 @@
 """The observations in the input files of CXTFIT and OTIS."""
 
 import re
+from collections import Counter
+from itertools import takewhile
 
 from rfaded_jax.data.formats.cells import Row, clean, is_value
 from rfaded_jax.data.formats.table import Table, find_table, make_table
-from rfaded_jax.data.read_options import Log
+from rfaded_jax.data.read_options import Log, ReadOptions, some
 from rfaded_jax.model.errors import InputError
 
 # The order of the values on a line of Block G, for each value of INPUTM.
 _CXTFIT_ORDER = {0: "xtc", 1: "tc", 2: "xc", 3: "cxt"}
+# What NREDU makes of t and x; below 2 they are in the deck's own units.
+_REDUCED = {
+    "2": "t is in pore volumes, v t / L, and x is in lengths L, so velocity is 1 and k_beta is D / (v L)",
+    "3": "t is in pore volumes, v t / L, and x is a real distance, so velocity is L and k_beta is D L / v",
+}
 
 
-def read_deck(lines: list[str], log: Log) -> Table | None:
+def read_deck(lines: list[str], options: ReadOptions, log: Log) -> Table | None:
     """The table in a CXTFIT deck, an OTIS-P data file or an xgraph file; None for any other text."""
-    top = "\n".join(lines[:200])
+    top = "\n".join(line[:200] for line in lines[:200])
     if re.search(r"(?im)^\W*BLOCK A\b", top) and re.search(r"(?i)NREDU|BLOCK C\b", top):
-        return _cxtfit(lines, log)
+        return _cxtfit(lines, options, log)
     axes = dict(re.findall(r"(?im)^([XY])UnitText: *(.*)", top))
     if len(axes) == 2:
         log.notes.append("An xgraph file, as OTIS keeps its observations.")
@@ -26,40 +33,70 @@ def read_deck(lines: list[str], log: Log) -> Table | None:
     return _otis(lines, log)
 
 
-def _numbers(line: str) -> tuple[str, ...]:
+def _numbers(line: str, gap: str = r"[\s,]+") -> tuple[str, ...]:
     """The numbers that open a line, as Fortran's list-directed input takes them."""
-    cells = tuple(re.split(r"[\s,]+", line.strip()))
-    return cells[: next((i for i, cell in enumerate(cells) if not is_value(cell)), None)]
+    return tuple(takewhile(is_value, map(clean, re.split(gap, line.strip()))))
 
 
-def _cxtfit(lines: list[str], log: Log) -> Table:
+def _cxtfit(lines: list[str], options: ReadOptions, log: Log) -> Table:
     """Block G of every case (Toride, Leij and van Genuchten 1995, the CXTFIT 2 report)."""
-    rows: dict[int, Row] = {}
+    cases: dict[int, dict[int, Row]] = {}
+    scales: dict[int, str] = {}
     case, at = 0, 0
     try:
         for at, line in enumerate(lines):
-            case += bool(re.match(r"(?i)\W*BLOCK A\b", line))
-            if re.match(r"(?i)\s*INVERSE\b.*NREDU", line) and _numbers(lines[at + 1])[2:3] in (
-                ("2",),
-                ("3",),
-            ):
-                log.warnings.append(
-                    f"Case {case} is in CXTFIT's reduced variables (NREDU above 1): t is in pore volumes, "
-                    "so the fitted parameters are not in the deck's units."
-                )
+            if re.match(r"(?i)\W*BLOCK A\b", line):
+                case += 1
+                scales[case] = _scales(lines[at + 4 : at + 12])
             if re.match(r"(?i)\W*BLOCK G\b", line):
-                rows |= {n: (*row, f"case {case}") for n, row in _block_g(lines, at).items()}
+                cases[case] = _block_g(lines, at)
     except (IndexError, KeyError, ValueError):
         raise InputError(
             f"The CXTFIT block on line {at + 1} is not as CXTFIT reads it. Block G needs INPUTM from 0 "
             "to 3, then lines of observations, then a line of zeros."
         ) from None
-    if not rows:
+    if not any(cases.values()):
         raise InputError(
             "This CXTFIT deck has no observations. Only an inverse problem has them, in Block G."
         )
     log.notes.append("A CXTFIT deck. Only the observations in Block G are read, not its model or parameters.")
+    for scale in dict.fromkeys(filter(None, scales.values())):
+        log.warnings.append(f"Case {some(case for case in scales if scales[case] == scale)}: {scale}.")
+    if not any(scales.values()):
+        log.notes.append("NREDU is below 2, so x and t are in the deck's own units.")
+    labelled = cases if options.series else _counted_once(cases, log)
+    rows = {n: (*row, f"case {case}") for case, own in labelled.items() for n, row in own.items()}
     return make_table(["x", "t", "c", "series"], rows)
+
+
+def _scales(lines: list[str]) -> str:
+    """What x and t are, if reduced, from the lines of Block A after its two titles and a comment."""
+    settings, *later = [numbers for line in lines if (numbers := _numbers(line))] or [()]
+    if len(settings) < 3 or settings[2] not in _REDUCED:
+        return ""
+    length = f", with L = {later[0][1]}" if later and len(later[0]) > 1 else ""
+    return f"NREDU is {settings[2]}: {_REDUCED[settings[2]]}{length}"
+
+
+def _counted_once(cases: dict[int, dict[int, Row]], log: Log) -> dict[int, dict[int, Row]]:
+    """The cases without those that only fit an earlier curve again, whole or in part."""
+    kept: dict[int, dict[int, Row]] = {}
+    owners: dict[Row, list[int]] = {}
+    for case, rows in cases.items():
+        distinct = set(rows.values())
+        shared = Counter(owner for sample in distinct for owner in owners.get(sample, ())[-20:])
+        first = next((k for k, n in shared.items() if n >= min(len(distinct), len(kept[k]))), case)
+        new = {n: row for n, row in rows.items() if first not in owners.get(row, ())}
+        kept.setdefault(first, {}).update(new)
+        for sample in set(new.values()):
+            owners.setdefault(sample, []).append(first)
+        if first != case:
+            log.notes.append(f"Case {case} repeats the curve of case {first}, which is counted once.")
+    return kept
+
+
+def _real(cell: str) -> float:
+    return float(cell.lower().replace("d", "e"))
 
 
 def _block_g(lines: list[str], at: int) -> dict[int, Row]:
@@ -73,10 +110,10 @@ def _block_g(lines: list[str], at: int) -> dict[int, Row]:
         if order == "cxt" and len(cells) < 3:
             cells = tuple(lines[index][i : i + 10].strip() or "0" for i in (0, 10, 20))
         # Zeros end the block, except on its first line, where they are a sample.
-        if rows and cells and not any(float(cell.lower().replace("d", "e")) for cell in cells[: len(order)]):
+        if rows and cells and not any(map(_real, cells[: len(order)])):
             break
         sample = shared | dict(zip(order, cells[: len(order)], strict=True))
-        rows[index + 1] = tuple(sample[role] for role in "xtc")
+        rows[index + 1] = tuple(_real(sample[role]) for role in "xtc")
     return rows
 
 
@@ -85,13 +122,14 @@ def _otis(lines: list[str], log: Log) -> Table | None:
     rows: dict[int, Row] = {}
     reach = due = 0
     for number, line in enumerate(lines, 1):
-        cells = line.partition("#")[0].split()
-        if due and len(cells) == 2 and all(map(is_value, cells)):
+        line = line.partition("#")[0].strip()
+        cells = _numbers(line, r"\s+")  # A remark may follow them.
+        if due and len(cells) == 2:
             rows[number] = (*cells, f"reach {reach}")
             due -= 1
-        elif not due and len(cells) == 1 and cells[0].isdecimal():
+        elif not due and len(cells) == 1 and cells[0].isdecimal() and len(cells[0]) < 10:
             reach, due = reach + 1, int(cells[0])
-        elif cells:
+        elif line:
             return None
     if due or not rows:
         return None

@@ -6,20 +6,36 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from rfaded_jax.data.formats.cells import NUMBER, STAMP
-from rfaded_jax.data.units import canonical_unit, unit_role
+from rfaded_jax.data.formats.limits import MAX_COLUMNS
+from rfaded_jax.data.units import canonical_unit, is_foreign, is_voltage, unit_role
 
-CERTAIN, LIKELY, POSSIBLE, FAINT = 4, 3, 2, 1
+CERTAIN, LIKELY, POSSIBLE, FAINT, LAST_RESORT = 5, 4, 3, 2, 1
 
-_X = r"dist|distan[cz]\w*|abstand|entfernung|afstand|chainage|position|pos|расстояние|距离|距離"
-_DEPTH = r"z|depth|tiefe|profondeur|profundidad|length|height"
+_X = r"dist|distan[cz]\w*|abstand|entfernung|afstand|chainage|расстояние|距离|距離"
+_DEPTH = r"z|position|pos|depth|tiefe|profondeur|profundidad|length|height"
 _T = r"times?|elapsed|zeit|temps|tiempo|tempo|tijd|tid|время|时间|時間"
 DATE = r"date|datetime|timestamp|datum|fecha"
 _PERIOD = r"days?|hours?|hrs?|minutes?|mins?|seconds?|secs?|years?|weeks?|pv|pore volumes?"
 _C = r"[ck]on[cz](s|en|entr\w*)?|c/?c[0o]|концентрация|浓度|濃度"
+CONDUCTIVITY = r"ec|spc|sp ?cond|cond|conductiv\w*|conductance|leitf\w+"
 _TRACER = (
     r"bromide|br|chloride|cl|nacl|salt|lithium|tritium|nitrate|rhodamine|rwt|uranine?|fluoresce\w+|dye|tracer"
-    r"|ec|spc|sp ?cond|cond|conductivity|conductance|salinity|signal|value|result|u|cdf"
+    rf"|{CONDUCTIVITY}|salinity|signal|value|result|u|cdf"
 )
+# What a sonde logs besides: a tracer only if nothing else is.
+_BYSTANDER = re.compile(
+    r"\b([orl]?do|d o|o2|oxygen|chl|chlorophyll|bga|tal|algae|phyco\w+|f dom|[fc]dom"
+    r"|tds|tss|solids|sal|salinity)\b"
+)
+_FOREIGN = re.compile(
+    r"\b(\w?temp|\w*temperatur\w*|pressure|press|pres|baro\w*|druck|pression|density|dichte|sigma (t|theta)"
+    r"|bat|batt|battery|wiper|ret(ention)? time"
+    r"|orp|redox|turb|turbidity)\d*\b|^t (c|f|k|water|air)$"
+)
+_DEGREES = re.compile(r"(?:[°\ufffd]|\b[oø]|\b(?i:deg)[ ._]?)[CF]\b|^[?*¡][CF]\b")
+# The temperature that a reading is corrected to is not what the column holds.
+_REFERENCE = re.compile(r"(?i)(\bat |@ ?)?(?<![\d.])2[05] ?(°|o|deg ?)C\b|\btemp\w*[-. ]*(corr|comp)\w*")
+_FRACTION = re.compile(r"(?i)\bfrac\w*\W+(of )?(a )?sec")
 _SIGMA = r"sigma|σ|sd|std|stdev|std? dev|stddev|standard (deviation|error)|se|stderr|err|error|uncertainty|±"  # noqa: RUF001
 _PLACE = r"station|site|well|location|port|sensor|probe|logger|borehole|piezometer|sampler|reach"
 REPEAT = r"series|run|replicate|rep|test|experiment"
@@ -34,16 +50,16 @@ _RULES = [
         (r"(method )?(detection|reporting) limit|lod|mdl|dl", "limit", CERTAIN),
         (r"(result |conc )?units?", "unit", CERTAIN),
         (rf".*\b({_SIGMA}|zone|step|interval|flag)\b.*", "", 0),
-        (rf"x|{_X}", "x", CERTAIN),
+        (rf"x|position|pos|{_X}", "x", CERTAIN),
         (rf"{_T}|elapsed time|time elapsed", "t", CERTAIN),
         (rf"c|{_C}", "c", CERTAIN),
         (rf"t|{DATE}|{_PERIOD}", "t", LIKELY),
         (rf"(.* )?({_C})( .*)?|c .*", "c", LIKELY),
-        (rf"(.* )?({_X})( .*)?|x .*", "x", LIKELY),
+        (rf"(.* )?({_X})( .*)?|(x|position|pos) .*", "x", LIKELY),
         (rf"(.* )?({_T}|{DATE})( .*)?|(t|{_PERIOD}) \D.*|(decimal|julian) ({_PERIOD})", "t", POSSIBLE),
         (rf"(\w+ )?({_DEPTH})( .*)?", "x", POSSIBLE),
         (rf"({_PLACE}|{REPEAT}|{SOLUTE})( (id|name|no|number|code))?", "series", CERTAIN),
-        (r"(.* )?(temp|temperature|ph|pressure|discharge|flow|level|stage|battery)( .*)?", "other", FAINT),
+        (r"(.* )?(ph|discharge|flow|level|stage)( .*)?", "other", FAINT),
         (rf"(.* )?({_TRACER})( .*)?", "c", FAINT),
     ]
 ]
@@ -51,7 +67,8 @@ _FILLER = re.compile(r"\b(obs|observed|meas|measured|data|exp)\b|(?<=\b[xtc])(ob
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _FIGURE = r"(?P<figure>(?:(?<![^\W_])-)?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _NAMED_FIGURE = re.compile(
-    rf"(?<![^\W\d_])(?P<word>[xzt]|{_X}|depth|time|{_PERIOD})[ _]*[=:]? *{_FIGURE} *(?P<unit>[a-z]*)",
+    rf"(?<![^\W\d_])(?P<word>[xzt]|{_X}|position|pos|depth|time|{_PERIOD})"
+    rf"[ _]*[=:]? *{_FIGURE} *(?P<unit>[a-z]*)",
     re.IGNORECASE,
 )
 _MEASURE = re.compile(rf"{_FIGURE}[ _]*(?P<unit>[a-z]+)(?![/\w])", re.IGNORECASE)
@@ -74,9 +91,10 @@ class Coordinate(NamedTuple):
     role: str
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=4 * MAX_COLUMNS)
 def parse_heading(text: str) -> Heading:
     """Understand "Distance (m)", "TIME", "Conc. [mg/L]", "time_min" or "Low Range, µS/cm (S/N: 1)"."""
+    text = _REFERENCE.sub(" ", text).strip() or text
     name, unit = _split_unit(text)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     name = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
@@ -87,17 +105,34 @@ def parse_heading(text: str) -> Heading:
     measures = unit_role(unit)
     if role == "t" and not unit and (period := re.search(rf"\b({_PERIOD})\b", name)):
         unit = "" if "time of day" in name else canonical_unit(period[0])
-    if role == "series" and measures in ("x", "c"):
+    if _FRACTION.search(text):
+        role, strength = "fraction", CERTAIN
+    elif against := _against(text, name, unit, role):
+        role, strength = against, FAINT
+    elif role == "series" and measures in ("x", "c"):
         role, strength = measures, FAINT
-    elif (role == "t" and re.fullmatch(r"(°|º|deg ?)?[CFK]", unit)) or (
-        role == "c" and measures in ("x", "t")
-    ):
+    elif role in ("c", "sigma") and measures in ("x", "t"):
         role, strength = "", 0
     elif measures == "c" and role in ("x", "t"):
         role, strength = "c", FAINT
     elif not role and (alone := measures or unit_role(text)) in ("t", "c"):
         role, strength, unit = str(alone), FAINT, unit or canonical_unit(text)
+    if role == "c" and _BYSTANDER.search(name):
+        strength = LAST_RESORT
     return Heading(name, unit, role, strength)
+
+
+def _against(text: str, name: str, unit: str, role: str) -> str:
+    """ "other" or "voltage" if the name or the unit is of another quantity than the role that it seems."""
+    tracer = role in ("c", "sigma") and bool(re.search(rf"\b({_C}|{_TRACER})\b|^c$", name))
+    if tracer and unit_role(unit) == "c":
+        return ""
+    degrees = _DEGREES.search(text) or (unit in ("C", "F", "K") and role in ("t", ""))
+    if degrees or is_foreign(unit) or is_foreign(text) or _FOREIGN.search(name):
+        return "other"
+    # A fluorometer or an electrode reports a named tracer in volts.
+    volts = is_voltage(unit) or re.search(r"\b(volts?|voltage|m v|mv)\b", name)
+    return ("other" if role == "other" else "voltage") if volts and not tracer else ""
 
 
 def _split_unit(text: str) -> tuple[str, str]:
@@ -106,13 +141,16 @@ def _split_unit(text: str) -> tuple[str, str]:
     for aside in asides:
         if unit_role(aside):
             return name, "" if aside == "-" else canonical_unit(aside)
-    for gap in re.finditer(r"\s+in\s+|\s*[,/]\s*|[_. ]+", name):
-        head, tail = name[: gap.start()], name[gap.end() :]
+    for gap in re.finditer(r"\s+in\s+|\s*[,/]\s*|[_. ]+|-", name):
+        # A sensor's serial number may follow the unit.
+        head, tail = name[: gap.start()], re.sub(r"-[\dA-Z]{6,}$", "", name[gap.end() :])
+        if gap[0] == "-" and len(tail) < 3:  # "Well-D" is not in days.
+            continue
         # The metres of "EC 10 m" belong to the station.
         measure = head[-1:].isdigit() and unit_role(tail) in ("x", "t")
         if head and unit_role(tail) and not measure and unit_role(name) != "c":
             return head, canonical_unit(tail)
-    unknown = [aside for aside in asides if len(aside) <= 14 and not re.search(r"[=:]|^\d|^x, ?t$", aside)]
+    unknown = [aside for aside in asides if len(aside) <= 14 and not re.search(r"[=:,]|^\d", aside)]
     return name, unknown[0] if unknown else ""
 
 

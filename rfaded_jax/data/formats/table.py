@@ -10,17 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.formats.cells import MISSING, STAMP, Cell, Row, as_text, holds_data, is_text, is_value
+from rfaded_jax.data.formats.header_rows import COMMENT, is_comment, is_units, named_roles, read_header
 from rfaded_jax.data.formats.headers import parse_heading
+from rfaded_jax.data.formats.limits import check_extent
 from rfaded_jax.data.read_options import Log, quoted, some
-from rfaded_jax.data.units import unit_key, unit_role
+from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
 
 _SEARCHED = 500
-_COMMENT = re.compile(r"(#+|%+|!+|//) *")
 _USGS_FORMAT = re.compile(r"\d+[sdn]")
 _SUMMARY = re.compile(
     r"((grand |sub)?totals?|sum|summe|mean|average|avg|median|min(imum)?|max(imum)?"
-    r"|st\.?d\.? ?(dev)?|count):?",
+    r"|st\.?d\.? ?(dev)?\.?|standard (deviation|error)|variance|count|mittelwert|moyenne)( values?)?:?",
     re.IGNORECASE,
 )
 
@@ -48,11 +49,11 @@ class Table:
         return Table(self.names, columns, self.lines[rows], self.remarks)
 
     def sample(self, index: int) -> list[Cell]:
-        """Up to 200 of a column's filled cells, spread over its length."""
-        column = self.columns[index]
-        for cells in (column[:: len(column) // 200 + 1], column):
+        """Up to 200 of a column's filled cells, spread over its length; fewer in a very wide table."""
+        column, most = self.columns[index], min(200, 5 + 20_000 // len(self.columns))
+        for cells in (column[:: len(column) // most + 1], column):
             filled = (cell for cell in cells if cell != "" and not MISSING.fullmatch(str(cell)))
-            if found := list(islice(filled, 200)):
+            if found := list(islice(filled, most)):
                 return found
         return []
 
@@ -70,11 +71,13 @@ def make_table(names: Sequence[str], rows: dict[int, Row]) -> Table:
 
 def find_table(rows: dict[int, Row], log: Log) -> Table:
     """Tell the header and the data from titles, comments and totals. `rows` is by line number."""
+    rows = _trimmed(rows)
     top = dict(islice(rows.items(), _SEARCHED))
     top |= islice(rows.items(), _SEARCHED, None, len(rows) // _SEARCHED + 1)
+    least = 1 if _is_one_column(list(top.values())) else 2
     # A hash sign before every row belongs to the samples' names.
-    hashed = not any(holds_data(row) and not _is_comment(row) for row in top.values())
-    data = {line: row for line, row in top.items() if holds_data(row) and (hashed or not _is_comment(row))}
+    hashed = not any(holds_data(row, least) and not is_comment(row) for row in top.values())
+    data = {n: row for n, row in top.items() if holds_data(row, least) and (hashed or not is_comment(row))}
     if not data:
         raise InputError(
             "There are no rows of numbers. A table needs a time or a place, and a concentration."
@@ -84,31 +87,48 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
         log.notes.append("The table lies on its side: each line is read as a column.")
         turned = enumerate(zip_longest(*data.values(), fillvalue=""), 1)
         return find_table({number: row for number, row in turned if row.count("") < len(row)}, log)
+    # "Mean value:" or "Serial number:" before numbers, unless that is how the samples are named.
+    captions = sum(_lead(row).endswith(":") for row in data.values()) < len(data) / 2
+    data = {line: row for line, row in data.items() if not _is_summary(row, captions)} or data
     filled = Counter(i for row in data.values() for i, cell in enumerate(row) if cell != "")
     values = Counter(i for row in data.values() for i, cell in enumerate(row) if is_value(cell))
     numeric = sorted(i for i in values if values[i] >= filled[i] / 2 and values[i] >= len(data) / 20)
+    if least == 1:
+        numeric = [values.most_common(1)[0][0]]
     start = _first_data_line(top, data, numeric)
-    names, used = _header({line: row for line, row in top.items() if line < start}, numeric)
+    names, used = read_header({line: row for line, row in top.items() if line < start}, numeric)
     first = used[0] if used else start
 
+    preamble = {row for line, row in top.items() if line < start}
+    details = {row[0] for row in preamble if 0 in numeric and is_text(row[0])}
     body, remarks, totals = {}, {}, []
+    order: list[int] | None = None
     for line, row in rows.items():
         if line in used:
             continue
-        lead = row[0] or next(cell for cell in row if cell != "")
-        if isinstance(lead, str) and not lead[0].isdigit() and line > first and _SUMMARY.fullmatch(lead):
+        if line > first and not (names and row == rows[first]) and _is_summary(row, captions):
             totals.append(line)
+        elif least == 1 and line > start and all(MISSING.fullmatch(str(cell)) for cell in row):
+            body[line] = row  # A lost reading keeps its turn.
         elif (
             line < first
-            or (_is_comment(row) and not hashed)
+            or (is_comment(row) and not hashed)
+            or row[0] in details
             or _is_remark(row, numeric, names, rows.get(first))
         ):
-            remarks[line] = _COMMENT.sub("", " ".join(as_text(cell) for cell in row if cell != ""), count=1)
+            remarks[line] = COMMENT.sub("", " ".join(as_text(cell) for cell in row if cell != ""), count=1)
+            if line > start and len(used) == 1 and (session := _session_order(row, rows[first], names)):
+                order = None if session == list(range(len(session))) else session
+                preamble.add(row)
         else:
-            body[line] = row
+            body[line] = row if order is None else _reordered(row, order, len(names))
     if not body:
         raise InputError("There are no rows of numbers below the header.")
-    _check_one_table(rows, remarks, body, names, numeric)
+    _check_one_table({n: rows[n] for n in remarks if rows[n] not in preamble}, remarks, body, names, numeric)
+    if repeats := [line for line in remarks if line > start and names and rows[line] == rows[first]]:
+        log.notes.append(
+            f"The header is repeated on line {some(repeats)}; the rows of all sessions are read."
+        )
     log.left_out("line", "of text", list(remarks))
     log.left_out("row", "of totals or statistics", totals)
     table = make_table(_with_row_names(names, body), body)
@@ -116,8 +136,60 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
     return table
 
 
-def _is_comment(row: Row) -> bool:
-    return isinstance(row[0], str) and bool(_COMMENT.match(row[0])) and not MISSING.fullmatch(row[0])
+def _trimmed(rows: dict[int, Row]) -> dict[int, Row]:
+    """The rows without the columns that are empty from top to bottom at the right."""
+    width, widest = 0, 0
+    for line, row in rows.items():
+        if len(row) > width and row[width:].count("") < len(row) - width:
+            width, widest = max(i for i, cell in enumerate(row, 1) if cell != ""), line
+    rows = {line: row[:width] for line, row in rows.items()}
+    check_extent(len(rows), width, sum(map(len, rows.values())), f"line {widest} is the widest")
+    return rows
+
+
+def _is_one_column(rows: list[Row]) -> bool:
+    """Whether the rows are lone readings, but for a few details of the export."""
+    lone = [row for row in rows if row.count("") == len(row) - 1 and holds_data(row, 1)]
+    full = sum(map(holds_data, rows))
+    return len(lone) > 2 and (not full or sum(len(row) == 1 for row in lone) > 5 * full)
+
+
+def _lead(row: Row) -> str:
+    """The first filled cell, if it is text."""
+    lead = row[0] or next((cell for cell in row if cell != ""), "")
+    return lead if isinstance(lead, str) else ""
+
+
+def _is_summary(row: Row, captions: bool) -> bool:
+    lead = _lead(row)
+    return lead[:1].isalpha() and bool(
+        _SUMMARY.fullmatch(lead) or (captions and lead.endswith(":") and holds_data(row, 1))
+    )
+
+
+def _session_order(row: Row, header: Row, names: list[str]) -> list[int]:
+    """The place in `names` of each column, if a row is the header again with more, fewer or moved columns.
+
+    New columns are added to `names`.
+    """
+    theirs, ours = ([cell for cell in cells if cell != ""] for cells in (row, header))
+    if row == header:
+        return list(range(len(row)))
+    shared = len(set(theirs) & set(ours))
+    if shared < max(2, min(len(theirs), len(ours))) or list(row[: len(theirs)]) != theirs:
+        return []
+    places = {name: i for i, name in enumerate([*header, *names[len(header) :]])}
+    new = [as_text(cell) for cell in theirs if cell not in places]
+    if len(names) + len(new) > 10 * len(header):
+        return []
+    places |= {name: i for i, name in enumerate(new, len(names))}
+    names += new
+    return [places[cell] for cell in theirs]
+
+
+def _reordered(row: Row, order: list[int], width: int) -> Row:
+    cells = dict(zip(order, row, strict=False))
+    return tuple(cells.get(i, "") for i in range(width))
 
 
 def _is_remark(row: Row, numeric: list[int], names: list[str], header: Row | None) -> bool:
@@ -135,18 +207,6 @@ def _is_remark(row: Row, numeric: list[int], names: list[str], header: Row | Non
     )
 
 
-def _uncommented(row: Row) -> list[str]:
-    cells = [as_text(cell) for cell in row]
-    return [_COMMENT.sub("", cells[0], count=1) or cells[0], *cells[1:]] if _is_comment(row) else cells
-
-
-def _roles(row: Row, numeric: list[int]) -> dict[str, int]:
-    """The column of each of x, t and c that a row would name as a header."""
-    cells = _uncommented(row)
-    named = {parse_heading(cells[i]).role: i for i in numeric if i < len(cells) and is_text(cells[i])}
-    return {role: i for role, i in named.items() if role in ("x", "t", "c")}
-
-
 def _first_data_line(top: dict[int, Row], data: dict[int, Row], numeric: list[int]) -> int:
     """Where the data start. Details of an export above the header can hold numbers too."""
     clean = [line for line, row in data.items() if not any(is_text(row[i]) for i in numeric if i < len(row))]
@@ -154,58 +214,14 @@ def _first_data_line(top: dict[int, Row], data: dict[int, Row], numeric: list[in
     named = (
         line
         for line, row in top.items()
-        if line not in data and line < clean[-1] and not _is_comment(row) and len(_roles(row, numeric)) >= 2
+        if line not in data
+        and line < clean[-1]
+        and not is_comment(row)
+        and len(named_roles(row, numeric)) >= 2
     )
     header = next(named, 0)
     above = sum(line < header for line in clean)
     return clean[above] if above < len(clean) / 2 else clean[0]
-
-
-def _is_units(row: Row) -> bool:
-    cells = [cell.strip("()[]") for cell in _uncommented(row) if cell]
-    return sum(bool(unit_role(cell)) for cell in cells) >= len(cells) / 2 and not holds_data(row)
-
-
-def _header(above: dict[int, Row], numeric: list[int]) -> tuple[list[str], list[int]]:
-    """The names of the columns, and the lines that they are taken from."""
-
-    def covers(row: Row) -> bool:
-        count = sum(row[i] != "" for i in numeric if i < len(row))
-        if _is_comment(row) and numeric[0] not in _roles(row, numeric).values():
-            return len(_roles(row, numeric)) >= 2
-        return count >= max(2, len(numeric) / 2) and any(is_text(row[i]) for i in numeric if i < len(row))
-
-    def rank(line: int) -> tuple[bool, bool, bool, bool, int]:
-        row = above[line]
-        return not _is_units(row), bool(_roles(row, numeric)), not _is_comment(row), not holds_data(row), line
-
-    candidates = [line for line, row in above.items() if covers(row)][-8:]
-    if not candidates:
-        return [], []
-    used = [max(candidates, key=rank)]
-    names = _uncommented(above[used[0]])
-    for line, row in above.items():
-        lone_note = row[0] != "" and not any(row[1:])
-        beside = line == used[-1] + 1 and not lone_note and not any(map(is_value, row))
-        if beside and (_is_units(row) or not _is_comment(row)):
-            used.append(line)
-            for i, cell in enumerate(_uncommented(row)[: len(names)]):
-                unit = cell.strip("()[]")
-                names[i] = f"{names[i]} ({unit})" if unit_role(unit) else f"{names[i]} {cell}".strip()
-    for line in candidates:
-        lead, *cells = (as_text(above[line][i]) for i in numeric if i < len(above[line]))
-        heading = parse_heading(lead)
-        # A row such as "Distance (m), 10, 20" places the columns of the table.
-        rival = {heading.role, parse_heading(names[min(numeric[0], len(names) - 1)]).role} == {"x", "t"}
-        if rival and len(cells) >= 2 and numeric[-1] < len(names) and all(map(is_value, cells)):
-            used.append(line)
-            for i, value in zip(numeric[1:], cells, strict=False):
-                names[i] = f"{heading.role}={value} {heading.unit}, {names[i]}"
-    # A name merged over two rows of a header stands in the upper one.
-    for i, upper in enumerate(map(as_text, above.get(used[0] - 1, ())[: len(names)])):
-        if not names[i] and parse_heading(upper).strength:
-            names[i] = upper
-    return names, used
 
 
 def _check_one_table(
@@ -214,12 +230,11 @@ def _check_one_table(
     """Refuse a second header with other columns or units: its rows would be read by the first."""
     first, last = min(body), max(body)
     ours = [parse_heading(name) for name in names]
-    for line in remarks:
-        row = rows[line]
+    for line, row in rows.items():
         cells = {i: as_text(row[i]) for i in numeric if i < min(len(row), len(names)) and row[i] != ""}
-        if not first < line < last or len(cells) < 2 or _is_comment(row):
+        if not first < line < last or len(cells) < 2 or is_comment(row):
             continue
-        if _is_units(row):
+        if is_units(row):
             same = all(
                 unit_key(cell.strip("()[]")) == unit_key(ours[i].unit)
                 for i, cell in cells.items()
@@ -227,7 +242,7 @@ def _check_one_table(
             )
         else:
             theirs = {i: parse_heading(cell) for i, cell in cells.items()}
-            same = not _roles(row, numeric) or all(
+            same = not named_roles(row, numeric) or all(
                 heading.name == ours[i].name and heading.unit in ("", ours[i].unit)
                 for i, heading in theirs.items()
             )
