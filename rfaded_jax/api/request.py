@@ -31,7 +31,7 @@ def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, SearchOp
         reading.pop("sheet", None)
     options = _options(keywords, observations, reading, log := Log())
     if log != Log():
-        remarks = {
+        remarks: dict[str, Any] = {
             kind: (*getattr(observations, kind), *getattr(log, kind)) for kind in ("notes", "warnings")
         }
         observations = Observations(**vars(observations) | remarks)

@@ -86,7 +86,10 @@ def _doubt_order(part: Samples) -> None:
         )
     text = f"Samples that repeat a place and time within their series: {repeats}."
     if repeats > part.c.size / 5:
-        part.log.warnings.append(f"{text} Unless they are replicates, give {column_option('series')}.")
+        part.log.warnings.append(
+            f"{text} Unless they are replicates, give {column_option('series')}; or, if the times have lost "
+            "their seconds, --column t=none and --interval."
+        )
     elif repeats:
         part.log.notes.append(text)
 

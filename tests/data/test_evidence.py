@@ -52,6 +52,8 @@ def curve(data):
             for tracer in ("EC at 25 °C", "Temperature corrected conductivity", "Rhodamine (mV)", "DO (mg/L)")
         ),
         ("Time,C-uS/cm,nLF Cond,SPC-uS/cm", "{t},{v},{v},{c}"),
+        ('Time,"Low Range, µS/cm",Temp\n-,-,-', "{t},{c},{v}"),
+        ("Time,Bat cave (ppb),Temp", "{t},{c},{v}"),
         ("Time,Sigma,Sigma-T,EC", "{t},{v},{v},{c}"),
         ("Time,Value,Unit,Value,Unit", "{t},{v},°C,{c},µS/cm"),
         ("Time,T,EC", "{clock},{v},{c}"),
@@ -108,6 +110,8 @@ def test_the_remedy_of_a_refusal_works(read, content, message, remedy):
         (logged("Concentration against time in the brook", CURVE), {}, "by position"),
         (logged("Date,Time,c", "2024-05-21,{clock},{c}"), {"column": {"t": "Date"}}, "2 'Time' are not used"),
         (logged("t,c", CURVE), {"interval": 5}, "--interval is not used"),
+        ("1,5\n2,5\n3,5\n", {"interval": 5}, "decimal marks"),
+        (logged("Time,c", "9:00,{c}") + "9:01,1\n", {}, "lost their seconds"),
         ("1\n2\n\n3\n4\n", {"interval": 5}, "write NA"),
     ],
 )
@@ -120,6 +124,10 @@ def test_a_doubtful_choice_is_a_warning(read, content, options, warning):
 )
 def test_a_lost_reading_keeps_its_turn(read, content):
     assert curve(read(content, x=1, interval=10)) == ([0, 20, 30], [1.5, 2.5, 3])
+
+
+def test_the_first_reading_may_be_lost(read):
+    assert curve(read("EC,\n-----\nNA,\n1,\n2,\n3,\n", x=1, interval=10)) == ([10, 20, 30], [1, 2, 3])
 
 
 @pytest.mark.parametrize(

@@ -51,12 +51,17 @@ SAVED_AGAIN = {
     "twice encoded": lambda text: text.encode().decode("cp1252").encode(),
     "ASCII": lambda text: text.encode("ascii", "replace"),
     "padded": lambda text: "".join(line + "," * (9 - line.count(",")) + "\n" for line in text.split("\n")),
+    "lower case": lambda text: text.lower(),
+    "upper case": lambda text: text.upper(),
     "double spaced": lambda text: text.replace("\n", "\n\n"),
 }
 
 
 @pytest.mark.parametrize("how", SAVED_AGAIN)
-@pytest.mark.parametrize("name", ["handheld_degC_heading.csv", "sonde_two_sessions.csv", "logger_toa5.dat"])
+@pytest.mark.parametrize(
+    "name",
+    ["handheld_degC_heading.csv", "sonde_degC_heading.csv", "sonde_two_sessions.csv", "logger_toa5.dat"],
+)
 def test_an_export_that_is_saved_again(exports, read, name, how):
     data = read(SAVED_AGAIN[how]((exports / name).read_text(encoding="utf-8")), x=40)
     assert summary(data) == pytest.approx(SLUG)

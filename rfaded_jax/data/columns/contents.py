@@ -46,7 +46,7 @@ def coverage(table: Table, index: int) -> float:
 
 def units_beside(table: Table, index: int) -> list[str]:
     """The units in the next column, if it holds nothing else, as on a meter that writes one on each row."""
-    if index + 1 == len(table.columns):
+    if index + 1 == len(table.columns) or parse_heading(table.names[index + 1]).role == "series":
         return []
     filled = (as_text(cell) for cell in table.columns[index + 1][:50] if not MISSING.fullmatch(str(cell)))
     first = next(filled, "")

@@ -204,7 +204,10 @@ def _by_position(
     if needed != ["c"] and not stated and not (headless and len(needed) == 3):
         return {}
     words = _words_above(table) if headless else []
-    if (otherwise := _says_otherwise(words, needed)) and len(words) == len(table.names):
+    otherwise = _says_otherwise(words, needed)
+    if otherwise and [parse_heading(word).role in ("x", "t", "c", "other") for word in words] == [True] * len(
+        table.names
+    ):
         return {}
     found = dict(zip(needed, left, strict=True))
     order = [np.diff(rough_numbers(table, index)) for index in left]

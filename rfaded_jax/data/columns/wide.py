@@ -165,7 +165,8 @@ def _coordinates(table: Table, among: list[int]) -> dict[int, Coordinate]:
     )
     tracers = [i for i in heads if parse_heading(table.names[i]).role == "c"]
     if len(among) > 1:  # Unless the user names it, "Temp 10 cm" is no station.
-        heads = {i: head for i, head in heads.items() if parse_heading(table.names[i]).role != "other"}
+        headings = {i: parse_heading(table.names[i]) for i in heads}
+        heads = {i: heads[i] for i, h in headings.items() if h.role != "other" or unit_role(h.unit) == "c"}
     return {} if counting else {i: heads[i] for i in tracers or heads}
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice, pairwise
 
-from rfaded_jax.data.formats.cells import HALF_DAY, Row, clean, holds_data, is_text, is_value
+from rfaded_jax.data.formats.cells import HALF_DAY, MISSING, Row, clean, holds_data, is_text, is_value
 from rfaded_jax.data.formats.limits import MAX_LINE
 from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.model.errors import InputError
@@ -79,7 +79,13 @@ def split_lines(lines: list[str], options: ReadOptions, log: Log) -> dict[int, R
     filled = [line for line in lines if line]
     sample = filled[:_SAMPLE] + filled[_SAMPLE :: len(filled) // _SAMPLE + 1]
     if _is_one_column(sample, options):
-        return {number: (cell,) for number, line in enumerate(lines, 1) if (cell := clean(line))}
+        if options.decimal is None and any(re.search(r"\d,\d", line) for line in sample):
+            log.warnings.append(
+                "The commas are taken as decimal marks in one column of readings. Confirm it with "
+                "--decimal comma, or name the columns in a first line."
+            )
+        cells = {number: clean(line.rstrip(",; \t")) for number, line in enumerate(lines, 1)}
+        return {number: (cell.strip('"') or "NA",) for number, cell in cells.items() if cell}
     separator = _separator(sample)
     log.notes.append(f"Text, separated by {_SEPARATORS[separator]}.")
     return dict(_aligned(lines, sample) if separator == " " else _delimited(lines, separator))
@@ -87,10 +93,10 @@ def split_lines(lines: list[str], options: ReadOptions, log: Log) -> dict[int, R
 
 def _is_one_column(sample: list[str], options: ReadOptions) -> bool:
     """Whether nearly every line is one number. Only the options can tell that 50,4 is one."""
-    lines = [line.strip() for line in sample if line.strip()]
+    lines = [text for line in sample if (text := line.rstrip(",; \t").strip())]
     lone = r"-?\d+([.,]\d+)?" if options.decimal == "comma" or options.interval else r"-?\d+(\.\d+)?"
-    rest = [line for line in lines if not re.fullmatch(lone, line)]
-    return len(rest) < len(lines) / 2 and not any(re.search(r"[\t;|]|,\S|\d\s+[-\d]", line) for line in rest)
+    rest = [line for line in lines if not (re.fullmatch(lone, line) or MISSING.fullmatch(line))]
+    return len(rest) < len(lines) / 2 and not any(re.search(r"[\t;|,]|\d\s+[-\d]", line) for line in rest)
 
 
 def _split(line: str, separator: str, most: int | None = None) -> Row:

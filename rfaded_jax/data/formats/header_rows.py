@@ -71,6 +71,8 @@ def read_header(above: dict[int, Row], numeric: list[int]) -> tuple[list[str], l
             used.append(line)
             for i, cell in enumerate([] if _is_processing(row) else uncommented(row)[: len(names)]):
                 unit = cell.strip("()[]")
+                if unit == "-" and parse_heading(names[i]).unit:
+                    continue
                 known = unit_role(unit) or (unit in ("C", "F", "K") and is_units(row))
                 names[i] = f"{names[i]} ({unit})" if known else f"{names[i]} {cell}".strip()
     for line in candidates:

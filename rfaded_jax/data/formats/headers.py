@@ -11,8 +11,8 @@ from rfaded_jax.data.units import canonical_unit, is_foreign, is_voltage, unit_r
 
 CERTAIN, LIKELY, POSSIBLE, FAINT, LAST_RESORT = 5, 4, 3, 2, 1
 
-_X = r"dist|distan[cz]\w*|abstand|entfernung|afstand|chainage|расстояние|距离|距離"
-_DEPTH = r"z|position|pos|depth|tiefe|profondeur|profundidad|length|height"
+_X = r"dist|distan[cz]\w*|abstand|entfernung|afstand|chainage|position|pos|расстояние|距离|距離"
+_DEPTH = r"z|depth|tiefe|profondeur|profundidad|length|height"
 _T = r"times?|elapsed|zeit|temps|tiempo|tempo|tijd|tid|время|时间|時間"
 DATE = r"date|datetime|timestamp|datum|fecha"
 _PERIOD = r"days?|hours?|hrs?|minutes?|mins?|seconds?|secs?|years?|weeks?|pv|pore volumes?"
@@ -27,12 +27,13 @@ _BYSTANDER = re.compile(
     r"\b([orl]?do|d o|o2|oxygen|chl|chlorophyll|bga|tal|algae|phyco\w+|f dom|[fc]dom"
     r"|tds|tss|solids|sal|salinity)\b"
 )
+_DENSITY = r"density|dichte|sigma (t|theta)"
 _FOREIGN = re.compile(
-    r"\b(\w?temp|\w*temperatur\w*|pressure|press|pres|baro\w*|druck|pression|density|dichte|sigma (t|theta)"
-    r"|bat|batt|battery|wiper|ret(ention)? time"
+    rf"\b(\w?temp|\w*temperatur\w*|pressure|press|pres|baro\w*|druck|pression|{_DENSITY}"
+    r"|bat|batt|battery|wiper"
     r"|orp|redox|turb|turbidity)\d*\b|^t (c|f|k|water|air)$"
 )
-_DEGREES = re.compile(r"(?:[°\ufffd]|\b[oø]|\b(?i:deg)[ ._]?)[CF]\b|^[?*¡][CF]\b")
+_DEGREES = re.compile(r"(?i:(?:[°\ufffd]|\bdeg[ ._]?|^[?*¡ø])[cf]|(?-i:\boC))(?![^\W_])")
 # The temperature that a reading is corrected to is not what the column holds.
 _REFERENCE = re.compile(r"(?i)(\bat |@ ?)?(?<![\d.])2[05] ?(°|o|deg ?)C\b|\btemp\w*[-. ]*(corr|comp)\w*")
 _FRACTION = re.compile(r"(?i)\bfrac\w*\W+(of )?(a )?sec")
@@ -50,12 +51,14 @@ _RULES = [
         (r"(method )?(detection|reporting) limit|lod|mdl|dl", "limit", CERTAIN),
         (r"(result |conc )?units?", "unit", CERTAIN),
         (rf".*\b({_SIGMA}|zone|step|interval|flag)\b.*", "", 0),
-        (rf"x|position|pos|{_X}", "x", CERTAIN),
+        (rf"x|{_X}", "x", CERTAIN),
         (rf"{_T}|elapsed time|time elapsed", "t", CERTAIN),
         (rf"c|{_C}", "c", CERTAIN),
         (rf"t|{DATE}|{_PERIOD}", "t", LIKELY),
+        (r"(.* )?ret(ention)? time", "t", FAINT),  # In a laboratory's report, the chromatograph's.
+        (r"vertical (position|pos)", "x", POSSIBLE),
         (rf"(.* )?({_C})( .*)?|c .*", "c", LIKELY),
-        (rf"(.* )?({_X})( .*)?|(x|position|pos) .*", "x", LIKELY),
+        (rf"(.* )?({_X})( .*)?|x .*", "x", LIKELY),
         (rf"(.* )?({_T}|{DATE})( .*)?|(t|{_PERIOD}) \D.*|(decimal|julian) ({_PERIOD})", "t", POSSIBLE),
         (rf"(\w+ )?({_DEPTH})( .*)?", "x", POSSIBLE),
         (rf"({_PLACE}|{REPEAT}|{SOLUTE})( (id|name|no|number|code))?", "series", CERTAIN),
@@ -67,7 +70,7 @@ _FILLER = re.compile(r"\b(obs|observed|meas|measured|data|exp)\b|(?<=\b[xtc])(ob
 _BRACKETS = re.compile(r"\(([^()]*)\)|\[([^\[\]]*)\]")
 _FIGURE = r"(?P<figure>(?:(?<![^\W_])-)?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _NAMED_FIGURE = re.compile(
-    rf"(?<![^\W\d_])(?P<word>[xzt]|{_X}|position|pos|depth|time|{_PERIOD})"
+    rf"(?<![^\W\d_])(?P<word>[xzt]|{_X}|depth|time|{_PERIOD})"
     rf"[ _]*[=:]? *{_FIGURE} *(?P<unit>[a-z]*)",
     re.IGNORECASE,
 )
@@ -125,7 +128,7 @@ def parse_heading(text: str) -> Heading:
 def _against(text: str, name: str, unit: str, role: str) -> str:
     """ "other" or "voltage" if the name or the unit is of another quantity than the role that it seems."""
     tracer = role in ("c", "sigma") and bool(re.search(rf"\b({_C}|{_TRACER})\b|^c$", name))
-    if tracer and unit_role(unit) == "c":
+    if unit_role(unit) == "c" and (tracer or not re.search(rf"\b({_DENSITY})\b", name)):
         return ""
     degrees = _DEGREES.search(text) or (unit in ("C", "F", "K") and role in ("t", ""))
     if degrees or is_foreign(unit) or is_foreign(text) or _FOREIGN.search(name):
@@ -143,8 +146,8 @@ def _split_unit(text: str) -> tuple[str, str]:
             return name, "" if aside == "-" else canonical_unit(aside)
     for gap in re.finditer(r"\s+in\s+|\s*[,/]\s*|[_. ]+|-", name):
         # A sensor's serial number may follow the unit.
-        head, tail = name[: gap.start()], re.sub(r"-[\dA-Z]{6,}$", "", name[gap.end() :])
-        if gap[0] == "-" and len(tail) < 3:  # "Well-D" is not in days.
+        head, tail = name[: gap.start()], re.sub(r"-\d[\dA-Za-z]{5,}$", "", name[gap.end() :])
+        if gap[0] == "-" and (len(tail) < 3 or " " in tail):  # "Well-D" is not in days.
             continue
         # The metres of "EC 10 m" belong to the station.
         measure = head[-1:].isdigit() and unit_role(tail) in ("x", "t")

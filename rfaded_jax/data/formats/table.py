@@ -101,6 +101,7 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
 
     preamble = {row for line, row in top.items() if line < start}
     details = {row[0] for row in preamble if 0 in numeric and is_text(row[0])}
+    last_text = max((line for line, row in top.items() if line < start and not _is_lost(row)), default=0)
     body, remarks, totals = {}, {}, []
     order: list[int] | None = None
     for line, row in rows.items():
@@ -108,7 +109,7 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
             continue
         if line > first and not (names and row == rows[first]) and _is_summary(row, captions):
             totals.append(line)
-        elif least == 1 and line > start and all(MISSING.fullmatch(str(cell)) for cell in row):
+        elif least == 1 and line > last_text and _is_lost(row):
             body[line] = row  # A lost reading keeps its turn.
         elif (
             line < first
@@ -152,6 +153,11 @@ def _is_one_column(rows: list[Row]) -> bool:
     lone = [row for row in rows if row.count("") == len(row) - 1 and holds_data(row, 1)]
     full = sum(map(holds_data, rows))
     return len(lone) > 2 and (not full or sum(len(row) == 1 for row in lone) > 5 * full)
+
+
+def _is_lost(row: Row) -> bool:
+    """Whether a row holds only marks for a missing value, and is no ruled line."""
+    return all(MISSING.fullmatch(str(cell)) and not re.match(r"\W{4}", str(cell)) for cell in row)
 
 
 def _lead(row: Row) -> str:
