@@ -62,6 +62,6 @@ def compare(
 def _run(verb: str, kind: str, files: list[Path], output: Output, **keywords: Any) -> None:
     """Call a verb, and deliver its result. Both go by name, so that importing them shows progress too."""
     with output.working():
-        output.check(getattr(rf, kind))
+        output.check(getattr(rf, kind), [*files, *keywords.values()])
         result = getattr(rf, verb)(files, **keywords, progress=output.progress)
     output.deliver(result)

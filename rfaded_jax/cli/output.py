@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -46,12 +46,16 @@ class Output:
             show("Starting")
             yield show
 
-    def check(self, kind: Any) -> None:
-        """Refuse now, before the long work, a folder in which a result of this class could not be saved."""
+    def check(self, kind: Any, arguments: Iterable[Any]) -> None:
+        """Refuse now, before the long work, a folder in which a result of this class could not be saved.
+
+        Any of the command's `arguments` that names a file is an input, which saving must not replace.
+        """
         from rfaded_jax.report.saved.folder import check_destination
 
         if self.out is not None:
-            check_destination(self.out, kind._FILES, overwrite=self.overwrite)
+            inputs = [argument for argument in arguments if isinstance(argument, str | Path)]
+            check_destination(self.out, kind._FILES, overwrite=self.overwrite, inputs=inputs)
 
     def deliver(self, result: Any) -> None:
         """Print the result and save it, and exit with `NOT_CONVERGED` if it did not converge."""
@@ -70,7 +74,7 @@ class Output:
                 )
         if self.out is None and not self.json:
             tell("\nNothing was saved. Add --out DIR to keep the result and its figure.")
-        if not result.converged:
+        if not getattr(result, "converged", True):
             raise typer.Exit(NOT_CONVERGED)
 
 

@@ -45,7 +45,7 @@ def simulate(
     """Run the model forward with the values of --fix. Prints x,t,c as CSV, or saves it with a figure."""
     places, times = parse_values("--x", x or []), parse_values("--t", t or [])
     with output.working() as show:
-        output.check(rf.Simulation)
+        output.check(rf.Simulation, options.values())
         show("Compiling and solving")
         run = rf.simulate(model, x=places, t=times, **options)
         if output.out is not None:

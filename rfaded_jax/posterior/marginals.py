@@ -1,6 +1,7 @@
 """What the draws say about each parameter, and how well the chains agree on it."""
 
 import math
+import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -56,7 +57,15 @@ def import_arviz() -> ModuleType:
     """ArviZ, without the notice of its coming changes that 0.23 gives: both versions work here."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz
+        try:
+            import arviz
+        except OSError:
+            # It notes the day of that notice in the user's cache folder, and fails where it cannot.
+            from unittest.mock import patch
+
+            with tempfile.TemporaryDirectory() as folder, patch("platformdirs.user_cache_dir") as cache:
+                cache.return_value = folder
+                import arviz
 
     return arviz
 

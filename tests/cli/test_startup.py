@@ -53,6 +53,19 @@ def test_a_cache_that_cannot_be_written_is_no_error(home):
     assert "JAX_COMPILATION_CACHE_DIR" not in os.environ
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache on Linux alone")
+def test_draws_are_checked_though_the_cache_folder_cannot_be_made(tmp_path):
+    (tmp_path / "cache").write_text("A file is in the way.")
+    script = """
+import numpy as np
+from rfaded_jax.posterior.marginals import diagnose
+print(diagnose(np.random.default_rng(0).normal(size=(4, 500)))[0])
+"""
+    done = python("-c", script, XDG_CACHE_HOME=str(tmp_path / "cache"))
+    assert done.returncode == 0, done.stderr
+    assert float(done.stdout) == pytest.approx(1, abs=0.01)
+
+
 def test_the_users_own_cache_wins(home):
     os.environ["JAX_COMPILATION_CACHE_DIR"] = "mine"
     cache.use_compilation_cache()

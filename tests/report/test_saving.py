@@ -3,6 +3,8 @@ import dataclasses
 import json
 import math
 import os
+import shutil
+from pathlib import Path
 
 import jax.numpy as jnp
 import made_up
@@ -11,11 +13,13 @@ import pytest
 from matplotlib.figure import Figure
 
 import rfaded_jax as rf
+from rfaded_jax.cli.main import main
 from rfaded_jax.fitting.fit_result import Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.prediction.resolution import Mesh
 from rfaded_jax.report.figures.drawing import save_figure
+from rfaded_jax.report.saved.folder import check_destination, writing
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
@@ -24,7 +28,7 @@ PROFILE = Profile(np.array([0.1, 1 / 3, 0.7]), np.array([5.0, 0.0, 1 / 7]), 3.84
 
 
 def contents(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+    return {path.relative_to(folder): path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
 def assert_same(found, expected):
@@ -127,7 +131,7 @@ def test_someone_elses_file_of_the_same_name_is_left_alone(tmp_path, name):
     (tmp_path / name).write_text("{}")
     with pytest.raises(rf.InputError, match=name):
         made_up.result().save(tmp_path, overwrite=True)
-    assert contents(tmp_path) == {tmp_path / name: b"{}"}
+    assert contents(tmp_path) == {Path(name): b"{}"}
 
 
 def test_a_file_is_no_folder(tmp_path):
@@ -160,6 +164,104 @@ def test_an_interruption_at_any_move_leaves_the_earlier_result(tmp_path, monkeyp
     monkeypatch.setattr(os, "replace", interrupted)
     with pytest.raises(KeyboardInterrupt):
         made_up.result(sse=2.0).save(tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+def kills(folder, action, monkeypatch):
+    """Copies of the folder as a kill would leave it, before and after each move that `action` makes."""
+    copies, replace = [], os.replace
+
+    def watched(source, target):
+        copies.append(shutil.copytree(folder, f"{folder}-{len(copies)}"))
+        replace(source, target)
+        copies.append(shutil.copytree(folder, f"{folder}-{len(copies)}"))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", watched)
+        action()
+    return list(map(Path, copies))
+
+
+@pytest.mark.parametrize("earlier", [False, True])
+def test_after_a_kill_at_any_move_the_folder_is_as_it_was(tmp_path, monkeypatch, earlier):
+    (folder := tmp_path / "out").mkdir()
+    (folder / "notes.txt").write_text("mine")
+    if earlier:
+        made_up.result(sse=1.0).save(folder)
+    before, ranking = contents(folder), rf.compare({"a": made_up.result(), "b": made_up.result()})
+    *unfinished, finished = kills(folder, lambda: ranking.save(folder, overwrite=True), monkeypatch)
+    assert len(unfinished) > 30
+    for copy in (*unfinished, finished):
+        check_destination(copy, ranking._FILES, overwrite=earlier or copy == finished)
+        assert contents(copy) == (contents(folder) if copy == finished else before)
+
+
+def killed_save(tmp_path, monkeypatch):
+    """A result whose sse is 1, after a kill just before the last move of one whose sse is 2."""
+    folder = made_up.result(sse=1.0).save(tmp_path / "out")
+    return kills(folder, lambda: made_up.result(sse=2.0).save(folder, overwrite=True), monkeypatch)[-2]
+
+
+def test_loading_recovers_too_even_from_a_recovery_that_was_killed(tmp_path, monkeypatch):
+    folder = killed_save(tmp_path, monkeypatch)
+    copies = kills(folder, lambda: rf.load(folder), monkeypatch)
+    assert [rf.load(copy).sse for copy in (folder, *copies)] == [1.0] * 27
+
+
+def test_recovery_deletes_nothing_of_the_users(tmp_path, monkeypatch):
+    folder = killed_save(tmp_path, monkeypatch)
+    (folder / "report.txt").write_text("mine")
+    (folder / ".saving-notes").mkdir()
+    (folder / ".saving-notes/todo").touch()
+    with pytest.raises(rf.InputError, match=r"Move report\.txt"):
+        made_up.result().save(folder, overwrite=True)
+    (folder / "report.txt").rename(folder / "mine.txt")
+    assert rf.load(folder).sse == 1.0
+    assert (folder / "mine.txt").read_text() == "mine"
+    assert [path.name for path in folder.glob(".saving-*/*")] == ["todo"]
+
+
+def test_a_save_that_is_under_way_is_not_taken_for_a_killed_one(tmp_path):
+    with writing(tmp_path, [], overwrite=False) as stage:
+        made_up.result(sse=1.0)._write(stage)
+        with pytest.raises(rf.InputError, match="Another run is saving"):
+            made_up.result(sse=2.0).save(tmp_path)
+    assert rf.load(tmp_path).sse == 1.0
+
+
+@pytest.mark.parametrize("files", ["{}", "[]", "null"])
+def test_a_result_of_a_newer_format_is_never_replaced(tmp_path, files):
+    (tmp_path / "result.json").write_text(
+        f'{{"format": "rfaded-jax", "format_version": 2, "files": {files}}}'
+    )
+    before = contents(tmp_path)
+    with pytest.raises(rf.InputError, match="newer format 2"):
+        made_up.result().save(tmp_path, overwrite=True)
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit run/observations.csv",
+        "sample run/../run/fitted.csv",
+        "compare copy.csv --source run/inflow.csv",
+        "simulate --source run/inflow.csv",
+    ],
+)
+def test_a_command_does_not_replace_its_own_input(tmp_path, monkeypatch, capsys, command):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(elaborate().save("run") / "observations.csv", "copy.csv")
+    before = contents(tmp_path)
+    assert main([*command.split(), "--out", "run", "--overwrite"]) == 2
+    assert "is an input" in capsys.readouterr().err
+    assert contents(tmp_path) == before
+
+
+def test_an_input_may_lie_beside_the_result(tmp_path):
+    shutil.copy(made_up.result().save(tmp_path) / "observations.csv", tmp_path / "copy.csv")
+    before = contents(tmp_path)
+    check_destination(tmp_path, rf.FitResult._FILES, overwrite=True, inputs=[tmp_path / "copy.csv", "pulse"])
     assert contents(tmp_path) == before
 
 

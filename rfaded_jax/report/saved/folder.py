@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.report.saved.locking import locked
 
 FORMAT = "rfaded-jax"
 FORMAT_VERSION = 1
@@ -26,6 +27,7 @@ RECORD = "result.json"
 Directory = str | os.PathLike[str]
 
 _LIBRARIES = ("rfaded-jax", "jax", "jaxlib", "numpy", "scipy", "optax", "numpyro", "arviz")
+_STAGE, _LOCK = ".saving-", "lock"
 
 
 def plain(value: Any) -> Any:
@@ -55,15 +57,27 @@ def write_record(folder: Path, record: Mapping[str, Any]) -> None:
     (folder / RECORD).write_text(text + "\n", encoding="utf-8")
 
 
-def check_destination(directory: Directory, names: Iterable[str], *, overwrite: bool) -> None:
-    """Raise unless a result with these files or subfolders could be saved in `directory`. Changes nothing."""
+def check_destination(
+    directory: Directory, names: Iterable[str], *, overwrite: bool, inputs: Iterable[Directory] = ()
+) -> None:
+    """Raise unless a result with these files or subfolders could be saved, with no loss of `inputs`.
+
+    It changes nothing, but for undoing a save that was killed.
+    """
     folder = Path(directory).expanduser()
     with _explaining(folder):
         nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
         if not nearest.is_dir():
             raise InputError(f"{nearest} is a file, and a result is saved in a folder. Choose another name.")
         tempfile.TemporaryFile(dir=nearest).close()
-        _replaceable(folder, names, overwrite)
+        _recover(folder)
+        earlier = _replaceable(folder, names, overwrite)
+        for path in filter(os.path.isfile, map(os.path.expanduser, inputs)):
+            if any((folder / name).samefile(path) for name in earlier):
+                raise InputError(
+                    f"{path} is an input, and would be lost with the result that it is part of. "
+                    "Choose another folder, or give a copy of it."
+                )
 
 
 @contextmanager
@@ -75,11 +89,12 @@ def writing(directory: Directory, names: Iterable[str], *, overwrite: bool) -> I
     with _explaining(folder):
         folder.mkdir(parents=True, exist_ok=True)
         # Inside the destination, so that every move stays on one file system and is atomic.
-        stage = Path(tempfile.mkdtemp(prefix=".saving-", dir=folder))
+        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=folder))
         try:
-            (stage / "new").mkdir()
-            yield stage / "new"
-            _swap_in(stage, folder, overwrite)
+            with locked(stage / _LOCK):
+                (stage / "new").mkdir()
+                yield stage / "new"
+                _swap_in(stage, folder, overwrite)
         finally:
             # If even the way back failed, the stage holds the only copy of the earlier result.
             if (folder / RECORD).exists() or not (stage / "old" / RECORD).exists():
@@ -108,8 +123,45 @@ def _swap_in(stage: Path, folder: Path, overwrite: bool) -> None:
                 os.replace(target, source)
         raise
     finally:
-        subfolders = {parent for name in (*old, *new) for parent in Path(name).parents[:-1]}
-        _remove_if_empty(folder / name for name in sorted(subfolders, reverse=True))
+        _prune(folder, (*old, *new))
+
+
+def _recover(folder: Path) -> None:
+    """Undo each save that was killed, and remove its stage."""
+    for stage in sorted(folder.glob(f"{_STAGE}*/")):
+        parts = list(stage.iterdir())
+        if any(map(os.path.islink, (stage, *parts))) or {p.name for p in parts} - {"new", "old", _LOCK}:
+            continue
+        with locked(stage / _LOCK) as abandoned:
+            if not abandoned:
+                raise InputError(f"Another run is saving in {folder}. Wait for it, or choose another folder.")
+            unfinished = (stage / "new" / RECORD).exists()
+            if unfinished and not (folder / RECORD).exists():
+                _move_back(stage, folder)
+            replaced = not unfinished and (folder / RECORD).exists()
+        if replaced or not _contents(stage / "old"):
+            shutil.rmtree(stage, ignore_errors=True)
+
+
+def _move_back(stage: Path, folder: Path) -> None:
+    """Reverse the moves of `_swap_in`, in steps that can themselves be killed and taken up again."""
+    try:
+        new = _read_record(stage / "new")["files"]
+    except InputError:
+        return  # The record was still being written, so nothing had moved.
+    for name, checksum in new.items():
+        moved = _lies_in(folder, name) and not (stage / "new" / name).exists()
+        if moved and _checksum(folder / name) == checksum:
+            os.replace(folder / name, stage / "new" / name)
+    for name in sorted(_contents(stage / "old"), key=lambda name: name == RECORD):
+        if os.path.lexists(folder / name):
+            raise InputError(
+                f"A save in {folder} was cut short, and {name} is in the way of the earlier result, "
+                f"which lies in {stage.name}. Move {name} elsewhere."
+            )
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        os.replace(stage / "old" / name, folder / name)
+    _prune(folder, filter(lambda name: _lies_in(stage / "new", name), new))
 
 
 def _replaceable(folder: Path, names: Iterable[str], overwrite: bool) -> list[str]:
@@ -117,18 +169,23 @@ def _replaceable(folder: Path, names: Iterable[str], overwrite: bool) -> list[st
     earlier = []
     if os.path.lexists(folder / RECORD):
         try:
-            listed = [RECORD, *_read_record(folder)["files"]]
+            record = _read_record(folder)
         except InputError:
             raise InputError(
                 f"{folder / RECORD} is damaged or not from rfaded-jax, so it is left alone. "
                 "Choose another folder, or delete it."
             ) from None
+        if record["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} holds a result in the newer format {record['format_version']}, so it is left "
+                "alone. Choose another folder, or upgrade rfaded-jax."
+            )
         if not overwrite:
             raise InputError(
                 f"{folder} already holds a result. Choose another folder, "
                 "or replace it with --overwrite (overwrite=True)."
             )
-        earlier = [name for name in dict.fromkeys(listed) if _lies_in(folder, name)]
+        earlier = [name for name in dict.fromkeys([RECORD, *record["files"]]) if _lies_in(folder, name)]
     for name in names:
         if os.path.lexists(folder / name) and not any(Path(own).is_relative_to(name) for own in earlier):
             raise InputError(
@@ -150,6 +207,9 @@ class Saved:
         folder = Path(directory).expanduser()
         if folder.name == RECORD and folder.is_file():
             folder = folder.parent
+        if not os.path.isfile(folder / RECORD):
+            with suppress(OSError):
+                _recover(folder)
         if not os.path.isfile(folder / RECORD):
             cause = f"has no {RECORD}" if os.path.isdir(folder) else "is no folder"
             raise InputError(f"{folder} {cause}. Give a folder that was written by save or --out.")
@@ -208,6 +268,12 @@ def _checksum(path: Path) -> str:
     if path.suffix in (".csv", ".json", ".txt"):
         content = content.replace(b"\r\n", b"\n")
     return hashlib.sha256(content).hexdigest()
+
+
+def _prune(folder: Path, names: Iterable[str]) -> None:
+    """Remove the subfolders that these files have left empty."""
+    subfolders = {parent for name in names for parent in Path(name).parents[:-1]}
+    _remove_if_empty(folder / name for name in sorted(subfolders, reverse=True))
 
 
 def _remove_if_empty(folders: Iterable[Path]) -> None:
