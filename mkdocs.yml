@@ -5,6 +5,7 @@ nav:
   - The model: model.md
   - Which model, which inlet: choosing-a-model.md
   - Data files: data-files.md
+  - Discharge, recovery and travel time: moments.md
   - Fitting: fitting.md
   - Posteriors: posteriors.md
   - The command line: command-line.md

@@ -4,6 +4,8 @@ from .api.compare import compare as compare
 from .api.fit import FitResult as FitResult
 from .api.fit import fit as fit
 from .api.load import load as load
+from .api.moments import Moments as Moments
+from .api.moments import moments as moments
 from .api.sample import Posterior as Posterior
 from .api.sample import numpyro_model as numpyro_model
 from .api.sample import sample as sample

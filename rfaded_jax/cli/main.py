@@ -12,6 +12,7 @@ import typer
 from rfaded_jax.cli.cache import use_compilation_cache
 from rfaded_jax.cli.calibrate import compare, fit, sample
 from rfaded_jax.cli.flags import NO_VALUE
+from rfaded_jax.cli.moments import moments
 from rfaded_jax.cli.output import tell
 from rfaded_jax.cli.reading import inspect
 from rfaded_jax.cli.simulate import example, simulate
@@ -27,7 +28,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="To try it: rfaded example plume.csv && rfaded fit plume.csv --out plume",
 )
-for command in (fit, sample, compare, simulate, inspect, example):
+for command in (fit, sample, compare, moments, simulate, inspect, example):
     app.command()(command)
 
 

@@ -47,6 +47,19 @@ def test_a_second_run_compiles_nothing_and_says_nothing_more(tmp_path):
     assert simulate() == first
 
 
+def test_moments_reads_draws_and_saves_without_jax(tmp_path):
+    (tmp_path / "slug.csv").write_text("t,c\n0,0\n1,0\n2,0\n3,2\n4,4\n5,2\n6,0\n7,0\n8,0\n")
+    script = """
+import sys
+from rfaded_jax.cli.main import main
+assert main(["moments", f"{sys.argv[1]}/slug.csv", "--injected", "8", "--out", f"{sys.argv[1]}/out"]) == 0
+assert not {"jax", "jaxlib"} & set(sys.modules)
+"""
+    done = python("-c", script, str(tmp_path), XDG_CACHE_HOME=str(tmp_path))
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / "out/moments.png").stat().st_size > 10_000
+
+
 def test_a_cache_that_cannot_be_written_is_no_error(home):
     home.write_text("A file is in the way.")
     cache.use_compilation_cache()

@@ -1,0 +1,1 @@
+"""What a breakthrough curve says without a model. Nothing here imports JAX."""

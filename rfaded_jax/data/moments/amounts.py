@@ -1,0 +1,108 @@
+"""Masses, rates and discharges with their units, and the file's own units that they are brought to.
+
+In a file's own units, discharge = mass / area. For mg/L and s those are mg, mg/s and L/s.
+"""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from rfaded_jax.data.read_options import quoted
+from rfaded_jax.data.units import SECONDS, canonical_unit, unit_key
+from rfaded_jax.model.errors import InputError
+
+_PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+_AMOUNTS = {prefix + base: (size, base) for prefix, size in _PREFIXES.items() for base in ("g", "mol", "bq")}
+_AMOUNTS["lb"] = (453.59237, "g")
+_CUBIC_METRES = {"m3": 1.0, "l": 1e-3, "dm3": 1e-3, "ml": 1e-6, "cm3": 1e-6, "ft3": 0.3048**3}
+# Parts by weight, in water of 1 kg/L. "ppt" is left out: it means both per thousand and per trillion.
+_ALIASES = {"ppm": "mg/l", "ppb": "ug/l", "um": "umol/l", "cfs": "ft3/s"}
+_EXAMPLES = {"mass": "100 kg", "rate": "5 g/s", "discharge": "0.25 m3/s"}
+_NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d].*)?")
+
+
+class _Size(NamedTuple):
+    """A unit, as a multiple of `base`: "g", "mol", "bq" or "m3", each perhaps with "/s"."""
+
+    factor: float
+    base: str
+
+
+def in_own_units(given: float | str, kind: str, units: Mapping[str, str]) -> float:
+    """A "mass", a "rate" of mass or a "discharge", such as "100 kg", in the own units of some data.
+
+    A bare number is in those already. `units` are those of `Observations`.
+    """
+    found = _NUMBER.fullmatch(str(given))
+    if found is None or not 0 < float(found[1]) < math.inf:
+        raise InputError(
+            f"The {kind} is given as {quoted(given)}. Give a number above 0, as in '{_EXAMPLES[kind]}'."
+        )
+    value, unit = float(found[1]), (found[2] or "").strip()
+    if not unit:
+        return value
+    # Lower case would turn megalitres into millilitres.
+    size = None if re.match("M[Llg]", unit) else _size(unit)
+    if size is None or ("/" in size.base, "m3" in size.base) != (kind != "mass", kind == "discharge"):
+        raise InputError(f"{quoted(unit)} is no known unit of {kind}. Give one as in '{_EXAMPLES[kind]}'.")
+    own = _size(own_unit(kind, units) or "")
+    if own is None or units.get("t") not in SECONDS:
+        raise InputError(
+            f"{quoted(given)} cannot be converted: {_lacking(units)}. Or give a bare number, which is in the "
+            "file's own units."
+        )
+    if own.base != size.base:
+        raise InputError(
+            f"{quoted(given)} does not go with concentrations in {units['c']}. "
+            f"Give it in {own_unit(kind, units)}."
+        )
+    return value * size.factor / own.factor
+
+
+def own_unit(kind: str, units: Mapping[str, str]) -> str | None:
+    """The unit of a bare "mass", "rate" or "discharge" beside data in `units`. None if it is not known."""
+    amount, _, volume = _key(units.get("c", "")).partition("/")
+    if amount not in _AMOUNTS or volume not in _CUBIC_METRES:
+        return None
+    if kind == "mass":
+        return amount
+    above = amount if kind == "rate" else volume.replace("l", "L")
+    return f"{above}/{units['t']}" if units.get("t") in SECONDS else None
+
+
+def cubic_metres_per_second(units: Mapping[str, str]) -> float | None:
+    """The m3/s in a discharge of 1 in the own units of some data. None if those are not known."""
+    size = _size(own_unit("discharge", units) or "")
+    return None if size is None else size.factor
+
+
+def has_unit(given: float | str) -> bool:
+    """Whether an amount is more than a bare number."""
+    found = _NUMBER.fullmatch(str(given))
+    return bool(found and found[2])
+
+
+def _key(unit: str) -> str:
+    key = "mmol/l" if unit == "mM" else unit_key(unit).replace("^", "")
+    return _ALIASES.get(key, key)
+
+
+def _size(unit: str) -> _Size | None:
+    above, per, time = _key(unit).partition("/")
+    factor, base = _AMOUNTS.get(above) or (_CUBIC_METRES.get(above), "m3")
+    seconds = SECONDS.get(canonical_unit(time)) if per else 1.0
+    return _Size(factor / seconds, f"{base}/s" if per else base) if factor and seconds else None
+
+
+def _lacking(units: Mapping[str, str]) -> str:
+    """Which units stand in the way, with the remedies."""
+    causes, remedies = [], []
+    if own_unit("mass", units) is None:
+        stated = units.get("c")
+        causes.append(f"c is in {stated}, which is no known mass per volume" if stated else "c has no unit")
+        remedies.append("a unit in the heading of c, or with --calibration, as in '0.49 mg/L'")
+    if units.get("t") not in SECONDS:
+        causes.append("t has no known unit")
+        remedies.append("--time-unit, such as s")
+    return f"{', and '.join(causes)}. Give {', and '.join(remedies)}"

@@ -1,0 +1,177 @@
+"""From observations to the numbers of each curve, and of the reaches between them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.moments.curve import measure_curve
+from rfaded_jax.data.moments.doubts import curve_doubts
+from rfaded_jax.data.moments.injection import Injection
+from rfaded_jax.data.moments.outline import find_outline, in_the_water
+from rfaded_jax.data.moments.readings import Readings
+from rfaded_jax.data.moments.result import OF_A_REACH, QUANTITIES, CurveMoments, Moments, ReachMoments
+from rfaded_jax.data.moments.transport import Uncertain, transport
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.model.errors import InputError
+
+_FEWEST = 5
+
+
+@dataclass
+class _Station:
+    """A curve while its numbers are gathered."""
+
+    label: str
+    x: float
+    shape: str = "none"
+    numbers: dict[str, Uncertain] = field(default_factory=dict)
+    extent: tuple[float | None, float | None, float | None] = (None, None, None)
+    doubts: list[str] = field(default_factory=list)
+
+
+def analyse(data: Observations, test: Injection) -> Moments:
+    """The moments of each series, which must be a curve in time at one place."""
+    test.gauge({}, data.units)  # An amount that cannot be used is refused before the work.
+    groups = group_rows(data.series)
+    stations = [_station(label, data, rows, test.background) for label, rows in groups.items()]
+    if all(station.shape == "none" for station in stations):
+        raise InputError(
+            f"{stations[0].doubts[-1]} Check the columns with 'rfaded inspect', or give --window. "
+            "Snapshots have no moments in time: fit a model to them."
+        )
+    warnings = [*data.warnings, *_from_release(stations, data, test)]
+    for station in stations:
+        _gauge(station, test, data.units)
+        warnings += [f"{station.label}: {doubt}" if len(stations) > 1 else doubt for doubt in station.doubts]
+    reaches = _reaches(stations, warnings)
+    placed = bool(data.x.any())
+    series = tuple(
+        CurveMoments(s.label, s.x if placed else None, s.shape, *_split(s.numbers, QUANTITIES), *s.extent)
+        for s in stations
+    )
+    options = {name: v if v is None or isinstance(v, str) else float(v) for name, v in vars(test).items()}
+    units = _units(data.units) | {"discharge": test.discharge_unit(data.units)}
+    return Moments(data, series, reaches, units, options, tuple(warnings))
+
+
+def _station(label: str, data: Observations, rows: NDArray, background: float | None) -> _Station:
+    station = _Station(label, float(data.x[rows[0]]))
+    t, index, counts = np.unique(data.t[rows], return_inverse=True, return_counts=True)
+    if t.size < _FEWEST:
+        station.doubts.append(f"A curve needs readings at {_FEWEST} times or more, and this has {t.size}.")
+        return station
+    c, limit = (np.bincount(index, data.c[rows] * (data.censored[rows] == kind)) / counts for kind in (0, 1))
+    sigma = None if data.sigma is None else np.sqrt(np.bincount(index, data.sigma[rows] ** 2)) / counts
+    readings = Readings.of(t, c, limit, sigma)
+    wet = in_the_water(c, readings.noise)
+    if t[wet].size < t.size:
+        readings = readings.part(wet)
+        station.doubts.append(
+            f"Only t = {t[wet][0]:.6g} to {t[wet][-1]:.6g} is used. Beyond that the readings jump down, as "
+            "from a logger out of the water."
+        )
+    outline = find_outline(readings.t, readings.c, readings.noise, background)
+    with np.errstate(all="ignore"):
+        measured = outline and measure_curve(readings, outline, background)
+    if not (measured and all(measured.values.get(name, 1) > 0 for name in ("area", "peak_concentration"))):
+        station.doubts.append("No curve rises clearly above the background and its noise.")
+        return station
+    recipe = measured.recipe
+    station.shape = recipe.outline.shape
+    station.doubts += curve_doubts(readings, measured, given_background=background is not None)
+    station.numbers = {
+        name: Uncertain(value, measured.errors[name])
+        for name, value in measured.values.items()
+        if math.isfinite(value) and (name != "variance" or value > 0)
+    }
+    tail_time = float(1 / recipe.baseline.fit(readings.c).rate) if station.shape == "pulse" else None
+    station.extent = float(readings.t[recipe.outline.first]), float(readings.t[recipe.last]), tail_time
+    return station
+
+
+def _from_release(stations: list[_Station], data: Observations, test: Injection) -> list[str]:
+    """Add the velocity and dispersion since the release, or say why they would be wrong."""
+    placed = [station for station in stations if station.x and "mean_time" in station.numbers]
+    lead = "No velocity is given from the release"
+    if placed and any("--release" in doubt for doubt in data.warnings):
+        return [f"{lead}, since t may not count from it."]
+    flat = any(station.shape == "pulse" and "plateau" in station.numbers for station in stations)
+    steady = flat or test.injection_rate is not None
+    if steady and test.duration is None and any(station.shape == "pulse" for station in placed):
+        return [f"{lead}, since the injection was no slug. Give its --duration, and --release for its start."]
+    for station in placed:
+        mean, variance = _moments(station)
+        # An injection at a steady rate adds its own mean and variance to a pulse.
+        length = (test.duration or 0.0) * (station.shape == "pulse")
+        mean, variance = (
+            mean._replace(value=mean.value - length / 2),
+            variance._replace(value=variance.value - length**2 / 12),
+        )
+        station.numbers |= transport(station.x, mean, variance)
+        if "velocity" not in station.numbers or (length and "dispersion" not in station.numbers):
+            station.doubts.append(
+                "The curve is too early or too narrow for the release. Check its time and length."
+            )
+    return []
+
+
+def _gauge(station: _Station, test: Injection, units: Mapping[str, str]) -> None:
+    station.numbers |= (gauged := test.gauge(station.numbers, units))
+    if test.amount is not None and not gauged and station.shape in ("pulse", "step"):
+        remedy = "--injection-rate" if test.diluted == "area" else "the whole mass as --injected"
+        station.doubts.append(f"The curve has no {test.diluted}, so it gives no discharge. Give {remedy}.")
+    if (recovery := gauged.get("recovery")) and recovery.value - 2 * np.linalg.norm(recovery.errors) > 1.05:
+        station.doubts.append(
+            f"The recovery is {recovery.value:.0%}. Check the mass, discharge, calibration and mixing."
+        )
+
+
+def _reaches(stations: list[_Station], warnings: list[str]) -> tuple[ReachMoments, ...]:
+    """From each station to the next. Curves that share a place are of different tests or tracers."""
+    ordered = sorted((s for s in stations if "mean_time" in s.numbers), key=lambda station: station.x)
+    if len({s.x for s in stations}) < len(stations) or len({s.shape for s in ordered}) > 1:
+        if len({s.x for s in ordered}) > 1:
+            warnings.append(
+                "No velocity is given between stations, since curves share a place or differ in shape. "
+                "Pick one test with --series."
+            )
+        return ()
+    reaches = []
+    for up, down in pairwise(ordered):
+        found = transport(down.x - up.x, *map(Uncertain.minus, _moments(down), _moments(up)))
+        if "dispersion" not in found:
+            what = ("variance", "dispersion") if found else ("mean time", "velocity")
+            warnings.append(
+                f"From {up.label} to {down.label} the {what[0]} does not grow, so there is no {what[1]}."
+            )
+        reaches.append(ReachMoments(up.label, down.label, *_split(found, OF_A_REACH)))
+    return tuple(reaches)
+
+
+def _moments(station: _Station) -> tuple[Uncertain, Uncertain]:
+    mean = station.numbers["mean_time"]
+    return mean, station.numbers.get("variance", mean.times(math.nan))
+
+
+def _split(numbers: Mapping[str, Uncertain], names: tuple[str, ...]) -> tuple[dict, dict]:
+    """The values and the standard errors, with None for each name that has none."""
+    values = {name: float(number.value) for name, number in numbers.items()}
+    errors = {name: float(np.linalg.norm(number.errors)) for name, number in numbers.items()}
+    return {name: values.get(name) for name in names}, {name: errors.get(name) for name in names}
+
+
+def _units(units: Mapping[str, str]) -> dict[str, str | None]:
+    """The unit of each quantity, where those that it is made of are known."""
+    forms = dict.fromkeys(("background", "peak_concentration", "plateau"), "{c}")
+    forms |= {name: "{t}" for name in QUANTITIES if "time" in name}
+    forms |= {"drift": "({c})/{t}", "area": "({c}) {t}", "variance": "{t}^2"}
+    forms |= {"velocity": "{x}/{t}", "dispersion": "{x}^2/{t}"}
+    known = {
+        name: form for name, form in forms.items() if all(r in units for r in "xtc" if f"{{{r}}}" in form)
+    }
+    return {name: known[name].format(**units) if name in known else None for name in QUANTITIES}
