@@ -28,7 +28,7 @@ def steady(t, duration=np.inf, x=50.0):
 
 
 def troubled(seed):
-    """A slug with a random tail, noise, drift and end. Gives it, its area, and whether it is whole and quiet."""
+    """A slug with a random tail, noise, drift and end; its area; and whether it is whole and quiet."""
     random = np.random.default_rng(seed)
     times = travel_times(dispersion=10 ** random.uniform(-1.3, 0.4))
     stored, stay = random.choice([0, random.uniform(0.05, 0.4)]), times.std() * random.uniform(1, 5)

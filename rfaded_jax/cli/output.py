@@ -54,7 +54,9 @@ class Output:
         from rfaded_jax.report.saved.folder import check_destination
 
         if self.out is not None:
-            inputs = [argument for argument in arguments if isinstance(argument, str | Path)]
+            inputs = [str(argument) for argument in arguments if isinstance(argument, str | Path)]
+            # A unit may follow the name of a file.
+            inputs += [text.rpartition(" ")[0] for text in inputs]
             check_destination(self.out, kind._FILES, overwrite=self.overwrite, inputs=inputs)
 
     def deliver(self, result: Any) -> None:

@@ -81,6 +81,14 @@ def test_a_power_law_tail_is_pointed_out():
     assert "power of time" in warnings
 
 
+def test_a_slow_tail_that_passes_for_a_drift_is_in_the_error():
+    data = slug(np.arange(1500.0), drift=1e-4, noise=0.01)
+    slow = 0.3 * np.exp(-data.t / 800) * travel_times().cdf(data.t)
+    result = rf.moments(changed(data, data.c + slow))
+    curve, area = result.series[0], AREA + 0.3 * 800 * np.exp(-100 / 800)
+    assert abs(curve.values["area"] - area) < 2 * curve.stderr["area"]
+
+
 def test_stations_give_the_reach_between_them_whatever_the_clock():
     t = np.arange(500.0)
     far, near = (rf.Observations(x, t + 1000, slug(t, x).c) for x in (120.0, 50.0))
@@ -151,7 +159,7 @@ def test_discharge_and_recovery_in_any_units(units, injected, discharge, expecte
 @pytest.mark.parametrize(
     ("units", "options", "message"),
     [
-        ({}, {"injected": "1 kg"}, "heading of c.*--time-unit"),
+        ({}, {"injected": "1 kg"}, "its heading.*--time-unit"),
         ({"t": "s", "c": "uS/cm"}, {"injected": "1 kg"}, "uS/cm.*--calibration"),
         ({"t": "s", "c": "ppt"}, {"injected": "1 kg"}, "no known mass per volume"),
         (UNITS, {"injected": "1 mol"}, "Give it in mg"),
@@ -230,9 +238,10 @@ def test_clock_times_give_a_velocity_only_with_a_release():
     assert values["velocity"] == pytest.approx(VELOCITY, rel=1e-3)
 
 
-def test_a_logger_out_of_the_water_is_no_part_of_the_curve():
+@pytest.mark.parametrize("zero", [0, 400])
+def test_a_logger_out_of_the_water_is_no_part_of_the_curve(zero):
     data = slug(np.arange(-200.0, 700.0), background=400, noise=0.2)
-    values, warnings = measured(changed(data, np.where((data.t < -120) | (data.t > 500), 3.0, data.c)))
+    values, warnings = measured(changed(data, np.where((data.t < -120) | (data.t > 500), 3.0, data.c) - zero))
     assert values["area"] == pytest.approx(AREA, rel=0.01)
     assert "out of the water" in warnings
 

@@ -101,7 +101,7 @@ def _lacking(units: Mapping[str, str]) -> str:
     if own_unit("mass", units) is None:
         stated = units.get("c")
         causes.append(f"c is in {stated}, which is no known mass per volume" if stated else "c has no unit")
-        remedies.append("a unit in the heading of c, or with --calibration, as in '0.49 mg/L'")
+        remedies.append("the unit of c in its heading or after --calibration ('0.49 mg/L', 'table.csv mg/L')")
     if units.get("t") not in SECONDS:
         causes.append("t has no known unit")
         remedies.append("--time-unit, such as s")

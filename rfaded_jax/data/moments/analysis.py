@@ -69,7 +69,7 @@ def _station(label: str, data: Observations, rows: NDArray, background: float | 
     sigma = None if data.sigma is None else np.sqrt(np.bincount(index, data.sigma[rows] ** 2)) / counts
     readings = Readings.of(t, c, limit, sigma)
     wet = in_the_water(c, readings.noise)
-    if t[wet].size < t.size:
+    if t[wet].size < t.size and not limit.any():
         readings = readings.part(wet)
         station.doubts.append(
             f"Only t = {t[wet][0]:.6g} to {t[wet][-1]:.6g} is used. Beyond that the readings jump down, as "

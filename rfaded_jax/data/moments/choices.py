@@ -39,7 +39,7 @@ def best_recipe(readings: Readings, outline: Outline, fixed: float | None, end: 
         last = min(between(t, t[0], origin + 1.25 * age).stop, stop - 1)
     elif outline.plateau is not None:
         last = outline.plateau.start
-    early, error = _early_slope(readings, before)
+    early, error = _slope(readings, before)
     slope = None if fixed is None and (end is not None or abs(early) > 3 * error) else 0.0
     baseline = Baseline(
         t, before if fixed is None else slice(0, 0), tail, origin, fixed, slope, end is not None
@@ -55,9 +55,9 @@ def best_recipe(readings: Readings, outline: Outline, fixed: float | None, end: 
     return Recipe(outline, baseline, last, int(min((upper.stop - upper.start) / 20, needed / 2)))
 
 
-def _early_slope(readings: Readings, before: slice) -> tuple[float, float]:
-    """The slope of the readings before the curve, and its standard error."""
-    t, c = readings.t[before], readings.c[before]
+def _slope(readings: Readings, part: slice) -> tuple[float, float]:
+    """The slope of some readings, and its standard error."""
+    t, c = readings.t[part], readings.c[part]
     if t.size < 10:
         return 0.0, np.inf
     slope = np.polyfit(t - t[0], c, 1)[0]
@@ -77,15 +77,17 @@ def _other_slopes(readings: Readings, recipe: Recipe) -> dict[str, Baseline]:
         return {"drift": replace(baseline, slope=None)} if baseline.rows.size >= 5 else {}
     fitted = baseline.fit(readings.c).slope
     # A logger that is still settling shows in the first half of the early readings alone.
-    early = [_early_slope(readings, part) for part in (before, _second_half(before))]
+    early = [_slope(readings, part) for part in (before, _second_half(before))]
     change = min((np.sign(s - fitted) * max(abs(s - fitted) - error, 0.0) for s, error in early), key=abs)
     # Their slope says little of times that are many times their own span away.
     change *= min(3 * np.ptp(readings.t[before]) / (readings.t[recipe.last] - baseline.pivot), 1.0)
     # Where both ends are known, a bend is a parabola, with a third of the area under the straight line.
     rivals = {"bend": replace(baseline, slope=fitted + change / (3 if baseline.over else 1))}
-    # What looks like a rising background may be a slow tail.
+    # What looks like a rising background may be a slow tail, above all while the readings still fall.
     level = replace(baseline, slope=0.0, over=False)
-    ruled_out = all(_fits_better(baseline, each, readings) for each in (level, replace(level, power=True)))
+    late, error = _slope(readings, _second_half(_second_half(baseline.tail)))
+    tails = (level, replace(level, power=True))
+    ruled_out = late > -3 * error and all(_fits_better(baseline, each, readings) for each in tails)
     return rivals if fitted <= 0 or ruled_out else rivals | {"drift": level}
 
 

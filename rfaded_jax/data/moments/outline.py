@@ -62,6 +62,7 @@ def in_the_water(c: NDArray, noise: float) -> slice:
     if c.size < DENSE:
         return slice(0, c.size)
     level = running_median(c)
+    level -= level.min()  # A calibration moves the zero.
     top = int(np.argmax(level))
 
     def wet(side: NDArray) -> int:

@@ -70,6 +70,10 @@ def _draw(curve: CurveMoments, data: Observations, linear: "drawing.Axes", log: 
     if curve.values["mean_time"] is not None:
         linear.axvline(values["mean_time"], color="black", linewidth=0.7, linestyle="--", label="mean time")
 
+    if drawing.is_crowded(t):
+        linear.set_xscale("log")
+        log.set_xscale("log")
+
     shown = near & ~censored & (t >= start)
     excess = c[shown] - background(t[shown])
     log.plot(t[shown], np.where(excess > 0, excess, np.nan), **dots)

@@ -11,6 +11,7 @@ _SIDE_BY_SIDE = 3
 _MOST_CURVES = 30
 _BRIEFLY = ("peak_time", "plateau", "area", "mean_time", "variance", "velocity", "discharge", "recovery")
 _AMOUNTS = {"injected": "mass", "injection_rate": "rate", "discharge": "discharge"}
+_COLUMNS = r"(\b[tc]: column|(?<=^Columns: )).*[^.]"
 _PERCENT = ("tail_fraction", "recovery")
 
 
@@ -30,9 +31,7 @@ def moments_document(moments: Moments) -> Document:
         after.append(("More", "--json and moments.csv hold every number of every curve, with its error."))
     after += _in_cubic_metres(moments)
     after += [("Reach", _reach(moments, reach)) for reach in moments.reaches[:_MOST_CURVES]]
-    columns = dict.fromkeys(
-        found[0] for note in data.notes if (found := re.search(r"\b[tc]: column.*[^.]", note))
-    )
+    columns = dict.fromkeys(found[0] for note in data.notes if (found := re.search(_COLUMNS, note)))
     before = [("Read", some(columns, 4))] if columns else []
     return Document(
         headline=f"Moments of {data._headline()}",
