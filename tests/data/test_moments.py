@@ -1,4 +1,5 @@
 import io
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -50,14 +51,16 @@ def test_the_standard_errors_match_the_scatter_of_repeated_tests():
 
 @pytest.mark.parametrize("count", [60, pytest.param(1000, marks=pytest.mark.slow)])
 def test_with_drift_noise_and_a_cut_tail_the_area_is_within_2_percent_or_there_is_a_warning(count):
-    needless = []
     for seed in range(count):
-        data, area, easy = slugs.troubled(seed)
+        data, area, _ = slugs.troubled(seed)
         result = rf.moments(data)
         warned = any("area" in warning for warning in result.warnings)
         assert warned or result.series[0].values["area"] == pytest.approx(area, rel=0.02), seed
-        needless += [warned] * bool(easy)
-    assert np.mean(needless) < 1 / 3
+
+
+def test_a_whole_and_quiet_record_seldom_gets_that_warning():
+    records = islice((data for data, _, easy in map(slugs.troubled, range(1000)) if easy), 30)
+    assert np.mean(["area" in measured(data)[1] for data in records]) < 1 / 3
 
 
 def test_a_cut_tail_is_extrapolated_and_its_share_is_told():

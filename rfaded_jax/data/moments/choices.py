@@ -91,6 +91,14 @@ def _other_slopes(readings: Readings, recipe: Recipe) -> dict[str, Baseline]:
     return rivals if fitted <= 0 or ruled_out else rivals | {"drift": level}
 
 
+def _sinks_back(readings: Readings, recipe: Recipe) -> bool:
+    """Whether the background rises faster under the curve than before it, and falls afterwards."""
+    rise = recipe.baseline.fit(readings.c).slope
+    early, early_error = _slope(readings, recipe.outline.before)
+    late, late_error = _slope(readings, slice(recipe.last, readings.t.size))
+    return rise > max(early + 3 * early_error, 0.0) and late < -3 * late_error
+
+
 def _second_half(part: slice) -> slice:
     return slice((part.start + part.stop) // 2, part.stop)
 
@@ -110,6 +118,8 @@ def other_recipes(
     if end is not None:
         later = min(outline.shoulder + 1.6 * (end - outline.shoulder), t[-1])
         ways["end"] = best_recipe(readings, outline, baseline.fixed, later)
+        if baseline.slope is None and "drift" not in ways and _sinks_back(readings, recipe):
+            ways["slow tail"] = best_recipe(readings, outline, None, None)
     if (flat := outline.plateau) is not None:
         ways["plateau"] = replace(recipe, outline=replace(outline, plateau=_second_half(flat)))
     return ways

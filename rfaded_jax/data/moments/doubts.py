@@ -16,6 +16,7 @@ _CAUSES = {
     "drift": "a drift of the background",
     "bend": "a drift of the background",
     "end": "where the tail ends",
+    "slow tail": "where the tail ends",
     "tail": "the extrapolated tail",
     "power law": "the extrapolated tail",
     "front": "what passed before the first reading",
