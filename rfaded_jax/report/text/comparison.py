@@ -10,7 +10,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.parameters import is_noise, scope_of
 from rfaded_jax.report.saved.fit import number_from
 from rfaded_jax.report.text.document import Document, number
-from rfaded_jax.report.text.phrases import goodness_cells, setup_line
+from rfaded_jax.report.text.phrases import goodness_cells, headline, setup_line
 
 CRITERIA = {"aicc": "AICc", "loo": "LOO"}
 

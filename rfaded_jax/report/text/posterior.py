@@ -13,6 +13,7 @@ from rfaded_jax.report.text.phrases import (
     correlation_lines,
     fixed_lines,
     goodness_lines,
+    headline,
     setup_line,
 )
 
