@@ -20,7 +20,7 @@ NEAR = 1e-4
 _CLOSE = 5e-3
 
 _DEFAULT = gauss_newton()
-_default_update = jax.jit(_DEFAULT.update)
+_default_init, _default_update = jax.jit(_DEFAULT.init), jax.jit(_DEFAULT.update)
 
 
 class Optimum(NamedTuple):
@@ -56,7 +56,7 @@ def descend(
     lower, upper = calibration.coordinates.lower, calibration.coordinates.upper
     enough = enough or (_REACHED if optimizer is None else NEAR)
     patience = 12 if optimizer is None else max(steps // 4, 100)
-    state = (optimizer or _DEFAULT).init(jnp.asarray(start.z))
+    state = _default_init(start.z) if optimizer is None else optimizer.init(jnp.asarray(start.z))
     here = best = start
     gain, step, idle = remaining_gain(calibration, best), 0, 0
     while gain > enough and step < steps and idle < patience and not give_up(best, step):

@@ -5,11 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-import equinox as eqx
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from rfaded_jax.data.observations import Observations
@@ -22,7 +20,7 @@ from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_level
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import is_noise, traceable
+from rfaded_jax.model.parameters import is_noise
 from rfaded_jax.model.params import Params
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
@@ -144,8 +142,8 @@ class FitResult:
         rows = [self.free.index(name) for name in names]
         with jax.enable_x64():
             forecast = self._forecast(x, t, series, check)
-            values = traceable(self.values, varied=names)
-            middle, slopes = map(np.asarray, _with_slopes(forecast, values, names))
+            middle, columns = forecast.linearise(self.values)
+        middle, slopes = middle.ravel(), np.reshape([columns[n] for n in names], (len(names), middle.size)).T
         error = np.sqrt(np.maximum(np.sum(slopes @ self.covariance[np.ix_(rows, rows)] * slopes, axis=1), 0))
         freedom = degrees_of_freedom(self.free, int(np.sum(~self.observations.censored)))
         reach = error * self._understated * quantile(freedom, level)
@@ -158,18 +156,10 @@ class FitResult:
         return middle.reshape(forecast.shape), lower.reshape(forecast.shape), upper.reshape(forecast.shape)
 
     def _forecast(self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, check: bool) -> Forecast:
-        return plan_forecast(self._forward, self.observations, self.values, x, t, series, check=check)
+        return plan_forecast(
+            self._forward, self.observations, self.values, self.free, x, t, series, check=check
+        )
 
     @cached_property
     def _forward(self) -> Forward:
         return Forward.of(self.options, self.parameters, self.resolution)
-
-
-@eqx.filter_jit
-def _with_slopes(forecast: Forecast, values: dict, names: tuple[str, ...]) -> tuple[Array, Array]:
-    def readings(varied: Array) -> tuple[Array, Array]:
-        moved = values | dict(zip(names, varied, strict=True))
-        return 2 * (forecast.forward.readings(moved, forecast.points, forecast.series),)
-
-    slopes, middle = jax.jacfwd(readings, has_aux=True)(jnp.array([values[name] for name in names], float))
-    return middle, slopes

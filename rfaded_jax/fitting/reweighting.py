@@ -9,7 +9,6 @@ as close to the data as that first one.
 import math
 from collections.abc import Callable
 
-import jax.numpy as jnp
 import numpy as np
 
 from rfaded_jax.data.observations import Observations
@@ -64,7 +63,7 @@ def reweight(
     calibration = plain
     if plain.weighting.reference is not None:
         calibration, optima = _follow(plain, optima, keeps, carry) or _hold(plain, optima, keeps, carry)
-        if np.ptp(_log_scale(calibration, optima[0].point)) > math.log(2):
+        if np.ptp(np.log(optima[0].point.scale)) > math.log(2):
             best = optima[0]
             optima = [each for each in explore(calibration, optima) if keeps(each.point)] or optima
             if optima[0].point.loss < best.point.loss - 1:
@@ -89,7 +88,7 @@ def _follow(
         point = moving[0].point
         if not keeps(point):
             return None
-        change = _log_scale(_about(calibration, point.model), point) - _log_scale(calibration, point)
+        change = np.log(_about(calibration, point.model).linearise_from(*point[:3]).scale / point.scale)
         if np.abs(change).max() < _SETTLED or not moving[0].converged:
             break
     return calibration, [
@@ -111,10 +110,6 @@ def _about(calibration: Calibration, reference: np.ndarray) -> Calibration:
     return calibration.weighted(calibration.weighting._replace(reference=reference))
 
 
-def _log_scale(calibration: Calibration, point: Linearisation) -> np.ndarray:
-    return np.log(calibration.likelihood.scale(calibration.values(point.z), jnp.asarray(point.model)))
-
-
 def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Calibration, Optima]:
     """Discount the likelihood by what the correlation of the residuals at the best optimum calls for."""
     best, data, nu = optima[0].point, calibration.observations, calibration.likelihood.student_t
@@ -125,11 +120,7 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
     modelled = ~pinned(calibration, best) & [not is_noise(name) for name in calibration.coordinates.names]
     pulls = best.standardised if nu is None else best.standardised / (1 + best.standardised**2 / nu)
     excess = best.model - calibration.values(best.z)["background"]
-    signal = (
-        excess
-        * np.asarray(calibration.likelihood.noise.stretch(data.c))
-        / np.exp(_log_scale(calibration, best))
-    )
+    signal = excess * np.asarray(calibration.likelihood.noise.stretch(data.c)) / best.scale
     # Noise that the user has declared is overruled only on strong evidence.
     evidence = 7.0 if calibration.weighting.reference is None else 3.0
     design = best.design[np.ix_(rows, modelled)]

@@ -1,10 +1,10 @@
 """A calibration as one object: the data, the model, the likelihood and the coordinates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,8 +18,9 @@ from rfaded_jax.likelihood.rough_fit import RoughFit
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.tracing import Numbers
-from rfaded_jax.prediction.forward import Forward, Values
-from rfaded_jax.prediction.points import Points
+from rfaded_jax.prediction.compiled import Solver, bound
+from rfaded_jax.prediction.forward import Forward, Values, scaled
+from rfaded_jax.prediction.points import Points, capacity, row_blocks
 from rfaded_jax.prediction.resolution import Resolution
 
 _UNTRACED: Any = None
@@ -32,16 +33,17 @@ class Linearisation(NamedTuple):
     Attributes:
         loss: Minus the log-likelihood; infinite where anything is not finite.
         gradient, curvature: Its gradient, and Fisher's information.
-        signal, slopes: The signal and its Jacobian.
+        signal, slopes: The signal, and its Jacobian in the parameters that shape it.
         jacobian: The derivatives of the free parameters, a row for each.
         model: The readings.
         residuals, standardised: Theirs, as the noise model defines them, and in standard deviations.
         design: The Jacobian of `standardised`.
+        scale: The standard deviation of each residual.
     """
 
     z: Float[np.ndarray, " p"]
     signal: Float[np.ndarray, " n"]
-    slopes: Float[np.ndarray, "n p"]
+    slopes: Float[np.ndarray, "n q"]
     loss: float
     gradient: Float[np.ndarray, " p"]
     curvature: Float[np.ndarray, "p p"]
@@ -50,6 +52,7 @@ class Linearisation(NamedTuple):
     residuals: Float[np.ndarray, " n"]
     standardised: Float[np.ndarray, " n"]
     design: Float[np.ndarray, "n p"]
+    scale: Float[np.ndarray, " n"]
 
 
 @partial(
@@ -110,11 +113,18 @@ class Calibration:
         likelihood = replace(self.likelihood, reference=reference, discount=discount)
         box, most_share = self.coordinates, min(most_share, PARAMETERS["correlation_share"].prior[2])
         box = replace(box, upper=np.where(np.array(box.names) == "correlation_share", most_share, box.upper))
-        return replace(self, likelihood=likelihood, coordinates=box, weighting=weighting)
+        return self._with(likelihood=likelihood, coordinates=box, weighting=weighting)
 
     def holding(self, name: str, value: float) -> "Calibration":
         """The same calibration with one free parameter held, at no new compilation."""
-        return replace(self, coordinates=self.coordinates.holding(name, value))
+        return self._with(coordinates=self.coordinates.holding(name, value))
+
+    def _with(self, **changes: Any) -> "Calibration":
+        """A copy with changes that leave the solver as it is."""
+        changed = replace(self, **changes)
+        if "solver" in vars(self):
+            vars(changed)["solver"] = self.solver
+        return changed
 
     def readings(self, values: Values) -> Float[Array, " n"]:
         """The model at the observations."""
@@ -129,35 +139,58 @@ class Calibration:
         """Every parameter by name, as numbers."""
         return {name: float(value) for name, value in self.coordinates.values(z).items()}
 
+    @cached_property
+    def solver(self) -> Solver:
+        """The compiled model at the observations."""
+        return Solver(self.forward, self.points, self.coordinates.fixed, self.coordinates.names)
+
     def signal(self, z: Float[np.ndarray, " p"]) -> Float[np.ndarray, " n"]:
         """The signal alone, without derivatives."""
-        return np.asarray(_signal(self.forward, self.coordinates.values(z), self.points))
+        return self.solver.signal(self._shaping(z))
 
     def linearise(self, z: Float[np.ndarray, " p"]) -> Linearisation:
         """The loss with its gradient and Fisher's information, from one forward-mode solve."""
-        return self.linearise_from(z, *_linearise(self.forward, self.coordinates, self.points, z))
+        return self.linearise_from(z, *self.solver.linearise(self._shaping(z)))
 
-    def linearise_from(self, z: Float[np.ndarray, " p"], signal: Numbers, slopes: Numbers) -> Linearisation:
+    def linearise_from(
+        self, z: Float[np.ndarray, " p"], signal: np.ndarray, slopes: np.ndarray
+    ) -> Linearisation:
         """The same from a known signal and its slopes, which is cheap and serves every resolution."""
-        # Neither the resolution nor the points matter here, and leaving them out spares a compilation.
-        forward, discount = replace(self.forward, resolution=_UNTRACED), self.likelihood.discount
-        parts = (
-            forward,
-            replace(self.likelihood, discount=None),
-            self.coordinates,
-            self.series,
-            z,
-            signal,
-            slopes,
-        )
-        found = list(map(np.asarray, _quadratic(*parts, np.full(len(self.series), np.nan))))
+        discount = self.likelihood.discount
+        found = self._expand(z, signal, slopes, np.full(signal.size, np.nan))
         if discount is not None:
             best, weight = discount
-            for i, other in enumerate(_quadratic(*parts, best)[:3]):
-                found[i] = weight * found[i] + (1 - weight) * np.asarray(other)
-        point = Linearisation._make([*map(np.asarray, (z, signal, slopes)), *found])
+            for i, other in enumerate(self._expand(z, signal, slopes, np.asarray(best))[:3]):
+                found[i] = weight * found[i] + (1 - weight) * other
+        point = Linearisation._make([np.asarray(z), signal, slopes, *found])
         finite = np.isfinite(point.loss + point.gradient.sum() + point.curvature.sum())
         return point._replace(loss=float(point.loss) if finite else np.inf)
+
+    def _expand(self, z: np.ndarray, signal: np.ndarray, slopes: np.ndarray, held: np.ndarray) -> list[Any]:
+        """The fields of `Linearisation` from `loss` on, summed or joined over the blocks."""
+        given = np.column_stack([held, signal, slopes])
+        sums, jacobians, tables = zip(*(run(z, given[rows]) for rows, run in self._blocks), strict=True)
+        total, table = sum(map(np.asarray, sums)), np.concatenate(tables)[: signal.size]
+        model, residuals, standardised, scale = table[:, :4].T
+        quadratic = total[0, 0], total[0, 1:], total[1:, 1:]  # type: ignore[index]
+        return [*quadratic, np.asarray(jacobians[0]), model, residuals, standardised, table[:, 4:], scale]
+
+    @cached_property
+    def _shaping(self) -> Callable[[np.ndarray], Array]:
+        return bound(_chosen_values, self.coordinates, self.solver.names)
+
+    @cached_property
+    def _blocks(self) -> list[tuple[np.ndarray, Callable]]:
+        """Blocks of rows of one size, so that their number needs no compilation, each with its program."""
+        count, blocks = len(self.series), []
+        size = capacity(count, 256) if self.likelihood.chain is not None else 256 if count <= 4096 else 4096
+        shared = self.coordinates, self.solver.names, self.forward.amplitudes
+        for number, rows in enumerate(row_blocks(count, size)):
+            real = number * size + np.arange(size) < count
+            blocks.append(
+                (rows, bound(_quadratic, *shared, self.likelihood.on(rows), self.series[rows], real))
+            )
+        return blocks
 
     @property
     def detected(self) -> int:
@@ -166,49 +199,40 @@ class Calibration:
         return len(self.series) - (0 if censored is None else int(np.sum(censored)))
 
 
-@eqx.filter_jit
-def _signal(forward: Forward, values: Values, points: Points) -> Array:
-    return forward.signal(values, points)
+def _chosen_values(coordinates: Coordinates, names: tuple[str, ...], z: Array) -> Array:
+    values = coordinates.values(z)
+    return jnp.array([values[name] for name in names], float)
 
 
-@eqx.filter_jit
-def _linearise(forward: Forward, coordinates: Coordinates, points: Points, z: Numbers) -> tuple[Array, Array]:
-    """The signal and its Jacobian. Only the parameters that shape it cost a tangent."""
-    point = jnp.asarray(z)
-    shaping = np.flatnonzero([forward.shapes_signal(name) for name in coordinates.names])
-
-    def signal(part: Array) -> tuple[Array, Array]:
-        return 2 * (forward.signal(coordinates.values(point.at[shaping].set(part)), points),)
-
-    if not shaping.size:
-        return signal(point[:0])[0], jnp.zeros((len(points.x), z.size))
-    slopes, value = jax.jacfwd(signal, has_aux=True)(point[shaping])
-    return value, jnp.zeros((value.size, z.size)).at[:, shaping].set(slopes)
-
-
-@eqx.filter_jit
 def _quadratic(
-    forward: Forward,
-    likelihood: Likelihood,
     coordinates: Coordinates,
-    series: Numbers,
-    z: Numbers,
-    signal: Numbers,
-    slopes: Numbers,
-    held: Numbers,
-) -> tuple[Array, ...]:
-    """The fields of `Linearisation` from `loss` on. Where `held` is not NaN, it replaces the model."""
+    shaping: tuple[str, ...],
+    amplitudes: tuple[str, ...],
+    likelihood: Likelihood,
+    series: Array,
+    real: Array,
+    z: Array,
+    given: Array,
+) -> tuple[Array, Array, Array]:
+    """Of one block: the loss, gradient and curvature in one matrix; the Jacobian; and a row for each sample.
+
+    `given` holds a curve that replaces the model where it is not NaN, then the signal and its slopes.
+    """
+    held, signal, slopes = given[:, 0], given[:, 1], given[:, 2:]
 
     def standardised(point: Array) -> tuple[tuple, tuple]:
         values = coordinates.values(point)
-        model = jnp.where(
-            jnp.isnan(held), forward.scaled(values, signal + slopes @ (point - z), series), held
-        )
+        shapers = jnp.array([values[name] for name in shaping], float)
+        moved = signal + slopes @ (shapers - jax.lax.stop_gradient(shapers))
+        model = jnp.where(jnp.isnan(held), scaled(amplitudes, values, moved, series), held)
         parts = likelihood.standardise(values, model)
-        return (*parts, jnp.stack([values[name] for name in coordinates.names])), (parts, model)
+        free = jnp.stack([values[name] for name in coordinates.names])
+        return (*parts, free), (parts, model, likelihood.scale(values, model))
 
-    (dz, dlog_scale, jacobian), (parts, model) = jax.jacfwd(standardised, has_aux=True)(z)
-    loss, (by_z, by_scale) = jax.value_and_grad(lambda parts: -likelihood.log_density(*parts).sum())(parts)
+    (dz, dlog_scale, jacobian), (parts, model, scale) = jax.jacfwd(standardised, has_aux=True)(z)
+    dz, dlog_scale = dz * real[:, None], dlog_scale * real[:, None]
+    loss, (by_z, by_scale) = jax.value_and_grad(lambda parts: -likelihood.log_density(*parts) @ real)(parts)
     gradient, curvature = by_z @ dz + by_scale @ dlog_scale, likelihood.information(parts[0], dz, dlog_scale)
+    sums = jnp.block([[loss[None, None], gradient[None]], [gradient[:, None], curvature]])
     residuals = likelihood.noise.residuals(model, likelihood.c)
-    return loss, gradient, curvature, jacobian, model, residuals, parts[0], dz
+    return sums, jacobian, jnp.column_stack([model, residuals, parts[0], scale, dz])

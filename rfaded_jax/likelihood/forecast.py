@@ -1,19 +1,19 @@
 """A calibrated model at new places and times."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import equinox as eqx
 import numpy as np
-from jaxtyping import Array, Int
+from jaxtyping import Int
 from numpy.typing import ArrayLike
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import traceable
-from rfaded_jax.model.tracing import Numbers
-from rfaded_jax.prediction.forward import Forward, Values
+from rfaded_jax.prediction.compiled import Solver
+from rfaded_jax.prediction.forward import Forward, scaled
 from rfaded_jax.prediction.meshing import covers
 from rfaded_jax.prediction.methods import check_points
 from rfaded_jax.prediction.points import Points
@@ -21,7 +21,8 @@ from rfaded_jax.prediction.predict import settle
 from rfaded_jax.prediction.resolution import Mesh, Resolution
 
 
-class Forecast(eqx.Module):
+@dataclass(frozen=True, eq=False)
+class Forecast:
     """A model that is ready to be read at given points, for any parameters near the fitted ones.
 
     Attributes:
@@ -29,28 +30,43 @@ class Forecast(eqx.Module):
         points: Where it is read.
         series: Which amplitude applies at each.
         shape: The shape that the points came in.
+        values: Every parameter.
+        varied: Those that may differ from one reading to the next.
     """
 
     forward: Forward
     points: Points
-    series: Int[Numbers, " n"]
-    shape: tuple[int, ...] = eqx.field(static=True)
+    series: Int[np.ndarray, " n"]
+    shape: tuple[int, ...]
+    values: Mapping[str, float]
+    varied: tuple[str, ...]
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(self.forward, self.points, self.values, self.varied)
 
     def readings(self, values: Mapping[str, float]) -> np.ndarray:
-        """The readings for one set of concrete values."""
-        readings = _readings(self.forward, traceable(values), self.points, self.series)
-        return np.asarray(readings).reshape(self.shape)
+        """The readings for one set of values."""
+        signal = self._solver.signal(np.array([values[name] for name in self._solver.names]))
+        return scaled(self.forward.amplitudes, values, signal, self.series).reshape(self.shape)
 
-
-@eqx.filter_jit
-def _readings(forward: Forward, values: Values, points: Points, series: Numbers) -> Array:
-    return forward.readings(values, points, series)
+    def linearise(self, values: Mapping[str, float]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The readings, and their slopes in each of the varied parameters."""
+        names, amplitudes = self._solver.names, self.forward.amplitudes
+        signal, shaping = self._solver.linearise(np.array([values[name] for name in names]))
+        factor = scaled(amplitudes, {**values, "background": 0.0}, np.ones_like(signal), self.series)
+        slopes = {name: signal * (self.series == i) for i, name in enumerate(amplitudes)}
+        slopes |= dict(zip(names, factor * shaping.T, strict=True))
+        slopes["background"] = slopes.get("background", 0 * signal) + 1
+        own = {name: slopes[name].reshape(self.shape) for name in self.varied if name in slopes}
+        return (factor * signal + values["background"]).reshape(self.shape), own
 
 
 def plan_forecast(
     forward: Forward,
     observations: Observations,
     values: Mapping[str, float],
+    varied: tuple[str, ...],
     x: ArrayLike,
     t: ArrayLike,
     series: ArrayLike | None,
@@ -68,12 +84,12 @@ def plan_forecast(
     if isinstance(resolution, Mesh) and not covers(resolution, setting, points, forward.bin_width):
         resolution, check = forward.mesh(values, points), True
 
-    def reading(at: Resolution) -> Array:
-        return _readings(forward.at(at), traceable(values), points, index)
+    def at(resolution: Resolution) -> Forecast:
+        return Forecast(forward.at(resolution), points, index, shape, values, varied)
 
     if check:
-        resolution = settle(reading, resolution, grid_tolerance=1e-2)[1]
-    return Forecast(forward.at(resolution), points, index, shape)
+        resolution = settle(lambda finer: at(finer).readings(values), resolution, grid_tolerance=1e-2)[1]
+    return at(resolution)
 
 
 def _which_series(

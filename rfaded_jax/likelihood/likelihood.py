@@ -106,6 +106,19 @@ class Likelihood(eqx.Module):
         student_t = None if options.student_t is None else float(options.student_t)
         return cls(observations.c, observations.sigma, censored, chain, noise_of(options), student_t)
 
+    def on(self, rows: Int[np.ndarray, " m"]) -> "Likelihood":
+        """The undiscounted likelihood of some rows. If they are correlated: all, and then any repeats."""
+        chain = self.chain
+        if chain is not None:
+            repeats = np.arange(len(self.c), rows.size)
+            chain = Chain(
+                np.append(chain.order, repeats), np.append(chain.gap, np.full(repeats.size, np.inf))
+            )
+        columns = jax.tree.map(
+            lambda column: column[rows], (self.c, self.sigma, self.censored, self.reference)
+        )
+        return Likelihood(*columns[:3], chain, self.noise, self.student_t, columns[3])  # type: ignore[call-arg]
+
     def scale(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, " n"]:
         """The standard deviation (for Student-t, the scale) of each residual."""
         if self.sigma is not None:
@@ -118,7 +131,7 @@ class Likelihood(eqx.Module):
     ) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
         """Residuals that are independent and of unit scale, and the log of what each was divided by."""
         scale = self.scale(values, model)
-        z, log_scale = self.noise.residuals(model, self.c) / scale, jnp.log(scale)
+        z, log_scale = jnp.divide(self.noise.residuals(model, self.c), scale), jnp.log(scale)
         if self.chain is None:
             return z, log_scale
         z, spread = self._whiten(z, values["correlation_range"], values["correlation_share"])

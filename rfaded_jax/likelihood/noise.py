@@ -42,11 +42,11 @@ class Noise:
         """Whether `scale` depends on m. If not, this is least squares, with its customary standard errors."""
         return type(self).scale is not Noise.scale
 
-    def stretch(self, c: Numbers) -> Array:
+    def stretch(self, c: Numbers) -> Numbers:
         """How fast the residual changes with the concentration, at the datum."""
-        return jnp.asarray(c) ** self.power
+        return c**self.power
 
-    def residuals(self, m: Numbers, c: Numbers) -> Array:
+    def residuals(self, m: Numbers, c: Numbers) -> Numbers:
         """What the squares are summed of."""
         return (m - c) * self.stretch(c)
 

@@ -65,11 +65,12 @@ def scan(
         known = {**known, "duration": 0.0}
     experiment = Experiment(source, width=known.get("width", 0.0))
     varied = ["velocity", "k_beta", "x0", "t0"] + ["duration"] * (known.get("duration") != 0)
-    points, rng = Points.of(data.x, data.t)[0], np.random.default_rng(0)
+    blocks, rng = Points.of(data.x, data.t)[0].blocks(64), np.random.default_rng(0)
 
     def misfit(draws: dict[str, np.ndarray]) -> np.ndarray:
         batch = {name: draws[name] for name in varied}
-        curves = np.nan_to_num(_curves(experiment, batch, points, forward.bin_width, forward.cumulative))
+        parts = [_curves(experiment, batch, block, forward.bin_width, forward.cumulative) for block in blocks]
+        curves = np.nan_to_num(np.hstack(parts)[:, : len(data)])
         size = np.abs(curves).max(axis=1, keepdims=True)
         curves = np.where(size > 1e-200, curves / np.maximum(size, 1e-200), 0.0)
         overlap = np.maximum((curves * signal) @ members, 0.0)

@@ -29,7 +29,7 @@ def measure_shift(calibration: Calibration, points: Sequence[Mapping[str, float]
 
     def solve(at: Calibration) -> tuple[np.ndarray, np.ndarray]:
         signals = np.array([at.signal(z) for z in places])
-        flat = np.zeros((signals.shape[1], len(box.names)))
+        flat = np.zeros((signals.shape[1], len(calibration.solver.names)))
         losses = [
             calibration.linearise_from(z, signal, flat).loss
             for z, signal in zip(places, signals, strict=True)

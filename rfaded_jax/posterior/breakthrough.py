@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
@@ -129,7 +129,7 @@ def _trace(
         cells = starts[which.astype(int)]
         new = times[cells] + within * np.diff(times)[cells]
         points = Points(np.full(_NODES, float(x)), new, np.arange(_NODES))
-        more = finite_readings(Forecast(forecast.forward, points, forecast.series, forecast.shape), values)
+        more = finite_readings(replace(forecast, points=points), values)
         times, order = np.unique(np.append(times, new), return_index=True)
         readings = np.append(readings, more)[order]
     return np.array([times, readings])

@@ -179,7 +179,9 @@ class Posterior:
             return np.array([finite_readings(forecast, values) for values in rows])
 
     def _forecast(self, x: ArrayLike, t: ArrayLike, series: Any, check: bool) -> Forecast:
-        return plan_forecast(self._forward, self.observations, self._central, x, t, series, check=check)
+        return plan_forecast(
+            self._forward, self.observations, self._central, self.free, x, t, series, check=check
+        )
 
     def _thinned(self, count: int) -> Iterator[dict[str, float]]:
         require_count("draws", count, 1)

@@ -19,6 +19,7 @@ from rfaded_jax.posterior.nuts import MOST_MODES, State
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
 from rfaded_jax.posterior.verdict import judge
+from rfaded_jax.prediction.forward import scaled
 from rfaded_jax.prediction.resolution import Accuracy, Resolution, refine
 
 _FIRST_LENGTH, _MOST_RUNS = 500, 3
@@ -82,7 +83,7 @@ def draw_posterior(
         )
         central, whole = posterior._central, chains.calibration
         signal = whole.signal(np.asarray(whole.coordinates.inverse(central)))
-        fitted = np.asarray(whole.forward.scaled(central, signal, whole.series))
+        fitted = scaled(whole.forward.amplitudes, central, signal, whole.series)
         posterior = replace(posterior, _fitted=fitted)
         obstacles, remarks = judge(posterior, priors)
         return replace(posterior, converged=not obstacles, warnings=(*obstacles, *remarks))

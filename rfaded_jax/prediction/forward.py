@@ -12,6 +12,7 @@ from jaxtyping import Array, Float, Int
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
 from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.params import Params
@@ -19,9 +20,10 @@ from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting
-from rfaded_jax.prediction.points import Points
+from rfaded_jax.prediction.points import Points, capacity
 from rfaded_jax.prediction.predict import evaluate
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
+from rfaded_jax.solvers.exact.solution import shares_modes
 
 Values = Mapping[str, Scalar]
 
@@ -89,20 +91,34 @@ class Forward(eqx.Module):
         """A first mesh for these concrete values and points."""
         return choose_mesh(*self.parts(values), points, self.bin_width, grid)
 
+    def blocks(self, points: Points, values: Values) -> list[Points]:
+        """The points in shapes that do not depend on their number, so that one compilation serves all.
+
+        In `values`, a parameter that is free to vary is NaN.
+        """
+        count, times = len(points.x), len(points.times)
+        if isinstance(self.resolution, Mesh):
+            return [points.padded(capacity(count, 256), capacity(times, 4 if times <= 16 else 128))]
+        memory = bool(memory_of(values))
+        fickian = values["beta"] == 2 and values["k_alpha"] == 0 and values.get("width", 0.0) == 0
+        if memory and not fickian and shares_modes(count, times):
+            return [points.padded(-(-count // 16) * 16, times)]
+        size = 256 if (fickian and not memory) or self.template.source == "inflow" else 32  # type: ignore[union-attr]
+        return points.blocks(size if count <= 32 * size else 32 * size)
+
     def signal(self, values: Values, points: Points) -> Float[Array, " n"]:
         """The readings for an amplitude of one, less the background."""
         setting, params = self.parts(values)
         readings = evaluate(setting, params, points, self.resolution, self.bin_width, self.cumulative)
         return readings - setting.background if isinstance(setting, Experiment) else readings
 
-    def scaled(self, values: Values, signal: Float[Numbers, " n"], series: Int[Numbers, " n"]) -> Array:
-        """The readings. `series` says which of `amplitudes` applies to each."""
-        if len(self.amplitudes) > 1:
-            signal = signal * jnp.stack([values[name] for name in self.amplitudes])[series]
-        elif self.amplitudes:
-            signal = signal * values[self.amplitudes[0]]
-        return jnp.asarray(signal + values["background"])
-
     def readings(self, values: Values, points: Points, series: Int[Numbers, " n"]) -> Float[Array, " n"]:
         """The readings at `points`."""
-        return self.scaled(values, self.signal(values, points), series)
+        return scaled(self.amplitudes, values, self.signal(values, points), series)
+
+
+def scaled(amplitudes: tuple[str, ...], values: Values, signal: Any, series: Int[Numbers, " n"]) -> Any:
+    """The readings, from the signal. `series` says which of the `amplitudes` applies to each."""
+    factors = [values[name] for name in amplitudes] or [1.0]
+    xp = np if isinstance(signal, np.ndarray) else jnp
+    return signal * (xp.stack(factors)[series] if len(factors) > 1 else factors[0]) + values["background"]

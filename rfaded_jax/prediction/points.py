@@ -28,10 +28,29 @@ class Points(NamedTuple):
         x = (jnp if is_traced(x) else np).broadcast_to(x, shape).ravel()
         return cls(x, times, np.broadcast_to(which.reshape(t.shape), shape).ravel()), shape
 
+    def blocks(self, size: int) -> list["Points"]:
+        """The points in blocks of one size, the last filled up with repeats."""
+        return [Points(self.x[rows], self.t[rows], np.arange(size)) for rows in row_blocks(len(self.x), size)]
+
+    def padded(self, size: int, times: int) -> "Points":
+        """The points, filled up with repeats to these lengths."""
+        rows = row_blocks(len(self.x), size)[0]
+        return Points(self.x[rows], self.times[row_blocks(len(self.times), times)[0]], self.which[rows])
+
     @property
     def t(self) -> Any:
         """The time of each point."""
         return (jnp.asarray(self.times) if is_traced(self.which) else self.times)[self.which]
+
+
+def row_blocks(count: int, size: int) -> list[np.ndarray]:
+    """The numbers below `count` in blocks of one size. The last number fills up the last block."""
+    return [np.minimum(np.arange(start, start + size), count - 1) for start in range(0, count, size)]
+
+
+def capacity(count: int, least: int) -> int:
+    """The power of two, from `least` on, that holds `count`."""
+    return max(least, 1 << (count - 1).bit_length())
 
 
 def finite_numbers(name: str, values: Any) -> Any:

@@ -18,7 +18,7 @@ from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.parameters import PARAMETERS, check_number, traceable
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.model.tracing import Scalar, as_arrays, is_traced
+from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays, is_traced
 from rfaded_jax.prediction.gridded import read_experiment, read_problem
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting, check_points, choose_method
@@ -131,8 +131,8 @@ _compiled = eqx.filter_jit(evaluate)
 
 
 def settle(
-    reading: Callable[[Resolution], Array], resolution: Resolution, grid_tolerance: float = 1e-3
-) -> tuple[Array, Resolution]:
+    reading: Callable[[Resolution], Numbers], resolution: Resolution, grid_tolerance: float = 1e-3
+) -> tuple[Numbers, Resolution]:
     """Refine until the readings stop changing, and warn if they do not. Needs float64 on."""
     found = []
 

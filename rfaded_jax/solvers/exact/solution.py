@@ -115,12 +115,17 @@ def _flush(responses: Responses, x: Scalar, t: Scalar) -> Scalar:
     return started(lambda t: responses.flush(x, t), t) + ((t <= 0) & (x >= 0))
 
 
+def shares_modes(points: int, times: int) -> bool:
+    """Whether so many points at so many times are read as snapshots."""
+    return times <= min(_MOST_SNAPSHOTS, points / 6)
+
+
 def _at_points(
     read: _Reader, responses: Responses, points: _Points, bin_width: Scalar | None = None
 ) -> Array:
     """`read` at each point. Snapshots at a few times share the costly relaxation of their modes."""
     x, times, which = points
-    if not (responses.by_modes and times.size <= min(_MOST_SNAPSHOTS, x.size / 6)):
+    if not (responses.by_modes and shares_modes(x.size, times.size)):
         return map_points(partial(read, responses), responses.nodes(), x, times[which])
 
     def snapshots(x: Array, which: Array) -> Array:
