@@ -87,7 +87,7 @@ def compare(
     Args:
         data: Observations, as for `fit`. Or results that you already have, in a list or by name:
             fits are ranked by AICc, and posteriors by leave-one-out cross-validation.
-        models: The models to fit; by default "ade", "skewed", "memory" and "delay".
+        models: The models to fit; by default "ade", "skewed", "memory", "delay", "storage" and "tempered".
         loo: Sample each model's posterior, and rank by leave-one-out in place of AICc.
         progress: Show on standard error what is being done.
         **options: Those of `fit`, and with `loo` those of `sample`. A parameter that only some of the

@@ -101,6 +101,8 @@ def fit(
     mass_per_series: bool = False,
     bin_width: float | None = None,
     cumulative: bool = False,
+    injected: float | str | None = None,
+    discharge: float | str | Sequence[float | str] | None = None,
     noise: str = "mixed",
     student_t: float | None = None,
     correlated: bool = False,
@@ -119,8 +121,10 @@ def fit(
 
     Args:
         data: `Observations`, a file, or anything else that `read_observations` reads.
-        model: Which transport parameters are free: "riesz", "rfaded", "ade", "skewed", "memory" or "delay".
-        fix: Values to hold, by name: any field of `Params`, or a parameter of the source or the noise.
+        model: Which transport parameters are free: "riesz", "rfaded", "ade", "skewed", "memory",
+            "delay", "storage", "storage2" or "tempered".
+        fix: Values to hold, by name: any field of `Params`, `total_retardation`, or a parameter of
+            the source or the noise.
         free: Names to fit besides the model's own.
         start: Starting values. None are needed.
         experiment: An `Experiment` in place of the next four. Its numbers are held, or are starts if
@@ -133,9 +137,11 @@ def fit(
         mass_per_series: Give each snapshot or station its own `mass`, or `c0`.
         bin_width: The data are averages over bins of this width.
         cumulative: The data are the mass to the left of x.
-        noise: "mixed" has the variance a^2 + (b m)^2 about the model m. "gaussian", "sqrt" and "log"
-            have the residuals m - c, (m - c) / sqrt(c) and ln m - ln c. Where the data have a sigma, it
-            gives the size of the noise.
+        injected: The mass of tracer, such as "100 kg". `derived` then holds the discharge at each station.
+        discharge: A known one, such as "0.25 m3/s". `derived` then holds the recovery instead.
+        noise: "mixed" has the variance a^2 + (b m)^2, and never gives up the peak of the model m for its
+            tails. "gaussian", "sqrt" and "log" have the residuals m - c, (m - c) / sqrt(c) and ln m - ln c.
+            Where the data have a sigma, it gives the size of the noise.
         student_t: Degrees of freedom of Student-t noise, which tolerates outliers; 4 is usual.
         correlated: Let residuals be correlated along each series.
         method: "exact", "grid", or "auto" for the faster that applies.
@@ -151,7 +157,8 @@ def fit(
             loosely known parameters, where it is cheap.
         progress: Show on standard error what is being done.
         **reading: The options of `read_observations`, such as `x` or `detection_limit`. Those for
-            the clock and the format apply to an inflow file too.
+            the clock and the format apply to an inflow file too, which also has `source_column` and
+            `source_background`.
 
     Raises:
         InputError: For bad input. A fit that does not converge returns, and says so.

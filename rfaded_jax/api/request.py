@@ -5,7 +5,10 @@ import warnings
 from dataclasses import fields, replace
 from typing import Any
 
+import numpy as np
+
 from rfaded_jax.data.inflow_curve import InflowOptions, read_inflow
+from rfaded_jax.data.moments.amounts import in_own_units
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.data.reading import read_observations
@@ -66,6 +69,13 @@ def _options(
     source, experiment = options.get("source", "pulse"), options.pop("experiment", None)
     if isinstance(source, Experiment):
         raise InputError("An Experiment has a keyword of its own. Give it as experiment=.")
+    units = {} if observations is None else observations.units
+    if options.get("injected") is not None:
+        options["injected"] = in_own_units(options["injected"], "mass", units)
+    if options.get("discharge") is not None:
+        options["discharge"] = [
+            in_own_units(q, "discharge", units) for q in np.ravel(options["discharge"]).tolist()
+        ]
     own = InflowOptions(**take(options, InflowOptions))
     if not (isinstance(source, str) and source in _NAMED_SOURCES):
         if isinstance(source, str) and not os.path.exists(source):

@@ -81,7 +81,7 @@ def simulate(
         (3, 2)
     """
     for name in options:
-        require_choice("option", name, _OPTIONS)
+        require_choice("option", name, (*_OPTIONS, "source_column", "source_background"))
     places, times = (np.ravel([] if values is None else values) for values in (x, t))
     return Simulation._of(run_forward(places, times, model, read_options(options)))
 

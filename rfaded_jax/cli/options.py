@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from rfaded_jax.cli.flags import Flags, flag_group, named_values
-from rfaded_jax.cli.reading import READING, reading_keywords
+from rfaded_jax.cli.reading import INFLOW, READING, reading_keywords
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.presets import MODELS
 
@@ -29,11 +29,16 @@ _FREE: Flags = {
 }
 _EXPERIMENT: Flags = {
     "source": (str | None, "SOURCE", "pulse (default), step, flush, or a file with a measured inflow curve."),
+    **INFLOW,
     "domain": (str | None, "DOMAIN", "line (default), column, or A,B for an interval with absorbing ends."),
     "inlet": (str | None, "KIND", "A column's inlet: flux (default) or concentration."),
     "concentration": (str | None, "KIND", "What the instrument reads: resident (default) or flux."),
     "bin_width": (float | None, "W", "The values are averages over bins of this width."),
     "cumulative": (bool, None, "The values are the mass to the left of x."),
+}
+_BALANCE: Flags = {
+    "injected": (str | None, "MASS", "The mass of tracer, such as '100 kg', which gives the discharge."),
+    "discharge": (str | None, "Q", "A known discharge, such as '0.25 m3/s', which gives the recovery."),
 }
 _NOISE: Flags = {
     "noise": (str | None, "NOISE", "mixed (default), gaussian, sqrt or log."),
@@ -53,7 +58,7 @@ _SEARCH: Flags = {
 
 def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
     """The keyword arguments of `fit` for the flags that were given."""
-    keywords = dict(flags)
+    keywords = reading_keywords(flags)
     for name in flags.keys() & {"fix", "start"}:
         keywords[name] = named_values(f"--{name}", flags[name])
     if flags.get("domain", "line") not in ("line", "column"):
@@ -91,12 +96,12 @@ with_calibration_options = flag_group(
     "options",
     {
         "Parameters": {**_FIX, **_FREE},
-        "Experiment": _EXPERIMENT,
+        "Experiment": {**_EXPERIMENT, **_BALANCE},
         "Noise": _NOISE,
         "Method": {**_METHOD, **_SEARCH},
         **READING,
     },
-    lambda flags: reading_keywords(_keywords(flags)),
+    _keywords,
 )
 """The keywords that `fit`, `sample` and `compare` share, in the command's parameter `options`."""
 

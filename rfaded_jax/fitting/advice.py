@@ -13,6 +13,7 @@ from rfaded_jax.fitting.goodness import Goodness, Series, series_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import scoped
 from rfaded_jax.model.presets import LATE_TAIL, MODELS, WIDE_TAIL
+from rfaded_jax.model.zones import stored
 
 _TAIL = 0.01  # The share of the area in a missed tail that is worth a warning.
 _QUIET = 0.02  # The model is at its background while it is below this share of its peak.
@@ -177,7 +178,11 @@ def _masses(fit: FitResult) -> Iterator[str]:
         found = np.trapezoid(np.maximum(c, 0)[order], along[order])
         if along is t:
             age = max(t[c.argmax()] - values["t0"], np.ptp(t) / t.size)
-            found *= max(abs(x[0] - values["x0"]), values["width"]) / age
+            found *= (
+                max(abs(x[0] - values["x0"]), values["width"])
+                / age
+                * (1 + stored(values) / values["retardation"])
+            )
         if found > 0:
             ratios.append(values[name] / values["retardation"] / found)
     # A shared mass makes sense as long as any one series accounts for it.

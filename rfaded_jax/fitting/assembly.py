@@ -8,7 +8,7 @@ import numpy as np
 from rfaded_jax.fitting.accuracy import SMALL_SHIFT
 from rfaded_jax.fitting.advice import curve_warnings
 from rfaded_jax.fitting.descent import Optimum
-from rfaded_jax.fitting.diagnostics import noise_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.diagnostics import noise_warnings, parameter_warnings, rival_warnings, zone_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.search import covering, handicap, rivals_of
@@ -78,6 +78,7 @@ def assemble_result(
         *curve_warnings(fit),
         *inaccurate,
         *growth_warnings(*calibration.forward.parts(fit.values), latest),
+        *zone_warnings(fit, fit.derived),
         *parameter_warnings(fit, errors),
         *rival_warnings(fit, handicaps, errors.quantile),
         *noise_warnings(fit),

@@ -1,16 +1,17 @@
 """What a user must be told about the parameters of a fit and their errors, in plain words."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import misleads
 from rfaded_jax.fitting.search import AHEAD
 from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty
 from rfaded_jax.likelihood.noise import LOG_FLOOR
-from rfaded_jax.model.parameters import Parameter, is_noise, kind_of, role_of
+from rfaded_jax.model.parameters import Parameter, disabled_by, is_noise, kind_of, role_of
 
 
 def listed(names: Iterable[str]) -> str:
@@ -33,9 +34,13 @@ def limit_warnings(fit: FitResult) -> Iterator[str]:
 
 def _idle(fit: FitResult) -> list[str]:
     """The free parameters whose term has dropped out."""
-    needs = {name: fit.options.parameter(name).needs for name in fit.free}
-    off = [name for name in fit.free if fit.parameters[name].value == fit.options.parameter(name).off]
-    return [name for name, needed in needs.items() if needed in off]
+    values = fit.values
+    idle = [name for name in fit.free if disabled_by(fit.options.parameter(name), values)]
+    return [
+        name
+        for name in idle
+        if values[name] != fit.options.parameter(name).off or not fit.parameters[name].limit
+    ]
 
 
 def open_warnings(fit: FitResult) -> Iterator[str]:
@@ -159,3 +164,45 @@ def noise_warnings(fit: FitResult, *, sampled: bool = False) -> Iterator[str]:
             "Zeros are being fitted as exact readings, which gives them great weight. "
             "If they are non-detects, give a detection limit."
         )
+
+
+def zone_warnings(fit: FitResult, derived: Mapping[str, Derived]) -> Iterator[str]:
+    """Why the data leave a storage zone open, if they do, and what they determine instead."""
+
+    def is_loose(interval: tuple[float, float] | None) -> bool:
+        return interval is None or interval[1] > 10 * interval[0]
+
+    for suffix, label in (("", "storage zone"), ("2", "second zone")):
+        names = [name + suffix for name in ("exchange", "storage")]
+        if f"damkohler{suffix}" not in derived or not set(names) & set(fit.free):
+            continue
+        number, storage = derived[f"damkohler{suffix}"].value, fit.values[names[1]]
+        loose = [n for n in (*names, "k_beta") if n in fit.free and is_loose(fit.parameters[n].interval)]
+        known = [
+            n
+            for n in ("mean_velocity", "effective_dispersion")
+            if n in derived and not is_loose(derived[n].interval)
+        ]
+        # The residence time, in travel times of the mobile water.
+        slow = (1 + storage / fit.values["retardation"]) / number > 0.5
+        if slow and names[1] in loose:
+            rate = (
+                f"The data determine that rate, {names[0]}, but not"
+                if names[0] not in loose
+                else "Do not report"
+            )
+            yield (
+                f"The {label} is slow: it gives little back within the record, and looks like a loss. "
+                f"{rate} its size, its residence time or the mean velocity. A longer record would."
+            )
+        elif not slow and set(loose) & set(names):
+            what = f"The data determine {listed(known)}, but not" if known else "The data do not determine"
+            yield (
+                f"The {label} is fast (Damkohler number {number:.2g}), and looks like dispersion. "
+                f"{what} how much of the spreading is the zone's."
+            )
+        elif loose == ["k_beta"] and not suffix:
+            yield (
+                "The storage zone does nearly all of the spreading, so the data give k_beta only an upper "
+                "limit. effective_dispersion is that of both together."
+            )

@@ -1,5 +1,6 @@
 """Calibration: search, refine, and say how well the parameters are known."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -31,9 +32,9 @@ class SearchOptions:
     profile: bool | None = None
 
     def __post_init__(self) -> None:
-        for name in ("starts", "steps"):
+        for name, most in (("starts", 1000), ("steps", math.inf)):
             if getattr(self, name) is not None:
-                require_count(name, getattr(self, name), 1)
+                require_count(name, getattr(self, name), 1, most)
         if self.optimizer is not None and not isinstance(self.optimizer, optax.GradientTransformation):
             raise InputError("optimizer is not an optax optimiser. Give one such as optax.adam(0.02).")
 

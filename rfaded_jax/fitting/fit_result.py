@@ -11,6 +11,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.derived import Derived, propagate
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, quantile
@@ -21,7 +22,7 @@ from rfaded_jax.model.errors import InputError, require_level
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import is_noise
-from rfaded_jax.model.params import Params
+from rfaded_jax.model.params import Params, params_of
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
 
@@ -66,6 +67,13 @@ class FitResult:
         """How closely the curve follows the data, overall and in each series."""
         return goodness_of(self.observations, self.fitted, self.values["background"])
 
+    @cached_property
+    def derived(self) -> dict[str, Derived]:
+        """Mean velocity, residence time and the like, each with a `value` and a 95% `interval`."""
+        return propagate(
+            self, quantile(degrees_of_freedom(self.free, int(np.sum(~self.observations.censored))))
+        )
+
     @property
     def inflation(self) -> float:
         """The factor on the variances by which intervals and bands allow for correlated residuals."""
@@ -94,7 +102,7 @@ class FitResult:
     @property
     def params(self) -> Params:
         """The transport parameters, ready for `solve` or `predict`."""
-        return Params(**{name: self.parameters[name].value for name in self._forward.transport})
+        return params_of({name: self.parameters[name].value for name in self._forward.transport})
 
     @property
     def experiment(self) -> Experiment:

@@ -131,7 +131,7 @@ def trace_profile(
             found = descend(held, held.linearise(guess), steps=40, enough=2e-3).point
             if restart is not None and 2 * (found.loss - best.loss) > threshold:
                 fresh = descend(held, restart(held), steps=100, enough=2e-3).point
-                if fresh.loss < found.loss - 0.1:
+                if fresh.loss < found.loss - 0.1 and held.ordered(fresh) is fresh:
                     found, z = fresh, fresh.z
                     # The points so far on this side may have been stuck too.
                     lost = 2 * (fresh.loss - best.loss)

@@ -117,6 +117,7 @@ def distinct(calibration: Calibration, optima: list[Optimum]) -> list[Optimum]:
     modelled = np.array([not is_noise(name) for name in calibration.coordinates.names])
     kept: list[Optimum] = []
     for optimum in sorted(optima, key=lambda optimum: optimum.point.loss):
+        optimum = optimum._replace(point=calibration.ordered(optimum.point))
         if not any(_same(better.point, optimum.point, modelled) for better in kept):
             kept.append(optimum)
     return kept

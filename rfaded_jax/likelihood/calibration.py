@@ -16,8 +16,9 @@ from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.likelihood.likelihood import Likelihood, Weighting, series_index
 from rfaded_jax.likelihood.rough_fit import RoughFit
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS
+from rfaded_jax.model.parameters import PARAMETERS, kind_of
 from rfaded_jax.model.tracing import Numbers
+from rfaded_jax.model.zones import in_order, with_retardation
 from rfaded_jax.prediction.compiled import Solver, bound
 from rfaded_jax.prediction.forward import Forward, Values, scaled
 from rfaded_jax.prediction.points import Points, capacity, row_blocks
@@ -137,7 +138,7 @@ class Calibration:
 
     def values(self, z: Float[np.ndarray, " p"]) -> dict[str, float]:
         """Every parameter by name, as numbers."""
-        return {name: float(value) for name, value in self.coordinates.values(z).items()}
+        return {name: float(value) for name, value in with_retardation(self.coordinates.values(z)).items()}
 
     @cached_property
     def solver(self) -> Solver:
@@ -165,6 +166,14 @@ class Calibration:
         point = Linearisation._make([np.asarray(z), signal, slopes, *found])
         finite = np.isfinite(point.loss + point.gradient.sum() + point.curvature.sum())
         return point._replace(loss=float(point.loss) if finite else np.inf)
+
+    def ordered(self, point: Linearisation) -> Linearisation:
+        """The same model with the slower of two free storage zones second."""
+        if not any(kind_of(name) == "storage2" for name in self.coordinates.names):
+            return point
+        values = self.values(point.z)
+        ordered = in_order(values, self.coordinates.names)
+        return point if ordered == values else self.linearise(self.coordinates.locate({}, ordered))
 
     def _expand(self, z: np.ndarray, signal: np.ndarray, slopes: np.ndarray, held: np.ndarray) -> list[Any]:
         """The fields of `Linearisation` from `loss` on, summed or joined over the blocks."""

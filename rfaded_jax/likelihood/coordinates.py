@@ -15,6 +15,7 @@ from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of, traceable
 from rfaded_jax.model.plume import holdup, lean
 from rfaded_jax.model.tracing import Numbers, Scalar, is_exactly, is_traced
+from rfaded_jax.model.zones import with_retardation
 
 
 class Scales(eqx.Module):
@@ -54,7 +55,12 @@ class Scales(eqx.Module):
         # A user's own parameter may bear the name of a memory term's.
         values = {key: value for key, value in values.items() if key not in self.units}
         if parameter.against == "holdup":
+            values = with_retardation(values)
             unit = unit * holdup(values, self.time)
+        elif parameter.against == "retardation" and "total_retardation" in values:
+            unit = unit * (
+                values["total_retardation"] - (values.get("storage", 0.0) if name == "storage2" else 0)
+            )
         elif parameter.against == "retardation":
             # A fast zone, or a short memory, is retardation to the data.
             earlier = {key: values.get(key) for key in takewhile(kind_of(name).__ne__, PARAMETERS)}

@@ -21,6 +21,7 @@ from rfaded_jax.model.parameters import (
 )
 from rfaded_jax.model.params import OPTIONAL, TRANSPORT
 from rfaded_jax.model.presets import MODELS
+from rfaded_jax.model.zones import check_total
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,10 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
     levels = levels if observations.sigma is None else ("noise_factor",)
     noise = (*levels, "correlation_range", "correlation_share") if options.correlated else levels
     named = {*MODELS[options.model], *options.fix, *options.free, *options.start}
-    built_in = [*TRANSPORT, *(name for name in OPTIONAL if name in named - set(options.extra))]
+    built_in = [
+        *TRANSPORT,
+        *(name for name in (*OPTIONAL, "total_retardation") if name in named - set(options.extra)),
+    ]
     for name in options.extra:
         if kind_of(name) in (*built_in, *MODELS[options.model]) or role_of(name) not in ("transport", "own"):
             raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
@@ -67,6 +71,7 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
                     f"Free {needed} too, or fix it at another value."
                 )
             fixed[name] = table[name].default
+    check_total(options.fix, (*options.free, *options.start))
     for name in options.start:
         if name in fixed:
             raise InputError(

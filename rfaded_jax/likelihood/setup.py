@@ -19,9 +19,11 @@ from rfaded_jax.model.params import Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import as_arrays
 from rfaded_jax.model.wording import counted
+from rfaded_jax.model.zones import stored
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.methods import check_points, choose_method
 from rfaded_jax.prediction.points import Points
+from rfaded_jax.solvers.grid.guards import check_gradient_memory
 
 
 @jax.enable_x64()
@@ -42,6 +44,10 @@ def set_up(observations: Observations, options: Options) -> Calibration:
     points, likelihood = Points.of(observations.x, observations.t)[0], Likelihood.of(observations, options)
     check_points(setting, points, options.grid)
     check_data(observations, options, parameters)
+    if options.grid is not None:
+        check_gradient_memory(
+            options.grid, len(terms.memory), sum(map(forward.shapes_signal, parameters.free))
+        )
     if not (
         terms.low_order or "k_beta" in parameters.free or params.k_beta > 0 or isinstance(setting, Problem)
     ):
@@ -69,6 +75,10 @@ def set_up(observations: Observations, options: Options) -> Calibration:
 def _ordinary(parameters: FreeParameters, observations: Observations, options: Options) -> dict[str, float]:
     """For each free built-in parameter a value that keeps its term on, and passes every check."""
     special = {"beta": 1.5, "t0": float(observations.t.max()), "x0": float(observations.x.min())}
+    if "total_retardation" in options.fix:
+        special |= dict.fromkeys(
+            ("storage", "storage2"), (options.fix["total_retardation"] - stored(options.fix)) / 3
+        )
     if not isinstance(options.domain, str):
         special["x0"] = float(np.mean(options.domain))
     return {name: special.get(name, 0.5) for name in parameters.free if name not in options.extra}
@@ -94,6 +104,9 @@ def _limits(observations: Observations, options: Options, scales: Scales, plume:
     onset = plume.t0 + (0.0 if options.inflow is None else options.inflow[0][0])
     oldest = max(float(observations.t.max() - onset), plume.age) / float(scales.time)
     limits = {"tau": (0.0, oldest), "duration": (0.0, oldest), "t0": (-math.inf, oldest)}
+    if total := options.fix.get("total_retardation"):
+        room = 1 - options.fix.get("storage2", 0.0) / total
+        limits |= {"storage": (0.0, 0.999 * room), "storage2": (0.0, 0.999)}
     ranges = {name: ends for name, (_, *ends) in options.extra.items()}
     if options.domain == "column" or (options.concentration == "flux" and plume.velocity >= 0):
         limits["velocity"] = (1e-9, math.inf)
@@ -122,6 +135,7 @@ def check_data(observations: Observations, options: Options, parameters: FreePar
     if np.ptp(observations.c) == 0:
         raise InputError(f"Every concentration is {detected[0]:g}, so there is no curve. Check the c column.")
     _check_signs(observations, options)
+    _check_balance(observations, options, parameters)
     background = parameters.fixed.get("background")
     if background is not None and options.problem is None and options.source != "inflow":
         _check_signal(observations, options, background)
@@ -137,6 +151,20 @@ def _check_signs(observations: Observations, options: Options) -> None:
             f"{options.noise} noise needs concentrations above zero, but the data hold {bad.size} zero or "
             f"negative (c = {c:g} at x = {x:g}, t = {t:g}). Give a detection limit (--detection-limit), "
             "leave them out (--drop-zeros), or use mixed noise."
+        )
+
+
+def _check_balance(observations: Observations, options: Options, parameters: FreeParameters) -> None:
+    if options.discharge is not None and (options.injected is None or len(options.discharge) > 1):
+        raise InputError(
+            "One discharge and the injected mass give the recovery. Add --injected, and give one."
+        )
+    passes = options.source == "pulse" or (options.source == "step" and parameters.fixed.get("duration") != 0)
+    stations = np.unique(observations.x).size <= len(observations) / 3 and not options.cumulative
+    if options.injected is not None and not (passes and stations and options.problem is None):
+        raise InputError(
+            "The injected mass gives a discharge only from the curve of a pulse, or of a step with a "
+            "duration, at stations. Leave it out; rfaded moments takes a plateau."
         )
 
 

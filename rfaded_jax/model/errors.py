@@ -1,5 +1,6 @@
 """The error that bad input raises, and the checks that many places share."""
 
+import math
 from collections.abc import Collection
 from difflib import get_close_matches
 from numbers import Integral
@@ -18,10 +19,11 @@ def require_choice(what: str, value: object, choices: Collection[str]) -> None:
     raise InputError(f"Unknown {what} {value!r}.{hint} Choose from: {', '.join(choices)}.")
 
 
-def require_count(name: str, value: object, least: int) -> None:
-    """Raise unless `value` is a whole number of `least` or more."""
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} = {value!r} is out of range. Give a whole number, {least} or more.")
+def require_count(name: str, value: object, least: int, most: float = math.inf) -> None:
+    """Raise unless `value` is a whole number from `least` to `most`."""
+    if not isinstance(value, Integral) or not least <= int(value) <= most:
+        allowed = f"{least} or more" if most == math.inf else f"{least} to {most:,}"
+        raise InputError(f"{name} = {value!r} is out of range. Give a whole number, {allowed}.")
 
 
 def require_level(level: float) -> None:

@@ -22,7 +22,7 @@ class Options:
     """The options that `fit`, `sample`, `compare` and `numpyro_model` share. `fit` describes each.
 
     `experiment` says what kind of release and reading it is; its numbers stand in `fix` and `start`.
-    Each of `extra` is (start, lower, upper).
+    Each of `extra` is (start, lower, upper). `injected` and `discharge` are in the data's own units.
     """
 
     model: str = "riesz"
@@ -40,6 +40,8 @@ class Options:
     grid: Grid | None = None
     problem: Problem | Callable[..., Problem] | None = None
     extra: Mapping[str, Any] = field(default_factory=dict)
+    injected: float | None = None
+    discharge: tuple[float, ...] | None = None
 
     # The keywords of `fit` that the experiment holds.
     source, inflow, domain, inlet, concentration = (
@@ -73,6 +75,8 @@ class Options:
             raise InputError(
                 f"student_t = {self.student_t} is out of range. Give degrees of freedom above 1; 4 is usual."
             )
+        if self.discharge is not None:
+            vars(self)["discharge"] = tuple(self.discharge)
         self._check_own_problem()
 
     def _check_own_problem(self) -> None:

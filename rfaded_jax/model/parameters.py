@@ -91,6 +91,8 @@ PARAMETERS: dict[str, Parameter] = {
         needs=("beta",), starts=(0.0, -1.0, 1.0), at_lower="the whole heavy tail points toward smaller x",
         at_upper="the whole heavy tail points toward larger x"),
     "retardation": Parameter("transport", *_POSITIVE, ("LogNormal", 0.0, 1.5), default=1.0),
+    # It can only be fixed, and retardation then follows from it.
+    "total_retardation": Parameter("transport", *_POSITIVE, ("LogNormal", 0.0, 1.5), default=1.0),
     # The model's slope in tempering is infinite at 0, so a search stops short of that.
     "tempering": Parameter("transport", *_FROM_ZERO, "log", ("LogNormal", 0.0, 3.0), per_time=True, off=0.0,
         needs=("k_gamma",), starts=(1.0, 0.01, 30.0), more_starts=3,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import equinox as eqx
 from rfaded_jax.model.memory import MEMORY, MemoryTerm, memory_of
 from rfaded_jax.model.parameters import check_range
 from rfaded_jax.model.tracing import Scalar, is_exactly
+from rfaded_jax.model.zones import with_retardation
 
 
 class Params(eqx.Module):
@@ -71,6 +73,11 @@ class Params(eqx.Module):
     def __check_init__(self) -> None:
         for name, value in values_of(self).items():
             check_range(name, value)
+
+
+def params_of(values: Mapping[str, Scalar]) -> Params:
+    """`Params` from transport parameters by name, among which may be `total_retardation`."""
+    return Params(**{name: v for name, v in with_retardation(values).items() if name != "total_retardation"})
 
 
 def values_of(params: Params) -> dict[str, Scalar]:

@@ -17,9 +17,9 @@ MODELS: dict[str, tuple[str, ...]] = {
 }
 """The transport parameters that each model leaves free."""
 
-COMPARED = ("ade", "skewed", "memory", "delay")
+COMPARED = ("ade", "skewed", "memory", "delay", "storage", "tempered")
 """The models that `compare` fits unless it is told."""
 
-LATE_TAIL = ("memory", "delay", "skewed")
+LATE_TAIL = ("storage", "tempered", "memory")
 WIDE_TAIL = ("skewed", "riesz", "memory")
 """The models that give a station's curve a late tail, and those that give a snapshot a long one."""

@@ -10,12 +10,14 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.derived import Derived, summarise_draws
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
 from rfaded_jax.likelihood.likelihood import Likelihood
 from rfaded_jax.model.errors import InputError, require_count
 from rfaded_jax.model.options import Options
+from rfaded_jax.model.zones import with_retardation
 from rfaded_jax.posterior.marginals import Marginal, tails
 from rfaded_jax.posterior.pointwise import left_out, with_noise
 from rfaded_jax.prediction.forward import Forward
@@ -67,6 +69,11 @@ class Posterior:
             return self.fit.goodness
         return goodness_of(self.observations, self._fitted, self._central["background"])
 
+    @cached_property
+    def derived(self) -> dict[str, Derived]:
+        """Mean velocity, residence time and the like, each with its median `value` and 95% `interval`."""
+        return summarise_draws(self.fit, self.draws)
+
     @property
     def observations(self) -> Observations:
         """The data, as read."""
@@ -90,7 +97,7 @@ class Posterior:
     @property
     def values(self) -> dict[str, float]:
         """Every parameter by name: its median, or the value at which it is fixed."""
-        return self.fit.values | {name: marginal.median for name, marginal in self.parameters.items()}
+        return with_retardation(self.fit.values | {name: one.median for name, one in self.parameters.items()})
 
     @property
     def correlation(self) -> Float[np.ndarray, "p p"]:

@@ -11,6 +11,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.search import Progress
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import require_count
+from rfaded_jax.model.zones import in_order
 from rfaded_jax.posterior.accuracy import measure_shift
 from rfaded_jax.posterior.chains import Chains, counting
 from rfaded_jax.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
@@ -24,6 +25,7 @@ from rfaded_jax.prediction.resolution import Accuracy, Resolution, refine
 
 _FIRST_LENGTH, _MOST_RUNS = 500, 3
 _ROUNDS = (0.15, 0.3, 0.35, 0.2)  # Shares of the warm-up. The maps are fitted anew between them.
+_MOST_STATES = 10**6  # Of all chains. Each takes about a kilobyte.
 _LEAST_MASS = 1e-3
 _CHECKED_DRAWS = 16
 _FEW_DIVERGENT = 0.005
@@ -41,9 +43,11 @@ class SamplerOptions:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, least in {"chains": 1, "draws": FEWEST_DRAWS, "warmup": 20, "seed": 0}.items():
-            if name != "draws" or self.draws is not None:
-                require_count(name, getattr(self, name), least)
+        require_count("chains", self.chains, 1, 256)
+        require_count("seed", self.seed, 0)
+        require_count("warmup", self.warmup, 20, _MOST_STATES // self.chains)
+        if self.draws is not None:
+            require_count("draws", self.draws, FEWEST_DRAWS, _MOST_STATES // self.chains)
 
 
 def draw_posterior(
@@ -61,13 +65,13 @@ def draw_posterior(
         import_arviz()  # Now, since an interrupt in the middle of its import would leave it unusable.
         interrupted = False
         try:
-            _draw(chains, sampling, progress)
+            _draw(chains, priors, sampling, progress)
         except KeyboardInterrupt:
             if max(_length(chains.draws), _length(chains.abandoned)) < FEWEST_DRAWS:
                 raise
             interrupted = True
         progress("Checking the draws")
-        table = _table(max(chains.draws, chains.abandoned, key=_length))
+        table = _table(max(chains.draws, chains.abandoned, key=_length), priors)
         draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
         posterior = Posterior(
             fit=fit,
@@ -121,7 +125,7 @@ def _spread_out(recent: Sequence[Sequence[State]], priors: Priors) -> list[dict[
     return [dict(zip(priors.names, state.values, strict=True)) for state in picked]
 
 
-def _draw(chains: Chains, sampling: SamplerOptions, progress: Progress) -> None:
+def _draw(chains: Chains, priors: Priors, sampling: SamplerOptions, progress: Progress) -> None:
     """The draws that were asked for; or else more and more, until they are enough.
 
     Where they show that the warm-up missed part of the posterior, they become warm-up themselves.
@@ -131,7 +135,7 @@ def _draw(chains: Chains, sampling: SamplerOptions, progress: Progress) -> None:
         chains.sample(length - len(chains.draws[0]), counting(progress, "Drawing", length * sampling.chains))
         if not retries:
             return
-        table = _table(chains.draws)
+        table = _table(chains.draws, priors)
         r_hat, *sizes = np.array([diagnose(draws) for draws in np.moveaxis(table["values"], -1, 0)]).T
         enough = r_hat.max() < 1.01 and np.min(sizes) > ENOUGH
         diverged = table["diverging"].mean() > _FEW_DIVERGENT
@@ -145,13 +149,16 @@ def _draw(chains: Chains, sampling: SamplerOptions, progress: Progress) -> None:
         length *= 1 if enough else 2
 
 
-def _table(records: Sequence[Sequence[State]]) -> dict[str, np.ndarray]:
+def _table(records: Sequence[Sequence[State]], priors: Priors) -> dict[str, np.ndarray]:
     """Each field of the states, by chain and draw. After an interrupt the shortest chain sets the length."""
     length = _length(records)
-    return {
+    table = {
         name: np.array([[getattr(state, name) for state in record[:length]] for record in records])
         for name in ("values", "mode", "lp", "acceptance_rate", "n_steps", "diverging", "energy", "step_size")
     }
+    draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
+    draws = in_order(draws, [name for name, prior in priors.items() if not prior.own])
+    return table | {"values": np.stack(list(draws.values()), axis=-1)}
 
 
 def _length(records: Sequence[Sequence[State]]) -> int:

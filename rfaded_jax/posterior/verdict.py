@@ -5,9 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rfaded_jax.fitting.advice import curve_warnings
-from rfaded_jax.fitting.diagnostics import limit_warnings, listed, noise_warnings, open_warnings
-from rfaded_jax.model.parameters import is_noise
-from rfaded_jax.model.params import TRANSPORT
+from rfaded_jax.fitting.diagnostics import (
+    limit_warnings,
+    listed,
+    noise_warnings,
+    open_warnings,
+    zone_warnings,
+)
+from rfaded_jax.model.parameters import is_noise, role_of
 from rfaded_jax.posterior.accuracy import SMALL_MOVE
 from rfaded_jax.posterior.marginals import ENOUGH, stated_draws
 from rfaded_jax.posterior.nuts import DEPTH
@@ -31,6 +36,7 @@ def judge(posterior: Posterior, priors: Priors) -> tuple[list[str], list[str]]:
         *_accuracy(posterior),
         *_priors(posterior, priors),
         *growth_warnings(*posterior._forward.parts(posterior._central), float(fit.observations.t.max())),
+        *zone_warnings(fit, posterior.derived),
         *limit_warnings(fit),
         *([] if any(prior.own for prior in priors.each) else open_warnings(fit)),
         *noise_warnings(fit, sampled=True),
@@ -76,7 +82,7 @@ def _remedy(posterior: Posterior) -> str:
     if not long and (size > 0.1 * modes.size or modes.shape[1] < 200):
         return "Ask for more draws."
     slowest = sorted(posterior.parameters, key=lambda name: posterior.parameters[name].ess_bulk)
-    slowest = sorted(slowest[: max(2, len(slowest) // 2)], key=lambda name: name not in TRANSPORT)[:2]
+    slowest = sorted(slowest[: max(2, len(slowest) // 2)], key=lambda name: role_of(name) != "transport")[:2]
     reach = " and ".join(
         "{} from {:.3g} to {:.3g}".format(name, *posterior.parameters[name].interval) for name in slowest
     )

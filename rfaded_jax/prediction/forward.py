@@ -15,7 +15,7 @@ from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import kind_of
-from rfaded_jax.model.params import Params
+from rfaded_jax.model.params import Params, params_of
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays
 from rfaded_jax.prediction.meshing import choose_mesh
@@ -77,7 +77,7 @@ class Forward(eqx.Module):
 
     def parts(self, values: Values) -> tuple[Setting, Params]:
         """The setting, with an amplitude of one, and the transport parameters."""
-        params, template = Params(**{name: values[name] for name in self.transport}), self.template
+        params, template = params_of({name: values[name] for name in self.transport}), self.template
         if isinstance(template, Experiment):
             names = filter(self.shapes_signal, SOURCE_PARAMETERS[template.source])
             return replace(template, **{name: values[name] for name in names}), params

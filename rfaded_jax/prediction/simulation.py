@@ -14,9 +14,10 @@ from rfaded_jax.model.experiment import RELEASE, SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS, disabled_by
-from rfaded_jax.model.params import OPTIONAL, TRANSPORT, Params, Terms, values_of
+from rfaded_jax.model.params import OPTIONAL, TRANSPORT, Params, Terms, params_of, values_of
 from rfaded_jax.model.plume import holdup, peak
 from rfaded_jax.model.presets import MODELS
+from rfaded_jax.model.zones import check_total
 from rfaded_jax.prediction.methods import choose_method
 from rfaded_jax.prediction.points import finite_numbers
 from rfaded_jax.prediction.predict import predict
@@ -44,11 +45,12 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
     """Run `predict` in float64 at every pair of `x` and `t`, either of which may be empty."""
     x, t = finite_numbers("x", x), finite_numbers("t", t)
     for name in options.fix:
-        require_choice("parameter", name, (*TRANSPORT, *OPTIONAL, *RELEASE))
+        require_choice("parameter", name, (*TRANSPORT, *OPTIONAL, "total_retardation", *RELEASE))
+    check_total(options.fix)
     if "k_beta" not in options.fix and ("beta" in options.fix or not options.fix.get("k_alpha")):
         options = replace(options, fix={"k_beta": 1.0, **options.fix})
     o = options
-    params = Params(**{name: value for name, value in o.fix.items() if name not in RELEASE})
+    params = params_of({name: value for name, value in o.fix.items() if name not in RELEASE})
     release: dict[str, Any] = {name: value for name, value in o.fix.items() if name in RELEASE}
     experiment = replace(o.experiment, **release)
     if params.k_beta == params.k_alpha == 0:

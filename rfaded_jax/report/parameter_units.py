@@ -1,8 +1,9 @@
 """The units of the parameters, from those of the data."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.derived import POWERS, discharge_unit
 from rfaded_jax.likelihood.likelihood import chain_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS, kind_of
@@ -17,6 +18,14 @@ def parameter_units(values: Mapping[str, float], data: Observations, options: Op
         return dict.fromkeys(values, "")
     symbols = {role: data.units.get(role) or f"[{role}]" for role in ("c", "x", "t")}
     return {name: _product(symbols, _powers(kind_of(name), values, data, options)) for name in values}
+
+
+def derived_units(names: Iterable[str], data: Observations) -> dict[str, str]:
+    """The unit of each derived quantity."""
+    symbols = {role: data.units.get(role) or f"[{role}]" for role in "xt"}
+    powers = {name: dict(zip("xt", POWERS.get(kind_of(name), (0, 0)), strict=True)) for name in names}
+    units = {name: _product(symbols, powers[name]) if data.units else "" for name in powers}
+    return units | {name: discharge_unit(data.units) for name in units if kind_of(name) == "discharge"}
 
 
 def _powers(kind: str, values: Mapping[str, float], data: Observations, options: Options) -> dict[str, float]:

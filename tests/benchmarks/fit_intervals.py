@@ -1,6 +1,6 @@
 """How often the 95% intervals of a default fit hold the truth, on synthetic data in random units.
 
-    python tests/benchmarks/fit_intervals.py [DATA_SETS]
+    python tests/benchmarks/fit_intervals.py [DATA_SETS [MODEL...]]
 
 The data come from `predict`, with 1% to 5% of relative noise and a little absolute noise. So this tests
 the search and the errors, and not the solver.
@@ -24,6 +24,9 @@ DESIGNS = [
     ("memory", "one station", STATION, {}),
     ("delay", "one station", STATION, {}),
     ("delay", "a step in a column", STATION, COLUMN),
+    ("storage", "one station", STATION, {}),
+    ("tempered", "one station", STATION, {}),
+    ("rfaded", "three snapshots", SNAPSHOTS, {}),
 ]
 
 
@@ -31,18 +34,22 @@ def draw_truth(model, length, time, uniform):
     width = length * uniform(0.06, 0.25)
     passage = time * width / length
     truth = {"velocity": length / time}
-    if model in ("riesz", "skewed"):
+    if model in ("riesz", "skewed", "rfaded"):
         truth["beta"] = uniform(1.2, 1.9)
     truth["k_beta"] = width ** truth.get("beta", 2.0) / time / 2
     if model == "skewed":
         truth["skew"] = uniform(-1, 1)
-    if model == "riesz":
+    if model in ("riesz", "rfaded"):
         truth["alpha"] = uniform(0.25, 0.85)
         truth["k_alpha"] = uniform(0.1, 0.4) * width ** truth["alpha"] / time
-    if model in ("memory", "delay"):
+    if model in ("memory", "delay", "tempered", "rfaded"):
         truth["gamma"] = uniform(0.25, 0.8)
         truth["k_gamma"] = uniform(0.2, 0.7) * passage ** truth["gamma"] / time
-    if model == "delay":
+    if model == "tempered":
+        truth["tempering"] = uniform(0.5, 3) / time
+    if model == "storage":
+        truth |= {"exchange": 10 ** uniform(-0.5, 0.7) / time, "storage": uniform(0.15, 0.8)}
+    if model in ("delay", "rfaded"):
         truth["tau"] = passage * uniform(0.4, 1.5)
     return truth
 
@@ -58,14 +65,18 @@ def trial(model, points, options, random):
     return result.converged, [ends[0] <= truth[name] <= ends[1] for name, ends in intervals.items() if ends]
 
 
-def main(count=100):
+def main(count=100, *models):
     jax.config.update("jax_enable_x64", True)
     print("| model | data | converged | intervals | that hold the truth |\n" + "|---" * 5 + "|")
     for number, (model, label, points, options) in enumerate(DESIGNS):
-        trials = [trial(model, points, options, np.random.default_rng([number, i, 1])) for i in range(count)]
+        if models and model not in models:
+            continue
+        trials = [
+            trial(model, points, options, np.random.default_rng([number, i, 1])) for i in range(int(count))
+        ]
         converged, held = sum(done for done, _ in trials), [hit for _, hits in trials for hit in hits]
         print(f"| `{model}` | {label} | {converged} | {len(held)} | {np.mean(held):.1%} |", flush=True)
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*sys.argv[1:])

@@ -139,3 +139,29 @@ def test_sand_columns_match_cxtfit(field_data, depth, velocity, k_beta):
     for name, (value, error) in {"velocity": velocity, "k_beta": k_beta}.items():
         assert result.values[name] == pytest.approx(value, rel=1e-3)
         assert result.parameters[name].stderr == pytest.approx(error, rel=0.05)
+
+
+@slow
+def test_glendale_matches_cxtfit(field_data):
+    fix = {"c0": 1, "duration": 2.4816, "velocity": 37.5, "total_retardation": 1}
+    column = {"domain": "column", "concentration": "flux", "source": "step"}
+    result = rf.fit(field_data / "glendale/tidy.csv", "storage", fix=fix, noise="gaussian", **column)
+    assert result.sse == pytest.approx(0.007364, rel=5e-3)
+    assert_values(result, {"k_beta": 15.55, "storage": 0.1776, "exchange": 1.090}, rel=0.01)
+    own_terms = [result.derived[name].value for name in ("cxtfit_beta", "cxtfit_omega")]
+    assert own_terms == pytest.approx([0.8227, 0.8705], rel=0.01)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("path", "better", "worse"),
+    [
+        ("red-cedar/tidy-1400m.csv", "storage", "delay"),
+        ("red-cedar/tidy-3100m.csv", "storage", "delay"),
+        ("andrews/tidy.csv", "memory", "storage"),
+    ],
+)
+def test_the_default_contest(field_data, path, better, worse):
+    comparison = rf.compare(field_data / path)
+    print(comparison)
+    assert list(comparison.results).index(better) < list(comparison.results).index(worse)

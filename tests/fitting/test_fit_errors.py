@@ -59,17 +59,19 @@ def test_a_stated_sigma_is_believed_and_checked():
 
 
 def test_mixed_noise_is_reweighted_least_squares_and_gives_aicc():
-    c = noisy(CLEAN, 2, relative=0.05, absolute=0.01)
+    # With both tails: without them, two splits of the noise into its parts are about equally likely.
+    t = np.linspace(2.0, 12.0, 40)
+    c = noisy(curve(t, **TRUTH), 2, relative=0.05, absolute=0.01)
 
     def loss(levels, model):
         return -stats.norm.logpdf(c, model, np.hypot(levels[0], levels[1] * model)).sum()
 
     sigma = None
     for _ in range(8):
-        values = optimize.curve_fit(curve, T, c, [*TRUTH.values()], sigma)[0]
-        best = optimize.minimize(loss, [0.01, 0.05], curve(T, *values), method="Nelder-Mead", tol=1e-10)
-        sigma = np.hypot(best.x[0], best.x[1] * curve(T, *values))
-    result = rf.fit(rf.Observations(10.0, T, c), "ade")
+        values = optimize.curve_fit(curve, t, c, [*TRUTH.values()], sigma)[0]
+        best = optimize.minimize(loss, [0.01, 0.05], curve(t, *values), method="Nelder-Mead", tol=1e-10)
+        sigma = np.hypot(best.x[0], best.x[1] * curve(t, *values))
+    result = rf.fit(rf.Observations(10.0, t, c), "ade")
     for name, value in zip(result.free, [*values, *np.abs(best.x)], strict=True):
         assert result.values[name] == pytest.approx(value, abs=0.05 * result.parameters[name].stderr), name
     assert result.aicc == pytest.approx(2 * best.fun + 2 * 5 + 2 * 5 * 6 / (40 - 5 - 1), abs=0.1)

@@ -78,7 +78,7 @@ def test_intervals_allow_for_correlation_and_least_squares_keeps_its_standard_er
 
 
 def test_a_posterior_is_as_wide_as_its_fit_keeps_its_warnings_and_is_saved_whole(tmp_path):
-    result = fit(tailed(0), fix={"k_beta": 0.35})
+    result = fit(tailed(0), fix={"k_beta": 0.6})
     posterior = rf.sample(result, chains=2, draws=300, progress=False)
     assert posterior.parameters["velocity"].sd == pytest.approx(result.parameters["velocity"].stderr, rel=0.3)
     assert posterior.goodness.misses and result.warnings[0] in posterior.warnings

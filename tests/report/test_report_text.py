@@ -152,7 +152,7 @@ def test_the_comparison_lists_the_best_first_with_akaike_weights():
         row(ranking, "better")
         == f"better 4 1 0.9990 0.0190 -0.9% -150.6 0.0 {1 / (1 + math.exp(-1)):.3f} 1 warning"
     )
-    assert row(ranking, "worse") == "worse 4 2 -148.6 2.0 0.269 did not converge"
+    assert row(ranking, "worse") == "worse 4 2 0.9990 0.0190 -0.9% -148.6 2.0 0.269 did not converge"
     assert "better: Mind." in str(ranking)
     record = json.loads(json.dumps(ranking.to_dict(), allow_nan=False))
     assert [rank["model"] for rank in record["table"]] == list(record["results"]) == ["better", "worse"]

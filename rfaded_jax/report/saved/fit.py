@@ -11,6 +11,7 @@ import numpy as np
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate
@@ -21,17 +22,17 @@ from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import scope_of
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
-from rfaded_jax.report.parameter_units import parameter_units
+from rfaded_jax.report.parameter_units import derived_units, parameter_units
 from rfaded_jax.report.saved.csv_tables import numbers, read_table, write_table
 from rfaded_jax.report.saved.folder import Saved, damaged, plain
+from rfaded_jax.report.saved.observations import HOW_READ, observation_columns, read_saved_observations
 
 Record = Mapping[str, Any]
 
 _SIMPLE_OPTIONS = (
     *("model", "source", "domain", "inlet", "concentration", "fix", "free", "start", "noise", "student_t"),
-    *("correlated", "mass_per_series", "bin_width", "cumulative", "method"),
+    *("correlated", "mass_per_series", "bin_width", "cumulative", "method", "injected", "discharge"),
 )
-HOW_READ = ("units", "release", "notes", "warnings")
 
 
 def fit_record(fit: FitResult) -> dict[str, Any]:
@@ -56,6 +57,7 @@ def fit_record(fit: FitResult) -> dict[str, Any]:
             "most_correlation_share": fit._weighting.most_share if fit.options.correlated else None,
             "warnings": fit.warnings,
             "parameters": parameters,
+            "derived": derived_record(fit.derived, data),
             "fracfit_d": dispersion and {"value": dispersion[0], "stderr": dispersion[1]},
             "covariance": {"parameters": fit.free, "matrix": fit.covariance},
             "profiles": {name: vars(profile) for name, profile in fit.profiles.items()},
@@ -66,6 +68,12 @@ def fit_record(fit: FitResult) -> dict[str, Any]:
             "observations": {name: getattr(data, name) for name in HOW_READ},
         }
     )
+
+
+def derived_record(derived: Mapping[str, Derived], data: Observations) -> dict[str, Any]:
+    """Each derived quantity's value, interval and unit."""
+    units = derived_units(derived, data)
+    return {name: vars(each) | {"unit": units[name] or None} for name, each in derived.items()}
 
 
 def fracfit_dispersion(fit: FitResult) -> tuple[float, float | None] | None:
@@ -185,9 +193,7 @@ ESTIMATE_FILES = ("parameters.csv", "covariance.csv")
 
 def write_samples(fit: FitResult, folder: Path, **more: np.ndarray | None) -> None:
     """Write `SAMPLE_FILES`: what `read_fit` needs besides the fit's record, and `more` columns of curves."""
-    data = fit.observations
-    names = ("x", "t", "c", "sigma", "censored", "series")
-    columns = {name: getattr(data, name) for name in names if getattr(data, name) is not None}
+    columns = observation_columns(fit.observations)
     write_table(folder / "observations.csv", columns)
     curves = {"fitted": fit.fitted, "residual": fit.residuals, "reference": fit._weighting.reference, **more}
     write_table(folder / "fitted.csv", columns | {name: c for name, c in curves.items() if c is not None})
@@ -224,16 +230,10 @@ def write_parameters(folder: Path, record: Record, keys: Sequence[str]) -> None:
 
 def read_fit(saved: Saved, record: Record, problem: Any) -> FitResult:
     """The fit whose `fit_record` is `record`. `problem` is the user's own, given again, or None."""
-    table, model = read_table(saved.file("observations.csv")), read_table(saved.file("fitted.csv"))
+    model = read_table(saved.file("fitted.csv"))
     inflow, own = read_saved_inflow(saved, record), record["options"]["problem"]
     try:
-        observations = Observations(
-            *(numbers(table[name]) for name in "xtc"),
-            sigma=numbers(table["sigma"]) if "sigma" in table else None,
-            censored=numbers(table["censored"]),
-            series=table["series"],
-            **{name: record["observations"][name] for name in HOW_READ},
-        )
+        observations = read_saved_observations(saved, record)
         options = options_from(record["options"], inflow, absent_problem if own else None)
         fit = fit_from(record, observations, options, numbers(model["fitted"]), numbers(model["residual"]))
     except InputError as error:

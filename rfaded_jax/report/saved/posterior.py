@@ -13,6 +13,7 @@ from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.csv_tables import numbers, read_table, write_table
 from rfaded_jax.report.saved.fit import (
+    derived_record,
     fit_record,
     interval_from,
     number_from,
@@ -49,6 +50,7 @@ def posterior_record(posterior: Posterior) -> dict[str, Any]:
             "goodness": asdict(posterior.goodness),
             "warnings": posterior.warnings,
             "parameters": {n: vars(m) | {"unit": units[n] or None} for n, m in posterior.parameters.items()},
+            "derived": derived_record(posterior.derived, posterior.observations),
             "modes": [vars(mode) for mode in posterior.modes],
             "resolution": resolution_record(posterior.resolution),
             "shift": posterior.shift,

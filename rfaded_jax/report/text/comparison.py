@@ -10,7 +10,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.parameters import is_noise, scope_of
 from rfaded_jax.report.saved.fit import number_from
 from rfaded_jax.report.text.document import Document, number
-from rfaded_jax.report.text.phrases import goodness_cells, headline, setup_line
+from rfaded_jax.report.text.phrases import columns_lines, goodness_cells, headline, setup_line
 
 CRITERIA = {"aicc": "AICc", "loo": "LOO"}
 
@@ -49,7 +49,7 @@ def comparison_document(comparison: Comparison) -> Document:
     own = [f"{comparison.best}: {warning}" for warning in comparison.results[comparison.best].warnings]
     return Document(
         headline=headline(subject, goodness, converged=comparison.converged, otherwise="NOT ALL CONVERGED"),
-        before=list(setups) if len(setups) == 1 else [],
+        before=[*columns_lines(data), *(setups if len(setups) == 1 else [])],
         table=[header, *rows],
         align="<>>>>>>>>><",
         after=[(name, _values(fit)) for name, fit in fits.items()],

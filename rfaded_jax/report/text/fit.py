@@ -9,7 +9,9 @@ from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit import fracfit_dispersion
 from rfaded_jax.report.text.document import Document, number, significant
 from rfaded_jax.report.text.phrases import (
+    columns_lines,
     correlation_lines,
+    derived_lines,
     fixed_lines,
     goodness_lines,
     headline,
@@ -33,11 +35,16 @@ def fit_document(fit: FitResult) -> Document:
         headline=headline(
             f"model {options.model} on {data._headline()}", fit.goodness, converged=fit.converged
         ),
-        before=[setup_line(options, has_sigma=data.sigma is not None), ("Method", _method(fit))],
+        before=[
+            *columns_lines(data),
+            setup_line(options, has_sigma=data.sigma is not None),
+            ("Method", _method(fit)),
+        ],
         table=[["parameter", "value", "stderr", "95% interval", "unit", "note"], *_rows(fit, units)],
         align="<>><<<",
         after=[
             *fixed_lines(fixed, options),
+            *derived_lines(fit.derived, data),
             *_fracfit(fit, units["k_beta"]),
             *correlation_lines([fit.free[i] for i in known], fit.correlation[np.ix_(known, known)]),
             ("Misfit", f"sse {fit.sse:.5g}{aicc}, with {len(fit.free)} free parameters"),

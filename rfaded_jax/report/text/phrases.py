@@ -5,10 +5,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.read_options import COLUMNS_READ
+from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import is_noise, kind_of
+from rfaded_jax.report.parameter_units import derived_units
 from rfaded_jax.report.text.document import significant
 
 STRONG = 0.8
@@ -56,7 +60,8 @@ def fixed_lines(fixed: Mapping[str, float], options: Options) -> list[tuple[str,
     shown = {
         name: value
         for name, value in fixed.items()
-        if name in (*options.fix, "x0", "t0") or value != options.parameter(name).default
+        if name in (*options.fix, "x0", "t0")
+        or (value != options.parameter(name).default and kind_of(name) != "retardation")
     }
     return [("Fixed", assignments(shown))] if shown else []
 
@@ -64,6 +69,38 @@ def fixed_lines(fixed: Mapping[str, float], options: Options) -> list[tuple[str,
 def assignments(values: Mapping[str, float]) -> str:
     """Values as --fix takes them."""
     return ", ".join(f"{name}={value:.10g}" for name, value in values.items())
+
+
+def columns_lines(data: Observations) -> list[tuple[str, str]]:
+    """Which columns of a file were read."""
+    read = [
+        note.removeprefix(COLUMNS_READ).rstrip(".") for note in data.notes if note.startswith(COLUMNS_READ)
+    ]
+    return [("Columns", "; ".join(read))] if read else []
+
+
+def derived_lines(derived: Mapping[str, Derived], data: Observations) -> list[tuple[str, str]]:
+    """The derived quantities with their intervals, those in another program's terms under its name."""
+    units, groups = derived_units(derived, data), dict[str, list[str]]()
+    for name, each in derived.items():
+        label = {"cxtfit": "CXTFIT", "otis": "OTIS"}.get(name.partition("_")[0], "Derived")
+        half = float(np.ptp(each.interval)) / 4 if each.interval else None
+        ends = " to ".join(_rounded(end, half) for end in each.interval or ()) or "not determined"
+        words = (
+            name if label == "Derived" else name.partition("_")[2],
+            _rounded(each.value, half),
+            units[name],
+        )
+        groups.setdefault(label, []).append(" ".join(filter(None, words)) + f" ({ends})" * (half != 0))
+    # Without anything that holds tracer back, the mean velocity is a parameter itself.
+    shown = set(derived) - {"mean_velocity", "peclet"}
+    return [(label, ", ".join(parts)) for label, parts in groups.items()] if shown else []
+
+
+def _rounded(value: float, error: float | None) -> str:
+    """Three significant digits, or as many more as show one digit of `error`."""
+    digits = math.ceil(math.log10(abs(value) / error)) + 1 if error and value and math.isfinite(value) else 3
+    return significant(value, min(max(digits, 3), 8), pad=False)
 
 
 def correlation_lines(names: Sequence[str], correlation: np.ndarray) -> list[tuple[str, str]]:

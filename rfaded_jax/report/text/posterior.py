@@ -10,7 +10,9 @@ from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.text.document import Document, number, significant
 from rfaded_jax.report.text.fit import MOST_MASSES, shortened
 from rfaded_jax.report.text.phrases import (
+    columns_lines,
     correlation_lines,
+    derived_lines,
     fixed_lines,
     goodness_lines,
     headline,
@@ -31,6 +33,7 @@ def posterior_document(posterior: Posterior) -> Document:
         headline=headline(subject, posterior.goodness, converged=posterior.converged, otherwise=failed),
         before=[
             ("Sampler", _sampler(posterior)),
+            *columns_lines(data),
             setup_line(options, has_sigma=data.sigma is not None),
             ("Method", f"{method}; refining shifts the means by {shift} sd"),
         ],
@@ -38,6 +41,7 @@ def posterior_document(posterior: Posterior) -> Document:
         align="<>><>><<",
         after=[
             *fixed_lines(fixed, options),
+            *derived_lines(posterior.derived, data),
             ("Priors", _priors(posterior)),
             *correlation_lines(posterior.free, posterior.correlation),
             *goodness_lines(posterior.goodness, posterior.fit),

@@ -1,6 +1,8 @@
 """What `solve` checks before and after a run."""
 
 import warnings
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -53,12 +55,30 @@ def check_memory(problem: Problem, form: Form, grid: Grid, times: int | None) ->
         rows = min(rows, times * (TIME_NODES + 2 * grid.damping))
     copies = 3 + 4 * forced + 5 * len(form.terms.memory)
     numbers = (copies * rows + 80) * grid.nx + 8 * grid.nt + 4 * form.spectral_drift * grid.nx**2
-    needed = numbers * jnp.result_type(float).itemsize
-    available = psutil.virtual_memory().total
-    if needed > available:
+    require_memory(grid, numbers * jnp.result_type(float).itemsize, ", and a gradient more")
+
+
+def check_gradient_memory(grid: Grid, memory_terms: int, tangents: int) -> None:
+    """Refuse a grid on which a fit could not hold its derivatives, or its check on a finer grid."""
+    copies = (3 + 5 * memory_terms) * max(1 + tangents, 8)
+    require_memory(grid, 8 * copies * (grid.nt + 80) * grid.nx, " for a fit")
+
+
+def require_memory(grid: Grid, needed: float, purpose: str) -> None:
+    """Raise if `needed` bytes are more than the machine, a container or a limit on the process allows."""
+    limits = [psutil.virtual_memory().total]
+    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
+        with suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    with suppress(ImportError):
+        import resource
+
+        caps = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [cap for cap in caps if cap > 0]
+    if needed > min(limits):
         raise InputError(
-            f"A grid of {grid.nx:,} x {grid.nt:,} needs about {needed / 1e9:,.1f} GB, and a gradient more; "
-            f"this machine has {available / 1e9:,.1f} GB. Use fewer cells or steps."
+            f"A grid of {grid.nx:,} x {grid.nt:,} needs about {needed / 1e9:,.1f} GB{purpose}; "
+            f"this process may use {min(limits) / 1e9:,.1f} GB. Use fewer cells or steps."
         )
 
 
