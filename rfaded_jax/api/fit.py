@@ -101,6 +101,8 @@ def fit(
     mass_per_series: bool = False,
     bin_width: float | None = None,
     cumulative: bool = False,
+    reaches: str | Sequence[float] | None = None,
+    share: Sequence[str] = (),
     injected: float | str | None = None,
     discharge: float | str | Sequence[float | str] | None = None,
     noise: str = "mixed",
@@ -137,8 +139,12 @@ def fit(
         mass_per_series: Give each snapshot or station its own `mass`, or `c0`.
         bin_width: The data are averages over bins of this width.
         cumulative: The data are the mass to the left of x.
+        reaches: "stations", or the places where reaches end. Each reach gets its own transport
+            parameters and its own `decay`, named like `velocity[reach=1]`.
+        share: Names that have one value in all reaches.
         injected: The mass of tracer, such as "100 kg". `derived` then holds the discharge at each station.
-        discharge: A known one, such as "0.25 m3/s". `derived` then holds the recovery instead.
+        discharge: A known one, such as "0.25 m3/s". `derived` then holds the recovery instead. With
+            reaches give one for the end of each: `decay` is then the loss without the dilution.
         noise: "mixed" has the variance a^2 + (b m)^2, and never gives up the peak of the model m for its
             tails. "gaussian", "sqrt" and "log" have the residuals m - c, (m - c) / sqrt(c) and ln m - ln c.
             Where the data have a sigma, it gives the size of the noise.

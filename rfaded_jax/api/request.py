@@ -17,6 +17,7 @@ from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import EXPERIMENT, Options
 from rfaded_jax.model.parameters import PARAMETERS
+from rfaded_jax.model.reaches import ends_of
 
 _NAMED_SOURCES = ("pulse", "step", "flush")
 
@@ -91,8 +92,32 @@ def _options(
         raise InputError(
             "--source-column and --source-background are for an inflow curve. Give --source FILE."
         )
-    spelled = Options.of(**options)
-    return spelled if experiment is None else _with_experiment(spelled, experiment)
+    reaches, share = options.pop("reaches", None), options.pop("share", ())
+    request = Options.of(**options)
+    request = request if experiment is None else _with_experiment(request, experiment)
+    return replace(
+        request, reaches=None if reaches is None else _ends(reaches, observations, request), share=share
+    )
+
+
+def _ends(reaches: Any, observations: Observations | None, options: Options) -> tuple[float, ...]:
+    if observations is None:
+        return ends_of(reaches)
+    x0 = {**options.start, **options.fix}.get("x0", 0.0)
+    if isinstance(reaches, str) and reaches == "stations":
+        reaches = np.unique(observations.x[observations.x > x0])
+        if not 0 < reaches.size <= len(observations) / 4:
+            raise InputError(
+                f"These data are no curves at stations downstream of x0 = {x0:g}. "
+                "Give the places where the reaches end, as in --reaches 38,105."
+            )
+    ends = ends_of(reaches, x0, float(observations.x.max()))
+    if ends[0] <= x0 or (len(ends) > 1 and ends[-2] >= observations.x.max()):
+        raise InputError(
+            "A reach lies wholly upstream of the release or beyond the last sample, where the data say "
+            "nothing of it. Leave it out."
+        )
+    return ends
 
 
 def _with_experiment(options: Options, experiment: Any) -> Options:

@@ -74,15 +74,20 @@ def simulate(
         x: Places. By default they are chosen to show the plume.
         t: Times, likewise. Every pair of a place and a time is computed.
         **options: `fix` sets the values; if nothing spreads, `k_beta` is 1. `source`, `domain`, `inlet`,
-            `concentration`, `bin_width`, `cumulative`, `method` and `grid` are as for `fit`.
+            `concentration`, `bin_width`, `cumulative`, `method`, `grid`, `reaches` and `discharge`
+            are as for `fit`.
 
     Examples:
         >>> rf.simulate(x=[10, 20], t=[5, 10, 20], fix={"velocity": 1.0}).c.shape
         (3, 2)
     """
     for name in options:
-        require_choice("option", name, (*_OPTIONS, "source_column", "source_background"))
+        require_choice(
+            "option", name, (*_OPTIONS, "source_column", "source_background", "reaches", "discharge")
+        )
     places, times = (np.ravel([] if values is None else values) for values in (x, t))
+    if isinstance(options.get("reaches"), str) and options["reaches"] == "stations":
+        options["reaches"] = np.unique(places)
     return Simulation._of(run_forward(places, times, model, read_options(options)))
 
 

@@ -25,6 +25,7 @@ _FIX: Flags = {
 _FREE: Flags = {
     "free": (list[str] | None, "NAME", "Fit this parameter too, such as x0, t0 or background. Repeatable."),
     "start": (list[str] | None, "NAME=VALUE", "A starting value; none is needed. Repeatable."),
+    "share": (list[str] | None, "NAME", "Fit one value of this parameter for all reaches. Repeatable."),
     "mass_per_series": (bool, None, "Fit one mass, or c0, for each snapshot or station."),
 }
 _EXPERIMENT: Flags = {
@@ -33,12 +34,17 @@ _EXPERIMENT: Flags = {
     "domain": (str | None, "DOMAIN", "line (default), column, or A,B for an interval with absorbing ends."),
     "inlet": (str | None, "KIND", "A column's inlet: flux (default) or concentration."),
     "concentration": (str | None, "KIND", "What the instrument reads: resident (default) or flux."),
+    "reaches": (str | None, "ENDS", "stations, or the places where reaches end, as in 38,105."),
     "bin_width": (float | None, "W", "The values are averages over bins of this width."),
     "cumulative": (bool, None, "The values are the mass to the left of x."),
 }
 _BALANCE: Flags = {
     "injected": (str | None, "MASS", "The mass of tracer, such as '100 kg', which gives the discharge."),
-    "discharge": (str | None, "Q", "A known discharge, such as '0.25 m3/s', which gives the recovery."),
+    "discharge": (
+        str | None,
+        "Q",
+        "A known one, as in '0.25 m3/s', for the recovery. With reaches: Q1,Q2,... at their ends.",
+    ),
 }
 _NOISE: Flags = {
     "noise": (str | None, "NOISE", "mixed (default), gaussian, sqrt or log."),
@@ -63,6 +69,8 @@ def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
         keywords[name] = named_values(f"--{name}", flags[name])
     if flags.get("domain", "line") not in ("line", "column"):
         keywords["domain"] = _interval(flags["domain"])
+    for name in flags.keys() & {"reaches", "discharge"}:
+        keywords[name] = flags[name] if flags[name] == "stations" else flags[name].split(",")
     if "grid" in flags:
         keywords["grid"] = _grid(flags["grid"])
     return keywords
@@ -88,7 +96,13 @@ def _grid(text: str) -> "Grid":
 
 
 with_experiment_options = flag_group(
-    "options", {"Parameters": _FIX, "Experiment": _EXPERIMENT, "Method": _METHOD}, _keywords
+    "options",
+    {
+        "Parameters": _FIX,
+        "Experiment": {**_EXPERIMENT, "discharge": _BALANCE["discharge"]},
+        "Method": _METHOD,
+    },
+    _keywords,
 )
 """The keywords that a forward run takes, in the command's parameter `options`."""
 

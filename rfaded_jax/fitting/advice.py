@@ -13,6 +13,7 @@ from rfaded_jax.fitting.goodness import Goodness, Series, series_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import scoped
 from rfaded_jax.model.presets import LATE_TAIL, MODELS, WIDE_TAIL
+from rfaded_jax.model.reaches import in_reach
 from rfaded_jax.model.zones import stored
 
 _TAIL = 0.01  # The share of the area in a missed tail that is worth a warning.
@@ -54,9 +55,12 @@ def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool) -> str:
     stations = sum(each.axis == "t" for each in curves)
     if options.problem is not None:
         return " ".join(sentences)
-    if fit.goodness.misses and stations > 1:
-        own = "" if options.mass_per_series else ", or give each its own mass (--mass-per-series)"
-        sentences.append(f"One set of values may not suit all stations: fit each by itself (--x){own}.")
+    if fit.goodness.misses and stations > 1 and np.ptp(data.x) and options.reaches is None:
+        fickian = "" if "beta" not in MODELS[options.model] else "--model storage "
+        sentences.append(
+            "The stations disagree: no one set of values suits them all, as when a river changes or gains "
+            f"water on its way. Give each reach its own ({fickian}--reaches stations)."
+        )
     if late > _TAIL and not drifts:
         sentences.append(f"It lacks the late tail, which holds {late:.0%} of the measured area.")
     if symmetric or (late > _TAIL and not drifts):
@@ -65,7 +69,7 @@ def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool) -> str:
         sentences.append(
             f"It lacks a tail that holds {wide:.0%} of the measured mass. Try {_others(fit, WIDE_TAIL)}."
         )
-    elif fit.goodness.misses:
+    elif fit.goodness.misses and len(sentences) == 1:
         sentences.append(
             "Look at the figure, check the release and the background, and compare other models."
         )
@@ -74,8 +78,10 @@ def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool) -> str:
 
 def _others(fit: FitResult, models: Sequence[str]) -> str:
     """Those of `models` that this fit's domain allows, its own left out."""
-    fickian = fit.options.domain == "column" or (
-        fit.options.concentration == "flux" and fit.options.source != "pulse"
+    fickian = (
+        fit.options.domain == "column"
+        or fit.options.reaches
+        or (fit.options.concentration == "flux" and fit.options.source != "pulse")
     )
     return listed(m for m in models if m != fit.options.model and not (fickian and "beta" in MODELS[m]))
 
@@ -167,7 +173,7 @@ def _background(
 
 def _masses(fit: FitResult) -> Iterator[str]:
     """Compare each fitted mass with the mass that its series shows."""
-    data, values, ratios = fit.observations, fit.values, []
+    data, values, ratios = fit.observations, in_reach(fit.values, 1), []
     for label, rows in group_rows(data.series).items():
         x, t, c = data.x[rows], data.t[rows], data.c[rows] - values["background"]
         name = scoped("mass", label) if fit.options.mass_per_series else "mass"

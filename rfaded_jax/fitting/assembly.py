@@ -8,15 +8,15 @@ import numpy as np
 from rfaded_jax.fitting.accuracy import SMALL_SHIFT
 from rfaded_jax.fitting.advice import curve_warnings
 from rfaded_jax.fitting.descent import Optimum
-from rfaded_jax.fitting.diagnostics import noise_warnings, parameter_warnings, rival_warnings, zone_warnings
+from rfaded_jax.fitting.diagnostics import noise_warnings, parameter_warnings, rival_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.search import covering, handicap, rivals_of
 from rfaded_jax.fitting.uncertainty import analyse, estimates
+from rfaded_jax.fitting.zone_advice import zone_warnings
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.wording import counted
 from rfaded_jax.prediction.resolution import Accuracy
-from rfaded_jax.solvers.paper.growth import growth_warnings
 
 
 def assemble_result(
@@ -77,7 +77,7 @@ def assemble_result(
         *stalled,
         *curve_warnings(fit),
         *inaccurate,
-        *growth_warnings(*calibration.forward.parts(fit.values), latest),
+        *calibration.forward.growth_warnings(fit.values, latest),
         *zone_warnings(fit, fit.derived),
         *parameter_warnings(fit, errors),
         *rival_warnings(fit, handicaps, errors.quantile),

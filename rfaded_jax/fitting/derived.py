@@ -11,7 +11,8 @@ from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.moments.amounts import cubic_metres_per_second, own_unit
 from rfaded_jax.model.experiment import amplitude_of
 from rfaded_jax.model.memory import memory_of
-from rfaded_jax.model.parameters import is_noise, scoped
+from rfaded_jax.model.parameters import is_noise, kind_of, scoped
+from rfaded_jax.model.reaches import in_reach, lengths_of
 from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.model.zones import ZONES, stored, with_retardation
 
@@ -42,9 +43,15 @@ def quantities(fit: "FitResult", values: Mapping[str, Scalar]) -> dict[str, np.n
     """Each quantity that the fit's model has, for values that may be arrays of draws."""
     if fit.options.problem is not None:
         return {}
-    numbers = with_retardation({name: np.asarray(value, float) for name, value in values.items()})
+    numbers = {name: np.asarray(value, float) for name, value in values.items()}
+    found = {}
     with np.errstate(all="ignore"):
-        return dict(_transport(numbers, _distance(fit))) | dict(_balance(fit, numbers))
+        if fit.options.reaches is None:
+            found = dict(_transport(with_retardation(numbers), _distance(fit)))
+        for j, length in enumerate(lengths_of(fit.options.reaches or (), fit.values["x0"]), 1):
+            own = with_retardation(in_reach(numbers, j))
+            found |= {scoped(name, f"reach={j}"): value for name, value in _transport(own, length)}
+        return found | dict(_balance(fit, numbers))
 
 
 def _distance(fit: "FitResult") -> float:
@@ -94,16 +101,25 @@ def _balance(fit: "FitResult", p: Mapping[str, np.ndarray]) -> Iterator[tuple[st
     if options.injected is None:
         return
     stations, amplitude = group_rows(data.x), amplitude_of(options.experiment)
+    reaches, x0, ends = fit._forward.each_reach(p), fit.values["x0"], options.reaches or (np.inf,)
+    dilution = [0.0] if fit._forward.river is None else fit._forward.river.dilution
+    reaches = [
+        one | {"decay": one["decay"] + one["velocity"] * d} for one, d in zip(reaches, dilution, strict=True)
+    ]
+    places = [x0, *ends][-len(options.discharge or ()) :]
     for x, rows in stations.items():
         size = p[scoped(amplitude, data.series[rows[0]]) if options.mass_per_series else amplitude]
-        area = size / np.abs(p["velocity"]) if amplitude == "mass" else size * p["duration"]
-        area = area * np.exp(-_loss_per_length(p) * np.abs(x - p["x0"]))
+        area = size / np.abs(reaches[0]["velocity"]) if amplitude == "mass" else size * p["duration"]
+        passed = lengths_of(np.minimum(ends, x), x0) if options.reaches else [abs(x - x0)]
+        area = area * np.exp(
+            -sum(_loss_per_length(one) * far for one, far in zip(reaches, passed, strict=True))
+        )
         name = "discharge" if options.discharge is None else "recovery"
         name = scoped(name, f"x={x:.10g}") if len(stations) > 1 else name
         if options.discharge is None:
             yield name, options.injected / area * (cubic_metres_per_second(data.units) or 1.0)
         else:
-            yield name, options.discharge[0] * area / options.injected
+            yield name, np.interp(x, places, options.discharge) * area / options.injected
 
 
 def _loss_per_length(p: Mapping[str, np.ndarray]) -> np.ndarray:
@@ -149,7 +165,7 @@ def propagate(fit: "FitResult", quantile: float) -> dict[str, Derived]:
         covered = [value * math.exp(low), value * math.exp(high)]
         covered += [float(rival[name]) for rival in rivals if np.isfinite(rival.get(name, np.nan))]
         derived[name] = Derived(
-            value, (min(covered), min(max(covered), 1.0 if name in _SHARES else math.inf))
+            value, (min(covered), min(max(covered), 1.0 if kind_of(name) in _SHARES else math.inf))
         )
     return derived
 

@@ -1,32 +1,47 @@
 """What a user must be told about the parameters of a fit and their errors, in plain words."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import misleads
 from rfaded_jax.fitting.search import AHEAD
 from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty
 from rfaded_jax.likelihood.noise import LOG_FLOOR
-from rfaded_jax.model.parameters import Parameter, disabled_by, is_noise, kind_of, role_of
+from rfaded_jax.model.parameters import Parameter, disabled_by, is_noise, kind_of, reach_of, role_of, scoped
+from rfaded_jax.model.reaches import in_reach
 
 
 def listed(names: Iterable[str]) -> str:
-    """Names as a phrase, with the masses of all series as one."""
-    *others, last = dict.fromkeys(kind_of(name) for name in names)
+    """Names as a phrase, with the masses of all series as one, and a parameter's reaches together."""
+    reaches: dict[str, list[str]] = {}
+    for name in names:
+        reaches.setdefault(kind_of(name), []).extend([str(reach_of(name))] if reach_of(name) else [])
+    *others, last = (scoped(kind, f"reach={','.join(js)}") if js else kind for kind, js in reaches.items())
     return f"{', '.join(others)} and {last}" if others else last
 
 
 def limit_warnings(fit: FitResult) -> Iterator[str]:
     """One warning for all parameters that end at a limit, and for those that then have no effect."""
-    sentences: list[str] = []
+    idle, groups = _idle(fit), dict[tuple, list[str]]()
     for name in fit.free:
-        if not is_noise(name) and name not in _idle(fit):
-            sentences += _limit(name, fit.options.parameter(name), fit.parameters[name])
-    if idle := _idle(fit):
+        if not is_noise(name) and name not in idle:
+            limit = fit.parameters[name].limit
+            groups.setdefault((kind_of(name), limit) if reach_of(name) and limit else (name,), []).append(
+                name
+            )
+    sentences = [
+        sentence
+        for names in groups.values()
+        for sentence in _limit(
+            listed(names) if names[1:] else names[0],
+            fit.options.parameter(names[0]),
+            fit.parameters[names[0]],
+        )
+    ]
+    if idle:
         sentences.append(f"So the data do not determine {listed(idle)}: without its term it has no effect.")
     if sentences:
         yield " ".join(sentences)
@@ -34,18 +49,20 @@ def limit_warnings(fit: FitResult) -> Iterator[str]:
 
 def _idle(fit: FitResult) -> list[str]:
     """The free parameters whose term has dropped out."""
-    values = fit.values
-    idle = [name for name in fit.free if disabled_by(fit.options.parameter(name), values)]
+    values, rows = fit.values, {name: fit.options.parameter(name) for name in fit.free}
     return [
         name
-        for name in idle
-        if values[name] != fit.options.parameter(name).off or not fit.parameters[name].limit
+        for name, row in rows.items()
+        if row.needs
+        and disabled_by(row, in_reach(values, reach_of(name)))
+        and (values[name] != row.off or not fit.parameters[name].limit)
     ]
 
 
 def open_warnings(fit: FitResult) -> Iterator[str]:
     """The parameters that the data do not bound at all."""
-    modelled = [name for name in fit.free if not is_noise(name) and name not in _idle(fit)]
+    idle = _idle(fit)
+    modelled = [name for name in fit.free if not is_noise(name) and name not in idle]
     if open_ := [name for name in modelled if fit.parameters[name].interval is None]:
         why = "it has no effect at this fit (not identifiable). Fix it, or drop its term."
         if len({kind_of(name) for name in open_}) > 1:
@@ -164,45 +181,3 @@ def noise_warnings(fit: FitResult, *, sampled: bool = False) -> Iterator[str]:
             "Zeros are being fitted as exact readings, which gives them great weight. "
             "If they are non-detects, give a detection limit."
         )
-
-
-def zone_warnings(fit: FitResult, derived: Mapping[str, Derived]) -> Iterator[str]:
-    """Why the data leave a storage zone open, if they do, and what they determine instead."""
-
-    def is_loose(interval: tuple[float, float] | None) -> bool:
-        return interval is None or interval[1] > 10 * interval[0]
-
-    for suffix, label in (("", "storage zone"), ("2", "second zone")):
-        names = [name + suffix for name in ("exchange", "storage")]
-        if f"damkohler{suffix}" not in derived or not set(names) & set(fit.free):
-            continue
-        number, storage = derived[f"damkohler{suffix}"].value, fit.values[names[1]]
-        loose = [n for n in (*names, "k_beta") if n in fit.free and is_loose(fit.parameters[n].interval)]
-        known = [
-            n
-            for n in ("mean_velocity", "effective_dispersion")
-            if n in derived and not is_loose(derived[n].interval)
-        ]
-        # The residence time, in travel times of the mobile water.
-        slow = (1 + storage / fit.values["retardation"]) / number > 0.5
-        if slow and names[1] in loose:
-            rate = (
-                f"The data determine that rate, {names[0]}, but not"
-                if names[0] not in loose
-                else "Do not report"
-            )
-            yield (
-                f"The {label} is slow: it gives little back within the record, and looks like a loss. "
-                f"{rate} its size, its residence time or the mean velocity. A longer record would."
-            )
-        elif not slow and set(loose) & set(names):
-            what = f"The data determine {listed(known)}, but not" if known else "The data do not determine"
-            yield (
-                f"The {label} is fast (Damkohler number {number:.2g}), and looks like dispersion. "
-                f"{what} how much of the spreading is the zone's."
-            )
-        elif loose == ["k_beta"] and not suffix:
-            yield (
-                "The storage zone does nearly all of the spreading, so the data give k_beta only an upper "
-                "limit. effective_dispersion is that of both together."
-            )

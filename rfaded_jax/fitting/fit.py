@@ -82,14 +82,14 @@ def _find(
         return search(calibration, starts, searching.limit, searching.optimizer, progress, known)
 
     plain = explore(cheap, [])
-    keeps = keeps_the_peak(cheap.observations, plain[0].point)
+    keeps = keeps_the_peak(cheap, plain[0].point)
     calibration, optima = reweight(cheap, plain, keeps, carry, explore)
     if resolution.method != whole.method or cheap.observations is not whole.observations:
         resolution = resolution if resolution.method == whole.method else _mesh(whole, optima[0].point.z)
         progress(f"Compiling and fitting {len(whole.observations):,} samples with the {resolution}")
         whole, scouts = plainly_weighted(whole.at(resolution)), contenders(optima)
         plain = carry(whole, contenders(plain))
-        keeps = keeps_the_peak(whole.observations, plain[0].point)
+        keeps = keeps_the_peak(whole, plain[0].point)
         calibration, optima = reweight(
             whole, plain, keeps, carry, lambda at, own: distinct(at, own + carry(at, scouts))
         )

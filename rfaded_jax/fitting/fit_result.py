@@ -23,6 +23,7 @@ from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import is_noise
 from rfaded_jax.model.params import Params, params_of
+from rfaded_jax.model.reaches import stacked
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
 
@@ -101,8 +102,11 @@ class FitResult:
 
     @property
     def params(self) -> Params:
-        """The transport parameters, ready for `solve` or `predict`."""
-        return params_of({name: self.parameters[name].value for name in self._forward.transport})
+        """The transport parameters, ready for `solve` or `predict`.
+
+        With reaches, a field that differs among them has an entry for each.
+        """
+        return params_of(stacked(self._forward.each_reach(self.values)))
 
     @property
     def experiment(self) -> Experiment:

@@ -10,7 +10,7 @@ import numpy as np
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 
-_SYSTEMATIC = 0.02  # Efficiency that a series may lose to a misfit that is no scatter.
+SYSTEMATIC = 0.02  # Efficiency that a series may lose to a misfit that is no scatter.
 _LEAST_EFFICIENCY = 0.8
 _PEAK = 0.2
 _TAIL = 0.03
@@ -124,7 +124,7 @@ def _efficiency(c: np.ndarray, model: np.ndarray) -> tuple[float | None, float]:
 def _of_series(series: Series) -> Goodness:
     nse, rmse = _efficiency(series.c, series.model)
     systematic = rmse**2 - 2 * series.scatter / series.c.size
-    misses = series.has_signal and bool(systematic > _SYSTEMATIC * series.c.var())
+    misses = series.has_signal and bool(systematic > SYSTEMATIC * series.c.var())
     if not series.has_peak:
         return Goodness(nse, rmse, misses=misses)
     (place, height), (own_place, own_height) = (_top(series.position, series.smooth(v)) for v in series[3:])

@@ -8,11 +8,13 @@ as close to the data as that first one.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.groups import group_rows
 from rfaded_jax.fitting.descent import Keeps, Optima, pinned
+from rfaded_jax.fitting.goodness import SYSTEMATIC
 from rfaded_jax.fitting.search import contenders
 from rfaded_jax.likelihood.autocorrelation import variance_inflation
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
@@ -34,20 +36,37 @@ def plainly_weighted(calibration: Calibration) -> Calibration:
     """With noise of one size throughout, if its size would follow a curve, and without correlation."""
     data = calibration.observations
     follows = calibration.likelihood.noise.follows_a_curve and data.sigma is None
-    return calibration.weighted(Weighting(np.full(len(data), np.abs(data.c).max()) if follows else None, 0.0))
+    return calibration.weighted(
+        Weighting(_by_station(calibration, np.abs(data.c), np.max) if follows else None, 0.0)
+    )
 
 
-def keeps_the_peak(data: Observations, plain: Linearisation) -> Keeps:
-    """The test of a curve: it stays near the `plain` one, or its residuals are mere scatter."""
-    seen = ~data.censored
-    c, (order, gap) = data.c[seen], chain_of(data.select(seen))[0]
-    total, least = np.sum((c - c.mean()) ** 2), np.sum((plain.model[seen] - c) ** 2)
+def _by_station(
+    calibration: Calibration, values: np.ndarray, size: Callable[[np.ndarray], Any]
+) -> np.ndarray:
+    """For each sample the size of all `values`; or, with reaches, of those at its own station."""
+    sizes = np.full(values.size, size(values))
+    if calibration.options.reaches is not None:
+        for rows in group_rows(calibration.observations.x).values():
+            sizes[rows] = size(values[rows]) if rows.size >= 6 and np.ptp(values[rows]) else sizes[rows]
+    return sizes
+
+
+def keeps_the_peak(calibration: Calibration, plain: Linearisation) -> Keeps:
+    """The test of a curve: it stays near the `plain` one, or else it is a good fit in its own right."""
+    data = calibration.observations
+    seen, height = ~data.censored, _by_station(calibration, data.c, np.ptp)
+    c, (order, gap) = (data.c / height)[seen], chain_of(data.select(seen))[0]
+    total, least = np.sum((c - c.mean()) ** 2), np.sum(((plain.model / height)[seen] - c) ** 2)
 
     def keeps(point: Linearisation) -> bool:
-        residuals = (point.model[seen] - c)[order]
+        residuals = ((point.model / height)[seen] - c)[order]
         scatter = np.sum(np.diff(residuals)[np.isfinite(gap[1:])] ** 2) / 2
-        near, squares = np.abs(point.model - plain.model).max() <= _NEAR * np.ptp(c), np.sum(residuals**2)
-        return bool((near or squares <= 1.5 * scatter) and squares <= least + _MOST_LOSS * total)
+        near, squares = np.all(np.abs(point.model - plain.model) <= _NEAR * height), np.sum(residuals**2)
+        return bool(
+            (near or squares <= max(1.5 * scatter, SYSTEMATIC * total))
+            and squares <= least + _MOST_LOSS * total
+        )
 
     return keeps
 
@@ -100,7 +119,7 @@ def _hold(plain: Calibration, optima: Optima, keeps: Keeps, carry: Carry) -> tup
     """Keep the plain curve for the reference, and raise its tails until the peak is kept."""
     curve = optima[0].point.model
     for floor in (0.0, *_FLOORS):
-        calibration = _about(plain, np.hypot(curve, floor * np.abs(curve).max()))
+        calibration = _about(plain, np.hypot(curve, floor * _by_station(plain, np.abs(curve), np.max)))
         if keeps((found := carry(calibration, optima[:1]))[0].point):
             return calibration, found
     return plain, optima

@@ -12,7 +12,7 @@ from rfaded_jax.fitting.starts import candidates, rescaled
 from rfaded_jax.fitting.uncertainty import Estimate, analyse, estimates
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import is_noise
+from rfaded_jax.model.parameters import is_noise, kind_of, reach_of
 
 Progress = Callable[[str], None]
 """Told, in a few words, what is being done now."""
@@ -23,6 +23,9 @@ RIVAL = 4.6
 
 AHEAD = -0.1
 """A rival with less of a handicap than this is more probable than the best, and not just its equal."""
+
+
+_ROUGH = 0.02  # The gain in log-likelihood at which a trial among many reaches ends.
 
 
 def handicap(other: Linearisation, best: Linearisation) -> float:
@@ -88,26 +91,41 @@ def search(
 ) -> list[Optimum]:
     """Descend from each start, the most promising first. Gives these and the `known` optima, best first."""
     progress("Compiling the model and screening starts")
-    chosen = [
-        min((rescaled(calibration, z) for z in group), key=lambda point: point.loss)
-        for group in candidates(calibration, starts)
-    ]
+    groups, count = candidates(calibration, starts), len(calibration.plume.reaches)
+    # No start is good in many reaches at once, so there the others are tried in one reach at a time.
+    whole = groups if count < 2 else [] if known else groups[:1]
+    chosen = [min((rescaled(calibration, z) for z in group), key=lambda point: point.loss) for group in whole]
     chosen = sorted((point for point in chosen if np.isfinite(point.loss)), key=lambda point: point.loss)
-    if not chosen:
+    if not (chosen or known):
         raise InputError(
             "The model is not finite at any starting point. Check the fixed values and starts, "
             "and that the functions of a Problem are finite on its whole domain."
         )
     found = list(known)
     visited: list[Linearisation] = []
+
+    def descend_from(start: Linearisation) -> Optimum:
+        enough = NEAR if count < 2 else _ROUGH
+        watch = _watch(found, visited, steps if optimizer is None else None)
+        return descend(calibration, start, steps=steps, optimizer=optimizer, enough=enough, give_up=watch)
+
     for number, start in enumerate(chosen, 1):
         progress(f"Fitting from start {number} of {len(chosen)}")
-        watch = _watch(found, visited, steps if optimizer is None else None)
-        found.append(
-            descend(calibration, start, steps=steps, optimizer=optimizer, enough=NEAR, give_up=watch)
+        found = distinct(calibration, [*found, descend_from(start)])
+    for number in range(1, count + 1) if count > 1 and starts > 1 else ():
+        progress(f"Trying other starts in reach {number} of {count}")
+        own = np.array(
+            [
+                reach_of(name) == number and kind_of(name) != "velocity"
+                for name in calibration.coordinates.names
+            ]
         )
-        found = distinct(calibration, found)
-    if visited and "tau" in calibration.coordinates.names:
+        for part in (groups[: len(groups) // 2], groups[len(groups) // 2 :]):
+            trials = (
+                calibration.linearise(np.where(own, z, found[0].point.z)) for group in part for z in group[:3]
+            )
+            found = distinct(calibration, [*found, descend_from(min(trials, key=lambda point: point.loss))])
+    if visited and "tau" in map(kind_of, calibration.coordinates.names):
         found = distinct(calibration, [*found, plateau_of(visited)])
     return found
 

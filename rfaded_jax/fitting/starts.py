@@ -6,11 +6,13 @@ from jaxtyping import Float
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.reaches import reach_name
 
 
 def usual_starts(calibration: Calibration) -> int:
     """How many starts a model gets: most for the delay, whose misfit has several minima."""
-    return 3 + sum(calibration.parameters.table[name].more_starts for name in calibration.coordinates.names)
+    rows = {kind_of(name): calibration.parameters.table[name] for name in calibration.coordinates.names}
+    return 3 + sum(row.more_starts for row in rows.values())
 
 
 def candidates(calibration: Calibration, starts: int) -> list[list[Float[np.ndarray, " p"]]]:
@@ -55,7 +57,7 @@ def _direction_is_open(calibration: Calibration) -> bool:
     """Whether one station sees so little drift that flow the other way, with another mass, may fit too."""
     x, plume = calibration.observations.x, calibration.plume
     peclet = abs(plume.velocity * (x[0] - plume.x0)) * plume.age / plume.length**2
-    return "velocity" in calibration.coordinates.names and np.ptp(x) == 0 and peclet < 2
+    return "velocity" in calibration.coordinates.names and np.ptp(x) == 0 and peclet < 2 and not plume.reaches
 
 
 def first_guess(calibration: Calibration) -> Float[np.ndarray, " p"]:
@@ -73,6 +75,10 @@ def _centre(calibration: Calibration) -> dict[str, float]:
     time = float(box.scales.time)
     centre = {kind_of(n): float(t != "linear") for n, t in zip(box.names, box.transforms, strict=True)}
     centre |= {name: row.starts[0] for name, row in calibration.parameters.table.items() if row.starts}
+    centre |= {
+        reach_name("velocity", j): one.velocity * one.time / one.length
+        for j, one in enumerate(plume.reaches, 1)
+    }
     return centre | {"velocity": plume.velocity * time / plume.length, "duration": plume.duration / time}
 
 

@@ -17,8 +17,8 @@ from rfaded_jax.likelihood.likelihood import Likelihood, Weighting, series_index
 from rfaded_jax.likelihood.rough_fit import RoughFit
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS, kind_of
+from rfaded_jax.model.reaches import completed, zones_in_order
 from rfaded_jax.model.tracing import Numbers
-from rfaded_jax.model.zones import in_order, with_retardation
 from rfaded_jax.prediction.compiled import Solver, bound
 from rfaded_jax.prediction.forward import Forward, Values, scaled
 from rfaded_jax.prediction.points import Points, capacity, row_blocks
@@ -99,6 +99,7 @@ class Calibration:
     def on(self, data: Observations) -> "Calibration":
         """The same calibration on some of its samples."""
         likelihood, points = Likelihood.of(data, self.options), Points.of(data.x, data.t)[0]
+        points = points if self.options.reaches is None else points.by_station()
         return replace(
             self, observations=data, likelihood=likelihood, points=points, series=series_index(data)
         )
@@ -138,7 +139,7 @@ class Calibration:
 
     def values(self, z: Float[np.ndarray, " p"]) -> dict[str, float]:
         """Every parameter by name, as numbers."""
-        return {name: float(value) for name, value in with_retardation(self.coordinates.values(z)).items()}
+        return {name: float(value) for name, value in completed(self.coordinates.values(z)).items()}
 
     @cached_property
     def solver(self) -> Solver:
@@ -172,7 +173,7 @@ class Calibration:
         if not any(kind_of(name) == "storage2" for name in self.coordinates.names):
             return point
         values = self.values(point.z)
-        ordered = in_order(values, self.coordinates.names)
+        ordered = zones_in_order(values, self.coordinates.names)
         return point if ordered == values else self.linearise(self.coordinates.locate({}, ordered))
 
     def _expand(self, z: np.ndarray, signal: np.ndarray, slopes: np.ndarray, held: np.ndarray) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
@@ -12,8 +13,9 @@ from jaxtyping import Array, Float
 
 from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.model.memory import memory_of
-from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of, traceable
+from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of, reach_of, traceable
 from rfaded_jax.model.plume import holdup, lean
+from rfaded_jax.model.reaches import in_reach
 from rfaded_jax.model.tracing import Numbers, Scalar, is_exactly, is_traced
 from rfaded_jax.model.zones import with_retardation
 
@@ -28,6 +30,7 @@ class Scales(eqx.Module):
         concentration: The height of the signal above the background.
         origins: What a parameter is measured from, where that is not zero.
         units: A parameter's unit, where it does not follow from the scales above.
+        reaches: Each reach's own scales, which its own parameters are measured in.
     """
 
     length: Scalar
@@ -36,6 +39,7 @@ class Scales(eqx.Module):
     concentration: Scalar
     origins: dict[str, Scalar]
     units: dict[str, Scalar]
+    reaches: tuple["Scales", ...] = ()
 
     def frame(self, name: str, values: Mapping[str, Scalar]) -> tuple[Scalar, Scalar]:
         """(origin, unit), such that the parameter is origin + unit * its dimensionless value.
@@ -47,6 +51,10 @@ class Scales(eqx.Module):
         origin = self.origins.get(name, 0.0)
         if name in self.units or kind_of(name) in self.units:
             return origin, self.units[name if name in self.units else kind_of(name)]
+        if self.reaches:
+            number = reach_of(name)
+            scales = self.reaches[number - 1] if number else replace(self, reaches=())
+            return scales.frame(kind_of(name), in_reach(values, number))
         parameter = PARAMETERS[kind_of(name)]
         length, time = parameter.powers(values)
         unit = self.length**length * self.time**time * self.concentration**parameter.concentration
@@ -122,7 +130,13 @@ class Coordinates(eqx.Module):
         )
         transforms = tuple(parameters.table[name].transform for name in names)
         knee = np.array([knees.get(name, KNEE) for name in names])
-        ends = np.reshape([limits.get(name) or _limits(parameters.table[name]) for name in names], (-1, 2))
+        ends = np.reshape(
+            [
+                limits.get(name) or limits.get(kind_of(name)) or _limits(parameters.table[name])
+                for name in names
+            ],
+            (-1, 2),
+        )
         fixed = traceable(parameters.fixed)
         lower, upper = (_stretch(end, transforms, knee) for end in ends.T)
         return cls(names, transforms, scales, fixed, knee, lower, upper, np.full(len(names), np.nan))
@@ -149,7 +163,9 @@ class Coordinates(eqx.Module):
         values, numbers = dict(self.fixed), []
         for name in self.names:
             origin, unit = self.scales.frame(name, values)
-            numbers.append((given[name] - origin) / unit if name in given else dimensionless[kind_of(name)])
+            key = name if name in given or not reach_of(name) else kind_of(name)
+            own = name if name in dimensionless else kind_of(name)
+            numbers.append((given[key] - origin) / unit if key in given else dimensionless[own])
             values[name] = origin + unit * numbers[-1]
         return np.clip(_stretch(np.array(numbers), self.transforms, self.knees), self.lower, self.upper)
 

@@ -25,7 +25,8 @@ _BATCH = 512
 class RoughFit(NamedTuple):
     """A classical plume that resembles the data, with the retardation divided out.
 
-    `length` is its spread, sqrt(D age), at the typical `age` of the samples that see it.
+    `length` is its spread, sqrt(D age), at the typical `age` of the samples that see it. `reaches`
+    holds the same for each reach, with its travel time for the age.
     """
 
     velocity: float
@@ -34,6 +35,12 @@ class RoughFit(NamedTuple):
     x0: float = 0.0
     t0: float = 0.0
     duration: float = 0.0
+    reaches: tuple["RoughFit", ...] = ()
+
+    @property
+    def time(self) -> float:
+        """How long it takes to pass a station, or to spread by its length."""
+        return self.length / (abs(self.velocity) + self.length / self.age)
 
 
 def guess_background(observations: Observations, template: object) -> float:
@@ -93,6 +100,36 @@ def scan(
     best = {name: float(values[np.argmin(scores)]) for name, values in pool.items()}
     blur = max(known.get("width", 0.0), float(forward.bin_width or 0.0))
     return _plume(best, data, onset, blur)
+
+
+def scan_reaches(
+    observations: Observations, forward: Forward, known: Mapping[str, float], background: float
+) -> RoughFit:
+    """The plume at the first station, with what each reach adds to the travel time and the variance."""
+    stations = [
+        rows
+        for x, rows in sorted(group_rows(observations.x).items())
+        if rows.size >= 6 and x > known.get("x0", 0.0)
+    ]
+    assert forward.river is not None
+    plumes: list[RoughFit] = []
+    for data in [observations.select(rows) for rows in stations] or [observations]:
+        plumes.append(scan(data, forward, known, background))
+        known = {**known, "x0": plumes[0].x0, "t0": plumes[0].t0}
+    ends = np.asarray(forward.river.ends) - plumes[0].x0
+    places = np.array([observations.x[rows[0]] - plumes[0].x0 for rows in stations] or ends[-1:])
+    speeds = np.array([max(one.velocity, one.length / one.age) for one in plumes])
+    times = places / speeds
+    variances = 2 * np.array([one.length**2 / one.age for one in plumes]) * times / speeds**2
+
+    def added(totals: np.ndarray) -> np.ndarray:
+        at_ends = np.interp(ends, [0, *places], [0, *totals]) * np.maximum(ends / places[-1], 1)
+        # Rough fits scatter, but every reach must add something.
+        return np.maximum(np.diff(at_ends, prepend=0.0), 0.2 * at_ends * lengths / ends)
+
+    lengths = np.diff(ends, prepend=0.0)
+    rows = zip(lengths / added(times), added(variances), added(times), strict=True)
+    return plumes[0]._replace(reaches=tuple(RoughFit(v, v * np.sqrt(var / 2), age) for v, var, age in rows))
 
 
 def _as_step(inflow: tuple[np.ndarray, np.ndarray], background: float) -> tuple[float, float, float]:

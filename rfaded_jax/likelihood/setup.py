@@ -12,9 +12,11 @@ from rfaded_jax.likelihood.coordinates import Coordinates, Scales
 from rfaded_jax.likelihood.free_parameters import FreeParameters, free_parameters
 from rfaded_jax.likelihood.likelihood import Likelihood, chain_of, series_index
 from rfaded_jax.likelihood.noise import noise_of
-from rfaded_jax.likelihood.rough_fit import RoughFit, guess_background, scan
+from rfaded_jax.likelihood.rough_fit import RoughFit, guess_background, scan, scan_reaches
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.params import Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import as_arrays
@@ -23,6 +25,7 @@ from rfaded_jax.model.zones import stored
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.methods import check_points, choose_method
 from rfaded_jax.prediction.points import Points
+from rfaded_jax.solvers.exact.reaches import check_reaches
 from rfaded_jax.solvers.grid.guards import check_gradient_memory
 
 
@@ -38,9 +41,18 @@ def set_up(observations: Observations, options: Options) -> Calibration:
     )
     setting, params = forward.parts(_ordinary(parameters, observations, options) | known)
     terms = Terms.of(forward.parts(known | _ordinary(parameters, observations, options))[1])
-    method = choose_method(
-        setting, terms, options.method, options.grid, options.bin_width, options.cumulative
-    )
+    if options.reaches is None:
+        method = choose_method(
+            setting, terms, options.method, options.grid, options.bin_width, options.cumulative
+        )
+    else:
+        method, spatial = (
+            "exact",
+            options.bin_width is not None or options.cumulative or options.grid is not None,
+        )
+        ordinary = forward.parts(known | _ordinary(parameters, observations, options))[0]
+        assert isinstance(ordinary, Experiment)
+        check_reaches(ordinary, params, terms, spatial=spatial or options.method == "grid")
     points, likelihood = Points.of(observations.x, observations.t)[0], Likelihood.of(observations, options)
     check_points(setting, points, options.grid)
     check_data(observations, options, parameters)
@@ -49,7 +61,10 @@ def set_up(observations: Observations, options: Options) -> Calibration:
             options.grid, len(terms.memory), sum(map(forward.shapes_signal, parameters.free))
         )
     if not (
-        terms.low_order or "k_beta" in parameters.free or params.k_beta > 0 or isinstance(setting, Problem)
+        terms.low_order
+        or "k_beta" in map(kind_of, parameters.free)
+        or np.all(params.k_beta > 0)
+        or isinstance(setting, Problem)
     ):
         raise InputError(
             "With k_beta and k_alpha both at 0 nothing spreads. Free k_beta, or give it a value."
@@ -61,14 +76,20 @@ def set_up(observations: Observations, options: Options) -> Calibration:
         age = float(np.exp(np.log(ages).mean())) if ages.size else 1.0
         plume = RoughFit(0.0, (setting.domain[1] - setting.domain[0]) / 10, age)
     else:
-        plume = scan(observations, forward, known, background)
+        plume = (scan if options.reaches is None else scan_reaches)(observations, forward, known, background)
     scales = _scales(observations, options, plume, background)
     limits, knees = likelihood.noise.limits(observations.c[~observations.censored] / scales.concentration)
     limits |= _limits(observations, options, scales, plume)
     coordinates = Coordinates.of(parameters, scales, limits, knees)
     widened = parameters.fixed.get("width", 0.0) != 0 or "width" in parameters.free
     costly = bool(terms.memory) and (widened or not terms.fickian)
-    traced = forward, likelihood, coordinates, points, series_index(observations)
+    traced = (
+        forward,
+        likelihood,
+        coordinates,
+        points if options.reaches is None else points.by_station(),
+        series_index(observations),
+    )
     return Calibration(*traced, observations, options, parameters, plume, method, costly)
 
 
@@ -81,7 +102,7 @@ def _ordinary(parameters: FreeParameters, observations: Observations, options: O
         )
     if not isinstance(options.domain, str):
         special["x0"] = float(np.mean(options.domain))
-    return {name: special.get(name, 0.5) for name in parameters.free if name not in options.extra}
+    return {name: special.get(kind_of(name), 0.5) for name in parameters.free if name not in options.extra}
 
 
 def _scales(observations: Observations, options: Options, plume: RoughFit, background: float) -> Scales:
@@ -95,8 +116,8 @@ def _scales(observations: Observations, options: Options, plume: RoughFit, backg
     for name, (start, lower, upper) in options.extra.items():
         origins[name] = options.start.get(name, start)
         units[name] = abs(origins[name]) or (upper - lower if math.isfinite(upper - lower) else 1.0)
-    time = plume.length / (abs(plume.velocity) + plume.length / plume.age)
-    return as_arrays(Scales(plume.length, time, plume.age, height, origins, units))
+    reaches = tuple(Scales(one.length, one.time, one.age, height, {}, {}) for one in plume.reaches)
+    return as_arrays(Scales(plume.length, plume.time, plume.age, height, origins, units, reaches))
 
 
 def _limits(observations: Observations, options: Options, scales: Scales, plume: RoughFit) -> dict:
@@ -108,7 +129,11 @@ def _limits(observations: Observations, options: Options, scales: Scales, plume:
         room = 1 - options.fix.get("storage2", 0.0) / total
         limits |= {"storage": (0.0, 0.999 * room), "storage2": (0.0, 0.999)}
     ranges = {name: ends for name, (_, *ends) in options.extra.items()}
-    if options.domain == "column" or (options.concentration == "flux" and plume.velocity >= 0):
+    if (
+        options.domain == "column"
+        or options.reaches
+        or (options.concentration == "flux" and plume.velocity >= 0)
+    ):
         limits["velocity"] = (1e-9, math.inf)
     if options.domain == "column":
         ranges["x0"] = [-math.inf, observations.x.min()]
@@ -155,7 +180,11 @@ def _check_signs(observations: Observations, options: Options) -> None:
 
 
 def _check_balance(observations: Observations, options: Options, parameters: FreeParameters) -> None:
-    if options.discharge is not None and (options.injected is None or len(options.discharge) > 1):
+    if (
+        options.discharge is not None
+        and options.reaches is None
+        and (options.injected is None or len(options.discharge) > 1)
+    ):
         raise InputError(
             "One discharge and the injected mass give the recovery. Add --injected, and give one."
         )

@@ -22,7 +22,8 @@ class Options:
     """The options that `fit`, `sample`, `compare` and `numpyro_model` share. `fit` describes each.
 
     `experiment` says what kind of release and reading it is; its numbers stand in `fix` and `start`.
-    Each of `extra` is (start, lower, upper). `injected` and `discharge` are in the data's own units.
+    Each of `extra` is (start, lower, upper). `reaches` holds the end of every reach.
+    `injected` and `discharge` are in the data's own units.
     """
 
     model: str = "riesz"
@@ -40,6 +41,8 @@ class Options:
     grid: Grid | None = None
     problem: Problem | Callable[..., Problem] | None = None
     extra: Mapping[str, Any] = field(default_factory=dict)
+    reaches: tuple[float, ...] | None = None
+    share: Sequence[str] = ()
     injected: float | None = None
     discharge: tuple[float, ...] | None = None
 
@@ -75,8 +78,12 @@ class Options:
             raise InputError(
                 f"student_t = {self.student_t} is out of range. Give degrees of freedom above 1; 4 is usual."
             )
-        if self.discharge is not None:
-            vars(self)["discharge"] = tuple(self.discharge)
+        vars(self)["share"] = (self.share,) if isinstance(self.share, str) else tuple(self.share or ())
+        vars(self).update(
+            {n: tuple(vars(self)[n]) for n in ("reaches", "discharge") if vars(self)[n] is not None}
+        )
+        if self.share and self.reaches is None:
+            raise InputError("Only reaches can share a parameter. Add --reaches, or leave --share out.")
         self._check_own_problem()
 
     def _check_own_problem(self) -> None:
@@ -86,7 +93,7 @@ class Options:
         elif not callable(self.problem):
             raise InputError("`problem` is neither a Problem nor a function that returns one. Give either.")
         if self.problem is not None:
-            for name in ("source", "domain", "inlet", "concentration", "mass_per_series"):
+            for name in ("source", "domain", "inlet", "concentration", "mass_per_series", "reaches"):
                 if getattr(self, name) != getattr(Options(), name):
                     raise InputError(f"A Problem states its own release and domain. Leave `{name}` out.")
 

@@ -1,6 +1,7 @@
 """The table of parameters: all that the package knows of each one, declared once."""
 
 import math
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, Final, Literal
@@ -73,6 +74,7 @@ class Parameter:
         return length, time
 
 
+_REACH = re.compile(r"\[reach=([1-9][0-9]{0,5})\]$")
 _ANY: Final = (-math.inf, math.inf, "()", "linear")
 _FROM_ZERO = (0.0, math.inf, "[)")
 _POSITIVE: Final = (0.0, math.inf, "()", "log")
@@ -166,8 +168,14 @@ def kind_of(name: str) -> str:
 
 
 def scope_of(name: str) -> str | None:
-    """Where a parameter holds: "t=49" for "mass[t=49]", and None for everywhere."""
-    return None if kind_of(name) == name else name[len(kind_of(name)) + 1 : -1]
+    """The series for which a parameter holds: "t=49" for "mass[t=49]", and None for all."""
+    return None if kind_of(name) == name or reach_of(name) else name[len(kind_of(name)) + 1 : -1]
+
+
+def reach_of(name: str) -> int | None:
+    """The reach in which a transport parameter holds: 2 for "velocity[reach=2]", and None for all."""
+    found = _REACH.search(name)
+    return int(found[1]) if found and role_of(name) == "transport" else None
 
 
 def role_of(name: str) -> str:
@@ -204,7 +212,7 @@ def check_range(name: str, value: Scalar, parameter: Parameter | None = None) ->
     """Raise if a concrete value is outside the range of the parameter `name`."""
     if is_traced(value):
         return
-    parameter = parameter or PARAMETERS[name]
+    parameter = parameter or PARAMETERS[kind_of(name)]
     numbers = np.asarray(value)
     if numbers.dtype.kind not in "iuf":
         raise InputError(f"{name} = {value!r} is not a real number. Give a number in {parameter.range}.")

@@ -2,8 +2,6 @@
 
 from collections.abc import Collection, Mapping
 
-import numpy as np
-
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.tracing import Scalar
 
@@ -20,15 +18,6 @@ def with_retardation(values: Mapping[str, Scalar]) -> dict[str, Scalar]:
     if "total_retardation" not in values:
         return dict(values)
     return {**values, "retardation": values["total_retardation"] - stored(values)}
-
-
-def in_order(values: Mapping[str, Scalar], alike: Collection[str]) -> dict[str, Scalar]:
-    """The values with the slower zone second, if the zones' parameters are all among `alike`."""
-    if not all(name in alike for zone in ZONES for name in zone):
-        return dict(values)
-    swap = values["storage"] * values["exchange2"] > values["storage2"] * values["exchange"]
-    pairs = [*zip(*ZONES, strict=True), *zip(*ZONES[::-1], strict=True)]
-    return {**values, **{name: np.where(swap, values[other], values[name]) for name, other in pairs}}
 
 
 def check_total(fixed: Mapping[str, float], freed: Collection[str] = ()) -> None:

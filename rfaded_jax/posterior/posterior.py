@@ -17,7 +17,7 @@ from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
 from rfaded_jax.likelihood.likelihood import Likelihood
 from rfaded_jax.model.errors import InputError, require_count
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.zones import with_retardation
+from rfaded_jax.model.reaches import completed
 from rfaded_jax.posterior.marginals import Marginal, tails
 from rfaded_jax.posterior.pointwise import left_out, with_noise
 from rfaded_jax.prediction.forward import Forward
@@ -97,7 +97,7 @@ class Posterior:
     @property
     def values(self) -> dict[str, float]:
         """Every parameter by name: its median, or the value at which it is fixed."""
-        return with_retardation(self.fit.values | {name: one.median for name, one in self.parameters.items()})
+        return completed(self.fit.values | {name: one.median for name, one in self.parameters.items()})
 
     @property
     def correlation(self) -> Float[np.ndarray, "p p"]:

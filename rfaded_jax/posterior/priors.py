@@ -156,9 +156,9 @@ def state_priors(calibration: Calibration, given: Mapping[str, Any] | None) -> P
             each.append(_default(parameter.prior, lower, upper, logarithmic))
             continue
         ends = [parameter.lower, parameter.upper]
-        if name == "velocity" and math.isfinite(lower):
+        if kind_of(name) == "velocity" and math.isfinite(lower):
             ends[0] = 0.0
-        elif name in ("storage", "storage2") and "total_retardation" in box.fixed:
+        elif kind_of(name) in ("storage", "storage2") and "total_retardation" in box.fixed:
             ends[1] = upper * float(box.fixed["total_retardation"])
         elif name == "x0":
             origin, unit = box.scales.frame(name, {})

@@ -11,7 +11,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.search import Progress
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import require_count
-from rfaded_jax.model.zones import in_order
+from rfaded_jax.model.reaches import zones_in_order
 from rfaded_jax.posterior.accuracy import measure_shift
 from rfaded_jax.posterior.chains import Chains, counting
 from rfaded_jax.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
@@ -157,7 +157,7 @@ def _table(records: Sequence[Sequence[State]], priors: Priors) -> dict[str, np.n
         for name in ("values", "mode", "lp", "acceptance_rate", "n_steps", "diverging", "energy", "step_size")
     }
     draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
-    draws = in_order(draws, [name for name, prior in priors.items() if not prior.own])
+    draws = zones_in_order(draws, [name for name, prior in priors.items() if not prior.own])
     return table | {"values": np.stack(list(draws.values()), axis=-1)}
 
 

@@ -5,20 +5,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from rfaded_jax.fitting.advice import curve_warnings
-from rfaded_jax.fitting.diagnostics import (
-    limit_warnings,
-    listed,
-    noise_warnings,
-    open_warnings,
-    zone_warnings,
-)
+from rfaded_jax.fitting.diagnostics import limit_warnings, listed, noise_warnings, open_warnings
+from rfaded_jax.fitting.zone_advice import zone_warnings
 from rfaded_jax.model.parameters import is_noise, role_of
 from rfaded_jax.posterior.accuracy import SMALL_MOVE
 from rfaded_jax.posterior.marginals import ENOUGH, stated_draws
 from rfaded_jax.posterior.nuts import DEPTH
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
-from rfaded_jax.solvers.paper.growth import growth_warnings
 
 _MOST_DIVERGENT = 0.01
 _MOST_UNVISITED = 0.02
@@ -35,7 +29,7 @@ def judge(posterior: Posterior, priors: Priors) -> tuple[list[str], list[str]]:
         *(text for fatal, text in findings if not fatal),
         *_accuracy(posterior),
         *_priors(posterior, priors),
-        *growth_warnings(*posterior._forward.parts(posterior._central), float(fit.observations.t.max())),
+        *posterior._forward.growth_warnings(posterior._central, float(fit.observations.t.max())),
         *zone_warnings(fit, posterior.derived),
         *limit_warnings(fit),
         *([] if any(prior.own for prior in priors.each) else open_warnings(fit)),

@@ -17,13 +17,16 @@ from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.params import Params, params_of
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.reaches import River, in_reach, stacked
 from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays
+from rfaded_jax.model.zones import with_retardation
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting
 from rfaded_jax.prediction.points import Points, capacity
-from rfaded_jax.prediction.predict import evaluate
+from rfaded_jax.prediction.predict import evaluate, read_reaches
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
 from rfaded_jax.solvers.exact.solution import shares_modes
+from rfaded_jax.solvers.paper.growth import growth_warnings
 
 Values = Mapping[str, Scalar]
 
@@ -38,6 +41,7 @@ class Forward(eqx.Module):
         transport: The fields of `Params` that are present.
         amplitudes: The parameters that scale the signal: one, one for each series, or none.
         extra: The user's own parameters, which `template` takes.
+        river: The reaches, or None.
     """
 
     template: Setting | Callable[..., Problem]
@@ -47,6 +51,7 @@ class Forward(eqx.Module):
     transport: tuple[str, ...] = eqx.field(static=True)
     amplitudes: tuple[str, ...] = eqx.field(static=True)
     extra: tuple[str, ...] = eqx.field(static=True)
+    river: River | None = None
 
     @classmethod
     def of(cls, options: Options, names: Any, resolution: Resolution | None = None) -> "Forward":
@@ -57,8 +62,13 @@ class Forward(eqx.Module):
         width = None if options.bin_width is None else np.asarray(options.bin_width, float)
         resolution = as_arrays(resolution or Exact())
         transport = tuple(name for name in names if options.parameter(name).role == "transport")
-        return cls(
+        forward = cls(
             template, width, resolution, options.cumulative, transport, amplitudes, tuple(options.extra)
+        )
+        if options.reaches is None:
+            return forward
+        return replace(
+            forward, river=River.of(options.reaches, options.fix.get("x0", 0.0), options.discharge)
         )
 
     def at(self, resolution: Resolution) -> "Forward":
@@ -75,9 +85,15 @@ class Forward(eqx.Module):
             return self.template.source == "inflow"
         return name in SOURCE_PARAMETERS[self.template.source][1:]
 
+    def each_reach(self, values: Values) -> list[dict[str, Scalar]]:
+        """The transport parameters in each reach. Without reaches there is one."""
+        transport = {name: values[name] for name in self.transport}
+        count = 1 if self.river is None else len(self.river.ends)
+        return [with_retardation(in_reach(transport, j + 1)) for j in range(count)]
+
     def parts(self, values: Values) -> tuple[Setting, Params]:
-        """The setting, with an amplitude of one, and the transport parameters."""
-        params, template = params_of({name: values[name] for name in self.transport}), self.template
+        """The setting, with an amplitude of one, and the transport parameters of all reaches."""
+        params, template = params_of(stacked(self.each_reach(values))), self.template
         if isinstance(template, Experiment):
             names = filter(self.shapes_signal, SOURCE_PARAMETERS[template.source])
             return replace(template, **{name: values[name] for name in names}), params
@@ -86,6 +102,15 @@ class Forward(eqx.Module):
             if not isinstance(template, Problem):
                 raise InputError(f"`problem` returned a {type(template).__name__}. Make it return a Problem.")
         return template, params
+
+    def growth_warnings(self, values: Values, latest: float) -> list[str]:
+        """Whether the delay equation has growing modes, in the first reach that has any."""
+        setting = self.parts(values)[0]
+        return [
+            text
+            for one in self.each_reach(values)
+            for text in growth_warnings(setting, params_of(one), latest)
+        ][:1]
 
     def mesh(self, values: Values, points: Points, grid: Grid | None = None) -> Mesh:
         """A first mesh for these concrete values and points."""
@@ -96,6 +121,8 @@ class Forward(eqx.Module):
 
         In `values`, a parameter that is free to vary is NaN.
         """
+        if self.river is not None:
+            return [points.by_station()]
         count, times = len(points.x), len(points.times)
         if isinstance(self.resolution, Mesh):
             return [points.padded(capacity(count, 256), capacity(times, 4 if times <= 16 else 128))]
@@ -109,7 +136,10 @@ class Forward(eqx.Module):
     def signal(self, values: Values, points: Points) -> Float[Array, " n"]:
         """The readings for an amplitude of one, less the background."""
         setting, params = self.parts(values)
-        readings = evaluate(setting, params, points, self.resolution, self.bin_width, self.cumulative)
+        if self.river is not None and isinstance(setting, Experiment):
+            readings = read_reaches(setting, params, self.river, points, self.resolution)
+        else:
+            readings = evaluate(setting, params, points, self.resolution, self.bin_width, self.cumulative)
         return readings - setting.background if isinstance(setting, Experiment) else readings
 
     def readings(self, values: Values, points: Points, series: Int[Numbers, " n"]) -> Float[Array, " n"]:

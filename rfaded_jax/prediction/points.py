@@ -11,11 +11,16 @@ from rfaded_jax.model.tracing import Numbers, common_shape, is_traced
 
 
 class Points(NamedTuple):
-    """Point i lies at x[i] and times[which[i]]. A grid keeps each of `times` only once."""
+    """Point i lies at x[i] and times[which[i]]. A grid keeps each of `times` only once.
+
+    Each row of `table`, if there is one, lists points at one place. Point i is its flat entry `entry[i]`.
+    """
 
     x: Float[Numbers, " n"]
     times: Float[Numbers, " m"]
     which: Int[Numbers, " n"]
+    table: Int[Numbers, "r w"] | None = None
+    entry: Int[Numbers, " n"] | None = None
 
     @classmethod
     def of(cls, x: Any, t: Any) -> tuple["Points", tuple[int, ...]]:
@@ -31,6 +36,16 @@ class Points(NamedTuple):
     def blocks(self, size: int) -> list["Points"]:
         """The points in blocks of one size, the last filled up with repeats."""
         return [Points(self.x[rows], self.t[rows], np.arange(size)) for rows in row_blocks(len(self.x), size)]
+
+    def by_station(self) -> "Points":
+        """The points with a `table`, whose rows each hold neighbouring times of one place."""
+        if is_traced(self.x) or is_traced(self.times):
+            return self._replace(table=np.arange(len(self.x))[:, None], entry=np.arange(len(self.x)))
+        order = np.lexsort((self.t, self.x))
+        stations = np.split(order, np.flatnonzero(np.diff(self.x[order])) + 1)
+        width = min(max(map(len, stations)), 128, 4 * len(order) // len(stations))
+        table = np.array([rows[block] for rows in stations for block in row_blocks(rows.size, width)])
+        return Points(self.x, self.t, np.arange(len(order)), table, np.unique(table, return_index=True)[1])
 
     def padded(self, size: int, times: int) -> "Points":
         """The points, filled up with repeats to these lengths."""

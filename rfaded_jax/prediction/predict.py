@@ -1,7 +1,7 @@
 """Readings at scattered places and times, by whichever method applies."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,21 +16,23 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.parameters import PARAMETERS, check_number, traceable
-from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.params import Params, Terms, values_of
 from rfaded_jax.model.problem import Problem
+from rfaded_jax.model.reaches import River, ends_of, stacked
 from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays, is_traced
 from rfaded_jax.prediction.gridded import read_experiment, read_problem
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting, check_points, choose_method
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Accuracy, Exact, Mesh, Resolution, refine
+from rfaded_jax.solvers.exact.reaches import check_reaches, reach_solution
 from rfaded_jax.solvers.exact.solution import transform_solution
 from rfaded_jax.solvers.exact.traced import traced_solution
 
 
 def predict(
     setting: Setting,
-    params: Params,
+    params: Params | Sequence[Params],
     x: ArrayLike,
     t: ArrayLike,
     *,
@@ -38,6 +40,8 @@ def predict(
     cumulative: bool = False,
     method: str = "auto",
     grid: Grid | None = None,
+    reaches: Sequence[float] | None = None,
+    discharge: Sequence[float] | None = None,
 ) -> Array:
     """What an instrument reads at the places `x` and times `t`, which broadcast against each other.
 
@@ -56,11 +60,19 @@ def predict(
         method: "exact" (transform solution), "grid" (Crank-Nicolson), or "auto" for the faster that applies.
         grid: A grid of your own; needed for the grid method where values are traced. For an
             `Experiment` its clock starts at the release, and its first two steps are damped.
+        reaches: The places where reaches end; the last goes on. `params` is then a list with an entry for
+            each reach, or has such a list in any of its fields.
+        discharge: That at the end of each reach. Its growth dilutes the tracer.
 
     Examples:
         >>> print(f"{rf.predict(rf.Experiment(mass=2.0), rf.Params(k_beta=1.0), x=0.0, t=1.0):.4f}")
         0.5642
     """
+    if reaches is not None:
+        spatial = bin_width is not None or cumulative or grid is not None or method == "grid"
+        return _in_reaches(setting, params, x, t, reaches, discharge, spatial)
+    if discharge is not None:
+        raise InputError("A discharge belongs to reaches. Give their ends, or leave it out.")
     if not isinstance(setting, Setting) or not isinstance(params, Params):
         raise InputError("Call predict(setting, params, x, t) with an Experiment or a Problem, and Params.")
     points, shape = Points.of(x, t)
@@ -85,6 +97,59 @@ def predict(
     return _read(setting, params, points, bin_width, cumulative, mesh).reshape(shape)
 
 
+def _in_reaches(
+    setting: Any, params: Any, x: ArrayLike, t: ArrayLike, reaches: Any, discharge: Any, spatial: bool
+) -> Array:
+    if not isinstance(setting, Experiment):
+        raise InputError("Reaches need an Experiment. Give one, or leave them out.")
+    points, shape = Points.of(x, t)
+    ends = ends_of(np.unique(points.x) if isinstance(reaches, str) and reaches == "stations" else reaches)
+    setting, (params, count) = _leaves(setting), _along_the_river(params, len(ends))
+    check_reaches(setting, params, Terms.of(params), spatial=spatial)
+    check_points(setting, points, None)
+    river = River.of(ends, setting.x0, discharge).extended([np.inf] * (count - len(ends)))
+    read = partial(_compiled_reaches, setting, params, river, points.by_station())
+    if any(map(is_traced, jax.tree.leaves((setting, params, points, jnp.zeros(()) + 0)))):
+        return read(Exact(2)).reshape(shape)
+    dtype = jnp.result_type(float)
+    with jax.enable_x64():
+        readings = np.asarray(settle(read, Exact(2), floor=1e-9)[0])
+    return jnp.asarray(readings.reshape(shape), dtype)
+
+
+def _along_the_river(params: Any, ends: int) -> tuple[Params, int]:
+    """One `Params` whose fields have an entry for each reach where they differ, and the number of reaches."""
+    each = params if isinstance(params, list | tuple) else [params]
+    if not (each and all(isinstance(one, Params) for one in each)):
+        raise InputError("With reaches, give Params, or a list of them.")
+    values = {
+        name: (jnp if any(map(is_traced, jax.tree.leaves(value))) else np).asarray(value, float)
+        for name, value in stacked(list(map(values_of, each))).items()
+    }
+    shapes = {value.shape for value in values.values() if value.ndim} | (
+        {(len(each),)} if each is params else set()
+    )
+    if len(shapes) > 1 or not shapes <= {(ends,), (ends + 1,)}:
+        raise InputError(f"These ends make {ends} reaches, or one more. Give as many values of each kind.")
+    alike = {
+        name: value.flat[0] for name, value in values.items() if not is_traced(value) and np.ptp(value) == 0
+    }
+    return Params(**values | traceable(alike)), max(shapes, default=(ends,))[0]
+
+
+def read_reaches(
+    experiment: Experiment, params: Params, river: River, points: Points, resolution: Any
+) -> Float[Array, " n"]:
+    """The readings in reaches at one resolution, unchecked. The points need their table."""
+    assert points.table is not None
+    x, t = jnp.asarray(points.x)[points.table[:, 0]], jnp.asarray(points.t)[points.table]
+    table = reach_solution(experiment, params, river, x, t, terms=Terms.of(params), level=resolution.level)
+    return table.ravel()[points.entry]
+
+
+_compiled_reaches = eqx.filter_jit(read_reaches)
+
+
 def _read(
     setting: Setting,
     params: Params,
@@ -102,7 +167,7 @@ def _read(
 def _traced(
     setting: Any, params: Params, points: Points, bin_width: Scalar | None, cumulative: bool
 ) -> Array:
-    x, times, which = points
+    x, times, which = points[:3]
     return traced_solution(setting, params, x, times, which=which, bin_width=bin_width, cumulative=cumulative)
 
 
@@ -120,7 +185,7 @@ def evaluate(
             return read_problem(setting, params, resolution.grid, points, bin_width, cumulative)
         return read_experiment(setting, params, resolution, points, bin_width, cumulative)
     assert isinstance(setting, Experiment)
-    (x, times, which), terms = map(jnp.asarray, points), Terms.of(params)
+    (x, times, which), terms = map(jnp.asarray, points[:3]), Terms.of(params)
     reading: dict[str, Any] = {"bin_width": bin_width, "cumulative": cumulative}
     return transform_solution(
         setting, params, x, times, which=which, terms=terms, level=resolution.level, **reading
@@ -131,9 +196,15 @@ _compiled = eqx.filter_jit(evaluate)
 
 
 def settle(
-    reading: Callable[[Resolution], Numbers], resolution: Resolution, grid_tolerance: float = 1e-3
+    reading: Callable[[Resolution], Numbers],
+    resolution: Resolution,
+    grid_tolerance: float = 1e-3,
+    floor: float = 1e-11,
 ) -> tuple[Numbers, Resolution]:
-    """Refine until the readings stop changing, and warn if they do not. Needs float64 on."""
+    """Refine until the readings stop changing, and warn if they do not. Needs float64 on.
+
+    `grid_tolerance`, and for the exact method `floor`, are shares of the largest reading.
+    """
     found = []
 
     def check(at: Resolution) -> Accuracy:
@@ -146,7 +217,7 @@ def settle(
             )
         largest = size.max() + 1e-300
         allowed = (
-            1e-6 * size + 1e-11 * largest if isinstance(at, Exact) else grid_tolerance * largest / at.whole
+            1e-6 * size + floor * largest if isinstance(at, Exact) else grid_tolerance * largest / at.whole
         )
         changes = {name: np.abs(reading(probe) - values) for name, probe in at.probes().items()}
         errors = {name: float(np.max(change / allowed)) for name, change in changes.items()}

@@ -13,11 +13,12 @@ from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import RELEASE, SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, disabled_by
+from rfaded_jax.model.parameters import PARAMETERS, disabled_by, kind_of, reach_of
 from rfaded_jax.model.params import OPTIONAL, TRANSPORT, Params, Terms, params_of, values_of
 from rfaded_jax.model.plume import holdup, peak
 from rfaded_jax.model.presets import MODELS
-from rfaded_jax.model.zones import check_total
+from rfaded_jax.model.reaches import in_reach, reaches_in
+from rfaded_jax.model.zones import check_total, stored
 from rfaded_jax.prediction.methods import choose_method
 from rfaded_jax.prediction.points import finite_numbers
 from rfaded_jax.prediction.predict import predict
@@ -45,15 +46,25 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
     """Run `predict` in float64 at every pair of `x` and `t`, either of which may be empty."""
     x, t = finite_numbers("x", x), finite_numbers("t", t)
     for name in options.fix:
-        require_choice("parameter", name, (*TRANSPORT, *OPTIONAL, "total_retardation", *RELEASE))
+        require_choice(
+            "parameter",
+            kind_of(name) if options.reaches and reach_of(name) else name,
+            (*TRANSPORT, *OPTIONAL, "total_retardation", *RELEASE),
+        )
     check_total(options.fix)
-    if "k_beta" not in options.fix and ("beta" in options.fix or not options.fix.get("k_alpha")):
+    if "k_beta" not in map(kind_of, options.fix) and (
+        "beta" in options.fix or not options.fix.get("k_alpha")
+    ):
         options = replace(options, fix={"k_beta": 1.0, **options.fix})
     o = options
-    params = params_of({name: value for name, value in o.fix.items() if name not in RELEASE})
+    transport = {name: value for name, value in o.fix.items() if name not in RELEASE}
+    count = max(len(reaches_in(transport)), len(o.reaches or ()))
+    each = [params_of(in_reach(transport, j + 1)) for j in range(count)]
+    # The slowest reach sets the places and times that are shown.
+    params = min(each, key=lambda one: one.velocity / (one.retardation + stored(values_of(one))))
     release: dict[str, Any] = {name: value for name, value in o.fix.items() if name in RELEASE}
     experiment = replace(o.experiment, **release)
-    if params.k_beta == params.k_alpha == 0:
+    if any(one.k_beta == one.k_alpha == 0 for one in each):
         raise InputError("With k_beta and k_alpha both at 0 nothing spreads. Give one of them a value.")
     method = choose_method(experiment, Terms.of(params), o.method, o.grid, o.bin_width, o.cumulative)
     times = np.unique(t) if len(t) else _times(experiment, params, x, o)
@@ -63,14 +74,20 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
             f"{places.size} places at {times.size} times are more than {MOST_POINTS:,} values. Ask for fewer."
         )
     with jax.enable_x64(), warnings.catch_warnings(record=True) as caught:
-        reading = {name: getattr(o, name) for name in ("bin_width", "cumulative", "method", "grid")}
-        c = np.asarray(predict(experiment, params, places, times[:, None], **reading))
-        growth = list(growth_warnings(experiment, params, float(times.max())))
+        reading = {
+            name: getattr(o, name)
+            for name in ("bin_width", "cumulative", "method", "grid", "reaches", "discharge")
+        }
+        c = np.asarray(predict(experiment, each if o.reaches else params, places, times[:, None], **reading))
+        growth = [text for one in each for text in growth_warnings(experiment, one, float(times.max()))][:1]
     if not np.isfinite(c).all():
         raise InputError(
             "The solution is not finite on this grid. Leave the grid out, or ask for earlier times."
         )
-    values = values_of(params) | {name: getattr(experiment, name) for name in SOURCE_PARAMETERS[o.source]}
+    values = values_of(params) | transport
+    values = {n: v for n, v in values.items() if reach_of(n) or n in transport or not o.reaches} | {
+        name: getattr(experiment, name) for name in SOURCE_PARAMETERS[o.source]
+    }
     doubts = (*_oversights(o, params, model), *growth, *(str(warning.message) for warning in caught))
     return Simulation(o, values, method, places, times, c, doubts)
 
@@ -78,11 +95,13 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
 def _oversights(options: Options, params: Params, model: str | None) -> Iterator[str]:
     values = {name: parameter.default for name, parameter in PARAMETERS.items()} | values_of(params)
     for name, value in options.fix.items():
-        if value and (needed := disabled_by(PARAMETERS[name], values)):
+        if value and not options.reaches and (needed := disabled_by(PARAMETERS[name], values)):
             yield f"{name} has no effect while {needed} = {values[needed]:g}."
     if model is not None:
         require_choice("model", model, MODELS)
-        if unset := [f"{name} = {values[name]:g}" for name in MODELS[model] if name not in options.fix]:
+        if unset := [
+            f"{name} = {values[name]:g}" for name in MODELS[model] if name not in map(kind_of, options.fix)
+        ]:
             yield f"The model {model} keeps these defaults, which were not set: {', '.join(unset)}."
 
 

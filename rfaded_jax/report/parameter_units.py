@@ -6,7 +6,8 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.derived import POWERS, discharge_unit
 from rfaded_jax.likelihood.likelihood import chain_of
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, kind_of
+from rfaded_jax.model.parameters import PARAMETERS, kind_of, reach_of
+from rfaded_jax.model.reaches import in_reach
 
 
 def parameter_units(values: Mapping[str, float], data: Observations, options: Options) -> dict[str, str]:
@@ -17,7 +18,15 @@ def parameter_units(values: Mapping[str, float], data: Observations, options: Op
     if not data.units:
         return dict.fromkeys(values, "")
     symbols = {role: data.units.get(role) or f"[{role}]" for role in ("c", "x", "t")}
-    return {name: _product(symbols, _powers(kind_of(name), values, data, options)) for name in values}
+    return {
+        name: _product(
+            symbols,
+            _powers(
+                kind_of(name), in_reach(values, reach_of(name)) if reach_of(name) else values, data, options
+            ),
+        )
+        for name in values
+    }
 
 
 def derived_units(names: Iterable[str], data: Observations) -> dict[str, str]:

@@ -5,7 +5,7 @@ import pytest
 from plumes import gaussian, noisy
 
 import rfaded_jax as rf
-from rfaded_jax.model.zones import in_order
+from rfaded_jax.model.reaches import zones_in_order
 
 T = np.linspace(4.0, 40.0, 60)
 TRUTH = {"k_beta": 0.2, "velocity": 1.0, "exchange": 0.15, "storage": 0.4}
@@ -51,7 +51,7 @@ def test_derived_quantities_hold_their_true_values(result):
 
 def test_mean_velocity_and_effective_dispersion_are_the_moments_of_the_curve(result):
     t, far = np.linspace(300.0, 900.0, 1201), 400.0
-    c = np.asarray(rf.predict(rf.Experiment(concentration="flux"), result.params, far, t))
+    c = np.asarray(rf.predict(rf.Experiment(domain="column", concentration="flux"), result.params, far, t))
     mean = np.average(t, weights=c)
     speed, variance = far / mean, np.average((t - mean) ** 2, weights=c)
     assert result.derived["mean_velocity"].value == pytest.approx(speed, rel=1e-4)
@@ -107,9 +107,9 @@ def test_a_slow_zone_is_called_a_loss():
 
 def test_the_slower_zone_comes_second():
     values = {"exchange": np.array([1.0, 0.1]), "storage": 1.0, "exchange2": 0.5, "storage2": 2.0}
-    ordered = in_order(values, values)
+    ordered = zones_in_order(values, values)
     assert [ordered[name].tolist() for name in values] == [[1, 0.5], [1, 2], [0.5, 0.1], [2, 1]]
-    assert in_order(values, ["exchange", "storage", "exchange2"]) == values
+    assert zones_in_order(values, ["exchange", "storage", "exchange2"]) == values
 
 
 @pytest.mark.costly

@@ -31,7 +31,17 @@ Record = Mapping[str, Any]
 
 _SIMPLE_OPTIONS = (
     *("model", "source", "domain", "inlet", "concentration", "fix", "free", "start", "noise", "student_t"),
-    *("correlated", "mass_per_series", "bin_width", "cumulative", "method", "injected", "discharge"),
+    *(
+        "correlated",
+        "mass_per_series",
+        "bin_width",
+        "cumulative",
+        "method",
+        "injected",
+        "discharge",
+        "reaches",
+        "share",
+    ),
 )
 
 
@@ -78,6 +88,8 @@ def derived_record(derived: Mapping[str, Derived], data: Observations) -> dict[s
 
 def fracfit_dispersion(fit: FitResult) -> tuple[float, float | None] | None:
     """D = k_beta / |cos(pi beta / 2)| and its standard error, by linear propagation. None at beta = 2."""
+    if fit.options.reaches is not None:
+        return None
     k_beta, beta = fit.parameters["k_beta"], fit.parameters["beta"]
     if beta.value == 2 or k_beta.value == 0:
         return None

@@ -84,7 +84,7 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | 
         groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
 
     def draws_of(name: str) -> np.ndarray:
-        variable = groups["posterior"][kind_of(name)]
+        variable = groups["posterior"][name if scope_of(name) is None else kind_of(name)]
         return (variable if scope_of(name) is None else variable.sel(series=scope_of(name))).values
 
     curves = read_table(saved.file("fitted.csv"))

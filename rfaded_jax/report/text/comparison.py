@@ -7,7 +7,7 @@ from typing import Any
 
 from rfaded_jax.fitting.comparison import Comparison, Rank
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.model.parameters import is_noise, scope_of
+from rfaded_jax.model.parameters import is_noise, kind_of
 from rfaded_jax.report.saved.fit import number_from
 from rfaded_jax.report.text.document import Document, number
 from rfaded_jax.report.text.phrases import columns_lines, goodness_cells, headline, setup_line
@@ -68,7 +68,7 @@ def _row(rank: Rank, result: Any) -> list[str]:
 
 
 def _values(fit: FitResult) -> str:
-    names = [name for name in fit.free if not is_noise(name) and scope_of(name) is None]
+    names = [name for name in fit.free if not is_noise(name) and kind_of(name) == name]
     return ", ".join(
         f"{name}={number(fit.values[name])}" if fit.parameters[name].interval else f"{name} not determined"
         for name in names

@@ -2,7 +2,7 @@
 
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -19,6 +19,7 @@ class Document:
         table: The header, then the rows. A column that is empty in every row is left out.
         align: "<" or ">" for each column.
         warnings: In plain words.
+        reaches: Tables with a row for each reach, which follow the first.
     """
 
     headline: str
@@ -27,6 +28,7 @@ class Document:
     align: str
     after: Sequence[tuple[str, str]]
     warnings: Sequence[str]
+    reaches: Sequence[Sequence[Sequence[str]]] = ()
 
     def text(self, width: int = WIDTH) -> str:
         """For a terminal or a file. All but the table is wrapped to `width`."""
@@ -35,13 +37,14 @@ class Document:
             lines = textwrap.wrap(printable(text), max(width - len(lead), 40), break_on_hyphens=False)
             return printable(lead) + f"\n{' ' * len(lead)}".join(lines)
 
-        columns = [
-            [f"{cell:{side}{max(map(len, cells))}}" for cell in cells] for side, cells in self._columns()
-        ]
+        def lines(table: list[tuple[str, list[str]]]) -> list[str]:
+            columns = [[f"{cell:{side}{max(map(len, cells))}}" for cell in cells] for side, cells in table]
+            return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
         margin = max((len(label) for label, _ in (*self.before, *self.after)), default=0) + 2
         blocks = [
             [wrap("", self.headline), *(wrap(label.ljust(margin), text) for label, text in self.before)],
-            ["  ".join(row).rstrip() for row in zip(*columns, strict=True)],
+            *map(lines, self._tables()),
             [wrap(label.ljust(margin), text) for label, text in self.after],
             ["Warnings", *(wrap("- ", warning) for warning in self.warnings)] if self.warnings else [],
         ]
@@ -53,25 +56,29 @@ class Document:
         def lines(facts: Sequence[tuple[str, str]]) -> str:
             return "<br>".join(f"<b>{escape(label)}</b> {escape(text)}" for label, text in facts)
 
-        columns = [
-            [
-                f'<{tag} style="text-align:{"left" if side == "<" else "right"}">{escape(cell)}</{tag}>'
-                for tag, cell in zip(["th", *["td"] * (len(cells) - 1)], cells, strict=True)
+        def table(columns: list[tuple[str, list[str]]]) -> str:
+            marked = [
+                [
+                    f'<{tag} style="text-align:{"left" if side == "<" else "right"}">{escape(cell)}</{tag}>'
+                    for tag, cell in zip(["th", *["td"] * (len(cells) - 1)], cells, strict=True)
+                ]
+                for side, cells in columns
             ]
-            for side, cells in self._columns()
-        ]
-        rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*columns, strict=True))
+            rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*marked, strict=True))
+            return f"<table>{rows}</table>"
+
         items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
         # The two classes keep MathJax from typesetting dollar signs in a user's text.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.headline)}</b></p>'
-            f"<p>{lines(self.before)}</p><table>{rows}</table><p>{lines(self.after)}</p>"
+            f"<p>{lines(self.before)}</p>{''.join(map(table, self._tables()))}<p>{lines(self.after)}</p>"
             f"{f'<b>Warnings</b><ul>{items}</ul>' if items else ''}</div>"
         )
 
-    def _columns(self) -> list[tuple[str, list[str]]]:
-        columns = zip(self.align, zip(*self.table, strict=True), strict=True)
-        return [(side, [printable(cell) for cell in cells]) for side, cells in columns if any(cells[1:])]
+    def _tables(self) -> Iterator[list[tuple[str, list[str]]]]:
+        for align, table in ((self.align, self.table), *(("<" * len(t[0]), t) for t in self.reaches)):
+            columns = zip(align, zip(*table, strict=True), strict=True)
+            yield [(side, [printable(cell) for cell in cells]) for side, cells in columns if any(cells[1:])]
 
 
 def printable(text: str) -> str:

@@ -1,10 +1,12 @@
 """The one-screen report of a fit."""
 
+from itertools import filterfalse
+
 import numpy as np
 
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
-from rfaded_jax.model.parameters import kind_of, scope_of
+from rfaded_jax.model.parameters import kind_of, reach_of, scope_of
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit import fracfit_dispersion
 from rfaded_jax.report.text.document import Document, number, significant
@@ -17,6 +19,7 @@ from rfaded_jax.report.text.phrases import (
     headline,
     setup_line,
 )
+from rfaded_jax.report.text.reaches import reach_tables
 
 MOST_MASSES = 6
 """With more series than this, their masses share one row."""
@@ -45,12 +48,15 @@ def fit_document(fit: FitResult) -> Document:
         after=[
             *fixed_lines(fixed, options),
             *derived_lines(fit.derived, data),
-            *_fracfit(fit, units["k_beta"]),
+            *_fracfit(fit, units.get("k_beta", "")),
             *correlation_lines([fit.free[i] for i in known], fit.correlation[np.ix_(known, known)]),
             ("Misfit", f"sse {fit.sse:.5g}{aicc}, with {len(fit.free)} free parameters"),
             *goodness_lines(fit.goodness, fit),
         ],
         warnings=fit.warnings,
+        reaches=reach_tables(
+            fit, {n: (fit.parameters[n].value, fit.parameters[n].stderr) for n in fit.free}, fit.derived
+        ),
     )
 
 
@@ -63,7 +69,7 @@ def _method(fit: FitResult) -> str:
 def _rows(fit: FitResult, units: dict[str, str]) -> list[list[str]]:
     masses = [name for name in fit.free if scope_of(name) is not None and name not in fit.options.extra]
     rows = []
-    for name in fit.free:
+    for name in filterfalse(reach_of, fit.free):
         if len(masses) <= MOST_MASSES or name not in masses:
             rows.append(_row(fit, name, units[name]))
         elif name == masses[0]:

@@ -11,7 +11,7 @@ from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import is_noise, kind_of
+from rfaded_jax.model.parameters import is_noise, kind_of, reach_of
 from rfaded_jax.report.parameter_units import derived_units
 from rfaded_jax.report.text.document import significant
 
@@ -33,6 +33,8 @@ def experiment_phrase(options: Options) -> str:
         place = places[domain] if isinstance(domain, str) else f"between {domain[0]:g} and {domain[1]:g}"
         reading = "flux-averaged" if options.concentration == "flux" else "resident"
         parts = [f"{source} {place}"] + ([] if options.cumulative else [f"{reading} concentration"])
+    if options.reaches is not None:
+        parts.append(f"{len(options.reaches)} reach{'es' * (len(options.reaches) > 1)}")
     if options.cumulative:
         parts.append("cumulative mass")
     if options.bin_width is not None:
@@ -63,6 +65,7 @@ def fixed_lines(fixed: Mapping[str, float], options: Options) -> list[tuple[str,
         if name in (*options.fix, "x0", "t0")
         or (value != options.parameter(name).default and kind_of(name) != "retardation")
     }
+    shown = {name: value for name, value in shown.items() if not reach_of(name) or name in options.fix}
     return [("Fixed", assignments(shown))] if shown else []
 
 
@@ -81,20 +84,22 @@ def columns_lines(data: Observations) -> list[tuple[str, str]]:
 
 def derived_lines(derived: Mapping[str, Derived], data: Observations) -> list[tuple[str, str]]:
     """The derived quantities with their intervals, those in another program's terms under its name."""
+    derived = {name: each for name, each in derived.items() if "[reach=" not in name}
     units, groups = derived_units(derived, data), dict[str, list[str]]()
     for name, each in derived.items():
         label = {"cxtfit": "CXTFIT", "otis": "OTIS"}.get(name.partition("_")[0], "Derived")
-        half = float(np.ptp(each.interval)) / 4 if each.interval else None
-        ends = " to ".join(_rounded(end, half) for end in each.interval or ()) or "not determined"
-        words = (
-            name if label == "Derived" else name.partition("_")[2],
-            _rounded(each.value, half),
-            units[name],
-        )
-        groups.setdefault(label, []).append(" ".join(filter(None, words)) + f" ({ends})" * (half != 0))
+        own = name if label == "Derived" else name.partition("_")[2]
+        groups.setdefault(label, []).append(f"{own} {with_interval(each, units[name])}")
     # Without anything that holds tracer back, the mean velocity is a parameter itself.
     shown = set(derived) - {"mean_velocity", "peclet"}
     return [(label, ", ".join(parts)) for label, parts in groups.items()] if shown else []
+
+
+def with_interval(derived: Derived, unit: str = "") -> str:
+    """A value, and its interval in brackets."""
+    half = float(np.ptp(derived.interval)) / 4 if derived.interval else None
+    ends = " to ".join(_rounded(end, half) for end in derived.interval or ()) or "not determined"
+    return f"{_rounded(derived.value, half)} {unit}".strip() + f" ({ends})" * (half != 0)
 
 
 def _rounded(value: float, error: float | None) -> str:
@@ -110,7 +115,11 @@ def correlation_lines(names: Sequence[str], correlation: np.ndarray) -> list[tup
     for i, j in sorted(strong, key=lambda pair: -abs(correlation[*pair])):
         if not (is_noise(names[i]) or is_noise(names[j])):
             kinds = kind_of(names[i]), kind_of(names[j])
-            label = f"{kinds[0]} across series" if kinds[0] == kinds[1] else " and ".join(kinds)
+            label = (
+                f"{kinds[0]} across {'reaches' if reach_of(names[i]) else 'series'}"
+                if kinds[0] == kinds[1]
+                else " and ".join(kinds)
+            )
             pairs.setdefault(label, correlation[i, j])
     phrases = [f"{label} {r:+.{3 if abs(r) > 0.99 else 2}f}" for label, r in pairs.items()]
     if len(phrases) > _MOST_PAIRS:

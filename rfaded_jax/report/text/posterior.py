@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rfaded_jax.model.parameters import kind_of, scope_of
+from rfaded_jax.model.parameters import kind_of, reach_of, scope_of
 from rfaded_jax.model.wording import counted
 from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.posterior import Posterior
@@ -18,6 +18,7 @@ from rfaded_jax.report.text.phrases import (
     headline,
     setup_line,
 )
+from rfaded_jax.report.text.reaches import reach_tables
 
 
 def posterior_document(posterior: Posterior) -> Document:
@@ -47,6 +48,9 @@ def posterior_document(posterior: Posterior) -> Document:
             *goodness_lines(posterior.goodness, posterior.fit),
         ],
         warnings=posterior.warnings,
+        reaches=reach_tables(
+            posterior.fit, {n: (m.mean, m.sd) for n, m in posterior.parameters.items()}, posterior.derived
+        ),
     )
 
 
@@ -65,6 +69,8 @@ def _rows(posterior: Posterior) -> list[list[str]]:
     masses = {name: marginal for name, marginal in posterior.parameters.items() if scope_of(name) is not None}
     rows = []
     for name, marginal in posterior.parameters.items():
+        if reach_of(name):
+            continue
         if len(masses) <= MOST_MASSES or name not in masses:
             rows.append([shortened(name), *_cells(marginal), units[name], "only prior" * marginal.prior_only])
         elif name == next(iter(masses)):
@@ -89,7 +95,11 @@ def _priors(posterior: Posterior) -> str:
     for name, marginal in posterior.parameters.items():
         if marginal.prior == "default":
             ends = " to ".join(significant(end, 2, pad=False) for end in marginal.prior_interval)
-            default[f"{kind_of(name)} {ends}"] = None
+            default |= (
+                {f"{name if reach_of(name) else kind_of(name)} {ends}": None}
+                if (reach_of(name) or 1) == 1
+                else {}
+            )
         else:
             own.setdefault((kind_of(name), marginal.prior), []).append(name)
     parts = [f"{names[0] if len(names) == 1 else kind} ~ {prior}" for (kind, prior), names in own.items()]

@@ -82,6 +82,11 @@ def plain_line(t: Scalar, growth: Scalar, n: int, level: int) -> Line:
     return _line(_bounded(growth, t) + rounding / t, aliasing / rounding * t, n, level)
 
 
+def short_line(t: Scalar, growth: Scalar, n: int, periods: float) -> Line:
+    """As `plain_line`, with a period of only `periods` times t. Aliases are e^(-10 periods) of the curve."""
+    return _line(_bounded(growth, t) + 10 / t, periods * t, n, 0)
+
+
 def band(n: int, level: int) -> float:
     """The highest frequency on a `plain_line`, times t."""
     rounding, aliasing = _budget(level)

@@ -17,7 +17,7 @@ from rfaded_jax.solvers.exact.quadrature import map_points
 _BLOCK = 32
 
 
-def _slope_transform(times: Float[Array, " m"], levels: Float[Array, " m"], s: Array) -> Array:
+def slope_transform(times: Float[Array, " m"], levels: Float[Array, " m"], s: Array) -> Array:
     """The Laplace transform of the slope of the piecewise-linear curve, at evenly spaced s.
 
     exp(-s t) factors into a coarse and a fine part, which makes the sum a matrix product.
@@ -43,7 +43,7 @@ def changes_response(
     end = jax.lax.stop_gradient(jnp.where(t.max() > 0, t.max(), times[-1]))
     growth = (fickian if terms.fickian else fourier_modes).growth(params, terms)
     s, weights = plain_line(end, growth, doubled(512 if terms.fickian else 192, level), level)
-    weights = weights * _slope_transform(times, levels, s) / s
+    weights = weights * slope_transform(times, levels, s) / s
     q = loss(params, terms, s)
 
     def tail(x: Scalar, t: Scalar) -> Scalar:

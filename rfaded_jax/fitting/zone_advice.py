@@ -1,0 +1,54 @@
+"""Why the data leave a storage zone open, if they do, and what they determine instead."""
+
+from collections.abc import Iterator, Mapping
+
+from rfaded_jax.fitting.derived import Derived
+from rfaded_jax.fitting.diagnostics import listed
+from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.fitting.uncertainty import Estimate
+from rfaded_jax.model.reaches import in_reach, reaches_in
+
+
+def zone_warnings(fit: FitResult, derived: Mapping[str, Derived]) -> Iterator[str]:
+    """One warning for each cause, with the reaches in which it holds."""
+    found: dict[str, list[str]] = {}
+    for number in reaches_in(fit.parameters):
+        own = {name.removesuffix(f"[reach={number}]"): each for name, each in derived.items()}
+        for text in _causes(in_reach(fit.parameters, number), own):
+            found.setdefault(text, []).extend([str(number)] if number else [])
+    for text, numbers in found.items():
+        yield f"In reach {', '.join(numbers)}: {text}" if numbers else text
+
+
+def _causes(estimates: Mapping[str, Estimate], derived: Mapping[str, Derived]) -> Iterator[str]:
+    for suffix, label in (("", "storage zone"), ("2", "second zone")):
+        exchange, storage = names = [name + suffix for name in ("exchange", "storage")]
+        if f"damkohler{suffix}" not in derived:
+            continue
+        loose = [n for n in (*names, "k_beta") if estimates[n].free and _is_loose(estimates[n].interval)]
+        # The residence time, in travel times of the mobile water.
+        stay = (1 + estimates[storage].value / estimates["retardation"].value) / derived[
+            f"damkohler{suffix}"
+        ].value
+        if stay > 0.5 and storage in loose:
+            rate = (
+                "Do not report" if exchange in loose else f"The data determine that rate, {exchange}, but not"
+            )
+            yield (
+                f"The {label} is slow: it gives little back within the record, and looks like a loss. "
+                f"{rate} its size, its residence time or the mean velocity. A longer record would help."
+            )
+        elif stay <= 0.5 and set(loose) & set(names):
+            sums = ("mean_velocity", "effective_dispersion")
+            known = [name for name in sums if name in derived and not _is_loose(derived[name].interval)]
+            what = f"The data determine {listed(known)}, but not" if known else "The data do not determine"
+            yield f"The {label} is fast, and looks like dispersion. {what} its part in the spreading."
+        elif loose == ["k_beta"] and not suffix:
+            yield (
+                "The storage zone can do all of the spreading, so the data give k_beta only an upper limit. "
+                "effective_dispersion is that of both together."
+            )
+
+
+def _is_loose(interval: tuple[float, float] | None) -> bool:
+    return interval is None or interval[1] > 10 * interval[0]

@@ -1,0 +1,125 @@
+"""Reaches in series: where they lie, and which values hold in each."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Float
+
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.parameters import PARAMETERS, kind_of, reach_of, scoped
+from rfaded_jax.model.tracing import Numbers, Scalar, is_traced
+from rfaded_jax.model.zones import ZONES, with_retardation
+
+MOST_REACHES = 40
+
+
+def reach_name(kind: str, number: int) -> str:
+    """A parameter's name in one reach, counted from 1 upstream."""
+    return scoped(kind, f"reach={number}")
+
+
+def in_reach(values: Mapping[str, Scalar], number: int | None) -> dict[str, Scalar]:
+    """The values that hold in one reach, under their plain names. None stands for the first."""
+    shared = {name: value for name, value in values.items() if reach_of(name) is None}
+    return shared | {
+        kind_of(name): value for name, value in values.items() if reach_of(name) == (number or 1)
+    }
+
+
+def reaches_in(values: Mapping[str, Scalar]) -> list[int | None]:
+    """The numbers of the reaches that the names mention, or None alone if they mention none."""
+    return [*range(1, max((reach_of(name) or 0 for name in values), default=0) + 1)] or [None]
+
+
+def completed(values: Mapping[str, Scalar]) -> dict[str, Scalar]:
+    """The values, with each `retardation` that follows from a `total_retardation` brought up to date."""
+    names = [name for name in values if kind_of(name) == "retardation"]
+    return {**values, **{n: with_retardation(in_reach(values, reach_of(n)))["retardation"] for n in names}}
+
+
+def stacked(rows: Sequence[Mapping[str, Scalar]]) -> dict[str, Scalar]:
+    """From each reach's values, arrays with an entry for each. A value that all share stays a scalar."""
+    if len(rows) == 1:
+        return dict(rows[0])
+    values = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        column = [row.get(name, PARAMETERS[name].default) for row in rows]
+        traced = any(map(is_traced, column))
+        alike = all(each is column[0] if traced else each == column[0] for each in column)
+        values[name] = column[0] if alike else (jnp if traced else np).array(column, float)
+    return values
+
+
+def ends_of(reaches: Any, x0: float = -np.inf, furthest: float = -np.inf) -> tuple[float, ...]:
+    """Where each reach ends. One more is added if there is something to read beyond the last."""
+    try:
+        ends = np.atleast_1d(np.asarray(reaches, float))
+    except (TypeError, ValueError):
+        ends = np.array([np.nan])
+    if ends.ndim != 1 or not ends.size or not np.isfinite(ends).all() or (np.diff(ends) <= 0).any():
+        raise InputError(
+            f'reaches = {reaches!r} is not usable. Give "stations", or the places where the reaches end, '
+            "from upstream, as in 38,105."
+        )
+    if ends[-1] <= x0 and furthest <= x0:
+        raise InputError(f"All reaches end upstream of the release at x0 = {x0:g}. x must grow downstream.")
+    if ends.size > MOST_REACHES:
+        raise InputError(f"{ends.size} reaches are more than {MOST_REACHES}. Give the ends of fewer.")
+    return (*ends.tolist(), *[float(furthest)] * bool(furthest > ends[-1]))
+
+
+def lengths_of(ends: Sequence[float], x0: float) -> np.ndarray:
+    """The length of each reach below the release."""
+    return np.diff(np.maximum([x0, *ends], x0))
+
+
+class River(NamedTuple):
+    """The reaches, apart from their parameters.
+
+    Attributes:
+        ends: Where each ends. The last goes on all the same.
+        dilution: By what share the discharge grows in each, per length. Water that leaves dilutes nothing.
+        flow: The mean discharge in each, in any unit.
+    """
+
+    ends: Float[Numbers, " r"]
+    dilution: Float[Numbers, " r"]
+    flow: Float[Numbers, " r"]
+
+    @classmethod
+    def of(cls, ends: Sequence[float], x0: float, discharge: Sequence[float] | None) -> "River":
+        """`discharge` holds that at the end of each reach, and may begin with that at the release."""
+        if discharge is None:
+            return cls(np.array(ends), np.zeros(len(ends)), np.ones(len(ends)))
+        flows = np.ravel(np.array(discharge, float))
+        if flows.size - len(ends) not in (0, 1) or not (np.isfinite(flows) & (flows > 0)).all():
+            raise InputError(
+                f"Give a discharge above 0 for the end of each of the {len(ends)} reaches, and before them "
+                "that at the release if it is known."
+            )
+        flows = np.append(flows[: len(ends) + 1 - flows.size], flows)
+        dilution = np.maximum(np.diff(np.log(flows)), 0.0) / np.maximum(lengths_of(ends, x0), 1e-300)
+        return cls(np.array(ends), dilution, (flows[1:] + flows[:-1]) / 2)
+
+    def extended(self, ends: Sequence[float]) -> "River":
+        """With more reaches, in which the discharge stays as it is."""
+        more = np.ones(len(ends))
+        return River(
+            np.append(self.ends, ends),
+            np.append(self.dilution, 0 * more),
+            np.append(self.flow, self.flow[-1] * more),
+        )
+
+
+def zones_in_order(values: Mapping[str, Scalar], alike: Collection[str]) -> dict[str, Scalar]:
+    """The values with the slower zone second, wherever the zones' parameters are all among `alike`."""
+    ordered = dict(values)
+    for number in (None, *reaches_in(values)):
+        names = [name if number is None else reach_name(name, number) for zone in ZONES for name in zone]
+        if all(name in alike for name in names):
+            exchange, storage, exchange2, storage2 = own = [ordered[name] for name in names]
+            swap = storage * exchange2 > storage2 * exchange
+            ordered |= {name: np.where(swap, own[i - 2], own[i]) for i, name in enumerate(names)}
+    return ordered
