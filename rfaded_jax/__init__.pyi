@@ -3,6 +3,7 @@ from .api.compare import Comparison as Comparison
 from .api.compare import compare as compare
 from .api.fit import FitResult as FitResult
 from .api.fit import fit as fit
+from .api.forecast import Forecast as Forecast
 from .api.load import load as load
 from .api.moments import Moments as Moments
 from .api.moments import moments as moments
@@ -12,6 +13,7 @@ from .api.sample import sample as sample
 from .api.simulate import Simulation as Simulation
 from .api.simulate import simulate as simulate
 from .api.simulate import synthetic_plume as synthetic_plume
+from .api.validate import validate as validate
 from .data.observations import Observations as Observations
 from .data.reading import read_observations as read_observations
 from .model.errors import InputError as InputError

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import optax
 
+from rfaded_jax.api.forecast import Forecasting
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import prepare
 from rfaded_jax.fitting import fit_result
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class FitResult(fit_result.FitResult, Presentable):
+class FitResult(fit_result.FitResult, Forecasting, Presentable):
     """Fitted parameters with their errors and warnings. Print it for the report.
 
     Attributes:
@@ -52,7 +53,7 @@ class FitResult(fit_result.FitResult, Presentable):
         profiles: Each `Profile` likelihood that was traced, by name.
     """
 
-    _FILES = ("report.txt", "fit.png", "profiles.png", *ESTIMATE_FILES, *SAMPLE_FILES)
+    _FILES = ("report.txt", "fit.png", "profiles.png", "reaches.png", *ESTIMATE_FILES, *SAMPLE_FILES)
     _document = fit_document
 
     def to_dict(self) -> dict[str, Any]:
@@ -83,6 +84,8 @@ class FitResult(fit_result.FitResult, Presentable):
         save_figure(self.plot, folder / "fit.png")
         if self.profiles:
             save_figure(self.plot_profiles, folder / "profiles.png")
+        if self.options.reaches is not None:
+            save_figure(self.plot_reaches, folder / "reaches.png")
         return self.to_dict()
 
 

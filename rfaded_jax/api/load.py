@@ -5,6 +5,7 @@ from typing import Any
 
 from rfaded_jax.api.compare import Comparison
 from rfaded_jax.api.fit import FitResult
+from rfaded_jax.api.forecast import Forecast
 from rfaded_jax.api.moments import Moments
 from rfaded_jax.api.sample import Posterior
 from rfaded_jax.api.simulate import Simulation
@@ -12,6 +13,7 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.report.saved.fit import read_fit
 from rfaded_jax.report.saved.folder import RECORD, Directory, Saved, damaged
+from rfaded_jax.report.saved.forecast import read_forecast
 from rfaded_jax.report.saved.moments import read_moments
 from rfaded_jax.report.saved.posterior import read_posterior
 from rfaded_jax.report.simulation import read_simulation
@@ -28,7 +30,7 @@ def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | No
             result prints and plots its fitted values, but cannot predict. Other results ignore it.
 
     Returns:
-        A `FitResult`, `Posterior`, `Comparison`, `Simulation` or `Moments`, as it was saved.
+        A `FitResult`, `Posterior`, `Comparison`, `Simulation`, `Moments` or `Forecast`, as it was saved.
 
     Raises:
         InputError: If the folder holds no result, is damaged, or is in a newer format.
@@ -78,4 +80,5 @@ _READERS: dict[str, Callable[[Saved, Any], Any]] = {
     "comparison": _comparison,
     "simulation": lambda saved, _: Simulation._of(read_simulation(saved)),
     "moments": lambda saved, _: Moments._of(read_moments(saved)),
+    "forecast": lambda saved, _: Forecast._of(read_forecast(saved)),
 }

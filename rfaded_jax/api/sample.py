@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import jax
 
 from rfaded_jax.api.fit import FitResult
+from rfaded_jax.api.forecast import Forecasting
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import prepare
 from rfaded_jax.data.observations import Observations
@@ -19,9 +20,7 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior import posterior
 from rfaded_jax.posterior.arviz_export import to_arviz
-from rfaded_jax.posterior.breakthrough import Answer, answers
 from rfaded_jax.posterior.numpyro_model import NumpyroModel
-from rfaded_jax.posterior.posterior import DRAWS
 from rfaded_jax.posterior.priors import Priors, state_priors
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.report.figures.drawing import save_figure
@@ -35,7 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Posterior(posterior.Posterior, Presentable):
+class Posterior(posterior.Posterior, Forecasting, Presentable):
     """Posterior draws with their verdict. Print it for the report.
 
     Attributes:
@@ -53,41 +52,20 @@ class Posterior(posterior.Posterior, Presentable):
         warnings: What to know before using the numbers, in plain words.
     """
 
-    _FILES = ("report.txt", "predictive.png", "pairs.png", "trace.png", *DRAW_FILES, *SAMPLE_FILES)
+    _FILES = (
+        "report.txt",
+        "predictive.png",
+        "pairs.png",
+        "trace.png",
+        "reaches.png",
+        *DRAW_FILES,
+        *SAMPLE_FILES,
+    )
     _document = posterior_document
 
     @classmethod
     def _of(cls, numbers: Any) -> Self:
         return super()._of(replace(numbers, fit=FitResult._of(numbers.fit)))
-
-    def breakthrough(
-        self,
-        x: float,
-        *,
-        threshold: float | None = None,
-        until: float | None = None,
-        series: str | None = None,
-        level: float = 0.95,
-        draws: int = DRAWS,
-        progress: bool = True,
-    ) -> dict[str, Answer]:
-        """What a station at `x` would see, each answer with its median, interval and draws.
-
-        Args:
-            x: The station.
-            threshold: A concentration, background included.
-            until: The last time that counts. By default the curve is followed until it has passed.
-            series: The label whose mass applies, where each series has its own.
-            level: The probability in each interval.
-            draws: How many draws to solve for.
-            progress: Show on standard error what is being done.
-
-        Returns:
-            "peak_concentration" and "peak_time". With a threshold also "arrival_time", when it is first
-            exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
-        """
-        with jax.enable_x64(), showing_progress(progress) as show:
-            return answers(self, x, series, draws, threshold, until, level, show)
 
     def to_dict(self) -> dict[str, Any]:
         """The summary as strict JSON, as `--json` prints it."""
@@ -130,6 +108,8 @@ class Posterior(posterior.Posterior, Presentable):
         record = write_posterior(self, folder)
         for name, draw in (("predictive", self.plot), ("pairs", self.plot_pairs), ("trace", self.plot_trace)):
             save_figure(draw, folder / f"{name}.png")
+        if self.options.reaches is not None:
+            save_figure(self.plot_reaches, folder / "reaches.png")
         return record
 
 

@@ -30,7 +30,7 @@ _MODELS = typer.Option(
 @with_calibration_options
 def fit(files: Files, model: Model = "riesz", *, options: dict[str, Any], output: Output) -> None:
     """Fit a model to measured concentrations. No starting values are needed."""
-    _run("fit", "FitResult", files, output, model=model, **options)
+    run_verb("fit", "FitResult", files, output, model=model, **options)
 
 
 @with_output_options
@@ -40,7 +40,7 @@ def sample(
     files: Files, model: Model = "riesz", *, sampling: dict[str, Any], options: dict[str, Any], output: Output
 ) -> None:
     """Sample the posterior of a model. Ctrl-C keeps the draws made so far."""
-    _run("sample", "Posterior", files, output, model=model, **sampling, **options)
+    run_verb("sample", "Posterior", files, output, model=model, **sampling, **options)
 
 
 @with_output_options
@@ -56,10 +56,10 @@ def compare(
     output: Output,
 ) -> None:
     """Fit several models to the same data, and rank them by AICc or by leave-one-out."""
-    _run("compare", "Comparison", files, output, models=models, loo=loo, **sampling, **options)
+    run_verb("compare", "Comparison", files, output, models=models, loo=loo, **sampling, **options)
 
 
-def _run(verb: str, kind: str, files: list[Path], output: Output, **keywords: Any) -> None:
+def run_verb(verb: str, kind: str, files: list[Path], output: Output, **keywords: Any) -> None:
     """Call a verb, and deliver its result. Both go by name, so that importing them shows progress too."""
     with output.working():
         output.check(getattr(rf, kind), [*files, *keywords.values()])

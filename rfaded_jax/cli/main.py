@@ -12,6 +12,7 @@ import typer
 from rfaded_jax.cli.cache import use_compilation_cache
 from rfaded_jax.cli.calibrate import compare, fit, sample
 from rfaded_jax.cli.flags import NO_VALUE
+from rfaded_jax.cli.forecast import forecast, validate
 from rfaded_jax.cli.moments import moments
 from rfaded_jax.cli.output import tell
 from rfaded_jax.cli.reading import inspect
@@ -28,7 +29,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog="To try it: rfaded example plume.csv && rfaded fit plume.csv --out plume",
 )
-for command in (fit, sample, compare, moments, simulate, inspect, example):
+for command in (fit, sample, compare, forecast, validate, moments, simulate, inspect, example):
     app.command()(command)
 
 

@@ -69,6 +69,14 @@ def assemble_result(
         rivals=tuple(rivals),
         profiles=profiles,
         _weighting=calibration.weighting,
+        _plausible=(
+            *(end for profile in profiles.values() for end in profile._ends),
+            *(
+                r.values
+                for r, behind in zip(rivals, handicaps, strict=True)
+                if 2 * behind < errors.quantile**2
+            ),
+        ),
     )
     latest = float(calibration.observations.t.max())
     stalled, inaccurate = _method_warnings(fit, best, accuracy, steps)

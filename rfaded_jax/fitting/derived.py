@@ -135,7 +135,7 @@ def discharge_unit(units: Mapping[str, str]) -> str:
 
 
 def propagate(fit: "FitResult", quantile: float) -> dict[str, Derived]:
-    """Intervals by linear propagation in the logarithm. They stretch as the parameters' own intervals do."""
+    """Intervals by linear propagation in the logarithm. They cover the profiles' ends and the rivals."""
     values, names = fit.values, [name for name in fit.free if not is_noise(name)]
     rows = [fit.free.index(name) for name in names]
     covariance = fit.covariance[np.ix_(rows, rows)]
@@ -146,10 +146,7 @@ def propagate(fit: "FitResult", quantile: float) -> dict[str, Derived]:
     moved = centre + np.vstack([0 * steps, np.diag(steps), -np.diag(steps * (centre != 0))])
     spans = np.diag(moved[1 : len(names) + 1] - moved[len(names) + 1 :])
     found = quantities(fit, values | dict(zip(names, moved.T, strict=True)))
-    # How many standard errors each end of each parameter's interval lies out.
-    ends = np.array([fit.parameters[n].interval if n in fit.profiles else (values[n],) * 2 for n in names])
-    ends = np.clip((ends.reshape(-1, 2) - centre[:, None]) / errors[:, None], -1e6, 1e6)
-    rivals, derived = [quantities(fit, rival.values) for rival in fit.rivals], {}
+    plausible, derived = [quantities(fit, each) for each in fit._plausible], {}
     for name in quantities(fit, values):
         column = np.broadcast_to(found[name], len(moved))
         if not (np.isfinite(column).all() and column.all()):
@@ -157,16 +154,10 @@ def propagate(fit: "FitResult", quantile: float) -> dict[str, Derived]:
         value, logs = float(column[0]), np.log(np.abs(column))
         slopes = (logs[1 : len(names) + 1] - logs[len(names) + 1 :]) / spans
         reach = quantile * fit._understated * math.sqrt(max(slopes @ covariance @ slopes, 0.0))
-        along = (covariance @ slopes / errors)[:, None] * ends
-        low, high = along.min(initial=-reach), along.max(initial=reach)
-        if max(-low, high) > 7:
-            derived[name] = Derived(value, None)
-            continue
-        covered = [value * math.exp(low), value * math.exp(high)]
-        covered += [float(rival[name]) for rival in rivals if np.isfinite(rival.get(name, np.nan))]
-        derived[name] = Derived(
-            value, (min(covered), min(max(covered), 1.0 if kind_of(name) in _SHARES else math.inf))
-        )
+        covered = [value * math.exp(side * min(reach, 100)) for side in (-1, 1)]
+        covered += [float(each[name]) for each in plausible if np.isfinite(each.get(name, np.nan))]
+        lower, upper = min(covered), min(max(covered), 1.0 if kind_of(name) in _SHARES else math.inf)
+        derived[name] = Derived(value, None if reach > 7 or abs(upper) > 1e5 * abs(lower) else (lower, upper))
     return derived
 
 

@@ -15,10 +15,11 @@ from rfaded_jax.fitting.derived import Derived, propagate
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, quantile
-from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
+from rfaded_jax.forecasting.ensemble import DRAWS, Draw, Ensemble
+from rfaded_jax.forecasting.outlook import typical
 from rfaded_jax.likelihood.likelihood import Weighting
 from rfaded_jax.likelihood.noise import noise_of
-from rfaded_jax.model.errors import InputError, require_level
+from rfaded_jax.model.errors import InputError, require_level, tails
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import is_noise
@@ -62,6 +63,7 @@ class FitResult:
     rivals: tuple[Rival, ...] = ()
     profiles: dict[str, Profile] = field(default_factory=dict)
     _weighting: Weighting = field(default_factory=Weighting)
+    _plausible: tuple[dict[str, float], ...] = ()
 
     @cached_property
     def goodness(self) -> Goodness:
@@ -134,16 +136,26 @@ class FitResult:
         """The fitted model's readings at places `x` and times `t`, which broadcast.
 
         With a mass for each series, `series` gives the label whose mass applies. It may be left
-        out at the time of a snapshot or the place of a station.
+        out at the time of a snapshot or the place of a station. Beyond the last of the reaches, the
+        river is taken to be typical of them.
         """
-        with jax.enable_x64():
-            return self._forecast(x, t, series, check=True).readings(self.values)
+        readings = typical(self._ensemble(), x, t, series)
+        self._ensemble().caution(x, t)
+        return readings
 
     def band(
         self, x: ArrayLike, t: ArrayLike, *, series: ArrayLike | None = None, level: float = 0.95
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The lower and upper ends of the model's confidence band. The noise is not in it."""
-        return self._curve(x, t, series, level, check=True)[1:]
+        """The lower and upper ends of the model's confidence band. The noise is not in it.
+
+        Beyond the last of the reaches, it allows for reaches that are unlike the known ones.
+        """
+        band = np.array(self._curve(x, t, series, level, check=True)[1:])
+        if (unknown := self._ensemble().unknown(x)).any():
+            drawn = np.quantile(self._ensemble(DRAWS).curves(x, t, series), tails(level), axis=0)
+            band = np.where(unknown, np.maximum(drawn, min(self.values["background"], band.min())), band)
+        self._ensemble().caution(x, t)
+        return band[0], band[1]
 
     def _curve(
         self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, level: float = 0.95, check: bool = False
@@ -153,8 +165,8 @@ class FitResult:
         names = tuple(name for name in self.free if not is_noise(name))
         rows = [self.free.index(name) for name in names]
         with jax.enable_x64():
-            forecast = self._forecast(x, t, series, check)
-            middle, columns = forecast.linearise(self.values)
+            gauges = self._ensemble().gauges(x, t, series, check)
+            middle, columns = gauges.linearise(self.values)
         middle, slopes = middle.ravel(), np.reshape([columns[n] for n in names], (len(names), middle.size)).T
         error = np.sqrt(np.maximum(np.sum(slopes @ self.covariance[np.ix_(rows, rows)] * slopes, axis=1), 0))
         freedom = degrees_of_freedom(self.free, int(np.sum(~self.observations.censored)))
@@ -165,12 +177,22 @@ class FitResult:
         # Past a factor of e the upper end goes on in a straight line: a model near zero must not blow it up.
         grown = np.maximum(middle * np.exp(np.minimum(ratio, 1)), math.e * reach)
         upper = np.where(positive, grown, middle + reach)
-        return middle.reshape(forecast.shape), lower.reshape(forecast.shape), upper.reshape(forecast.shape)
+        return middle.reshape(gauges.shape), lower.reshape(gauges.shape), upper.reshape(gauges.shape)
 
-    def _forecast(self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, check: bool) -> Forecast:
-        return plan_forecast(
-            self._forward, self.observations, self.values, self.free, x, t, series, check=check
-        )
+    def _ensemble(self, count: int = 0) -> Ensemble:
+        """The fitted values with `count` draws of their errors, which follow Student's t."""
+        values, random = self.values, np.random.default_rng(0)
+        names = [name for name in self.free if not is_noise(name)]
+        ensemble = Ensemble(self._forward, self.observations, self.options, values, self.free)
+        if not count:
+            return ensemble
+        rows = [self.free.index(name) for name in names]
+        levels, directions = np.linalg.eigh(self.correlation[np.ix_(rows, rows)])
+        errors = random.standard_normal((count, len(rows))) @ (directions * np.sqrt(np.maximum(levels, 0))).T
+        freedom = min(degrees_of_freedom(self.free, int(np.sum(~self.observations.censored))), 1e9)
+        errors *= np.sqrt(freedom / random.chisquare(freedom, (count, 1)) * np.diag(self.covariance)[rows])
+        draws = (Draw(values, dict(zip(names, row, strict=True))) for row in self._understated * errors)
+        return replace(ensemble, draws=tuple(draws))
 
     @cached_property
     def _forward(self) -> Forward:

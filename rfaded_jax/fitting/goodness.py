@@ -127,14 +127,14 @@ def _of_series(series: Series) -> Goodness:
     misses = series.has_signal and bool(systematic > SYSTEMATIC * series.c.var())
     if not series.has_peak:
         return Goodness(nse, rmse, misses=misses)
-    (place, height), (own_place, own_height) = (_top(series.position, series.smooth(v)) for v in series[3:])
+    (place, height), (own_place, own_height) = (top_of(series.position, series.smooth(v)) for v in series[3:])
     error, shift = own_height / height - 1, own_place - place
     misses = misses or abs(error) > _PEAK or max(map(series.missed_tail, (1, -1))) > _TAIL
     late, far = (shift, None) if series.axis == "t" else (None, shift)
     return Goodness(nse, rmse, error, late, far, misses)
 
 
-def _top(position: np.ndarray, values: np.ndarray) -> tuple[float, float]:
+def top_of(position: np.ndarray, values: np.ndarray) -> tuple[float, float]:
     """The middle of the top tenth of a curve, which noise moves less than its highest sample; and that."""
     weights = np.maximum(values - values.max() + 0.1 * np.ptp(values), 0.0) * np.gradient(position) + 1e-300
     return float(np.average(position, weights=weights)), float(values.max())

@@ -34,6 +34,7 @@ class Profile:
     deviance: Float[np.ndarray, " m"]
     threshold: float
     interval: tuple[float, float]
+    _ends: tuple[dict[str, float], ...] = ()
 
 
 def misleads(interval: tuple[float, float], value: float, reach: float) -> bool:
@@ -122,9 +123,10 @@ def trace_profile(
     def natural(position: float) -> float:
         return math.exp(position) if in_logs else position
 
-    points, ends, lowest, better = {centre: 0.0}, [], best.loss - 0.01, None
+    points, ends, lowest, better, furthest = {centre: 0.0}, [], best.loss - 0.01, None, []
     for side, wall, end in ((-1, walls[0], parameter.lower), (1, walls[1], parameter.upper)):
         position, root, z, trend, step = origin, 0.0, best.z, np.zeros_like(best.z), first
+        inside = calibration.values(best.z)
         for _ in range(_MOST_POINTS):
             if position == wall:
                 break
@@ -150,12 +152,15 @@ def trace_profile(
             points[natural(trial)] = deviance
             if deviance > threshold:
                 share = (math.sqrt(threshold) - root) / (new_root - root)
-                end = natural(position + share * (trial - position))
+                end, outside = natural(position + share * (trial - position)), held.values(found.z)
+                inside = {key: value + share * (outside[key] - value) for key, value in inside.items()}
                 break
             step = moved * float(np.clip(0.8 / max(new_root - root, 1e-9), 0.5, 3.0))
             step = min(step, longest) if parameter.prior[0] == "Uniform" else step
             position, root, trend, z = trial, new_root, (found.z - z) / moved, found.z
+            inside = held.values(found.z)
         ends.append(float(end))
+        furthest.append(inside)
     values = np.array(sorted(value for value, deviance in points.items() if math.isfinite(deviance)))
     deviances = np.array([points[value] for value in values])
-    return Profile(values, deviances, threshold, (ends[0], ends[1])), better
+    return Profile(values, deviances, threshold, (ends[0], ends[1]), tuple(furthest)), better

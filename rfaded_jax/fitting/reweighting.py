@@ -15,7 +15,7 @@ import numpy as np
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.fitting.descent import Keeps, Optima, pinned
 from rfaded_jax.fitting.goodness import SYSTEMATIC
-from rfaded_jax.fitting.search import contenders
+from rfaded_jax.fitting.search import contenders, distinct
 from rfaded_jax.likelihood.autocorrelation import variance_inflation
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.likelihood.likelihood import Weighting, chain_of
@@ -29,6 +29,7 @@ _SETTLED = 0.03  # The change in the log of any weight at which reweighting ends
 _FLOORS = (0.03, 0.1, 0.3, 1.0)  # Of the reference, as shares of its largest value.
 _SHARES = (1.0, 0.9, 0.6, 0.3)
 _NEAR = 0.1  # Of the peak.
+_WORSE = 1.5  # By this factor a sum of squares exceeds another clearly.
 _MOST_LOSS = 0.1  # Of efficiency.
 
 
@@ -53,18 +54,27 @@ def _by_station(
 
 
 def keeps_the_peak(calibration: Calibration, plain: Linearisation) -> Keeps:
-    """The test of a curve: it stays near the `plain` one, or else it is a good fit in its own right."""
+    """The test of a curve: it stays near the `plain` one, or else it is a good fit in its own right.
+
+    Reaches are there to follow every station, so with them no station's misfit may grow by much either.
+    """
     data = calibration.observations
     seen, height = ~data.censored, _by_station(calibration, data.c, np.ptp)
     c, (order, gap) = (data.c / height)[seen], chain_of(data.select(seen))[0]
     total, least = np.sum((c - c.mean()) ** 2), np.sum(((plain.model / height)[seen] - c) ** 2)
 
+    stations = group_rows(data.x[seen][order]).values() if calibration.options.reaches else ()
+    before = ((plain.model / height)[seen] - c)[order]
+
     def keeps(point: Linearisation) -> bool:
         residuals = ((point.model / height)[seen] - c)[order]
+        for own, first in ((residuals[rows], before[rows]) for rows in stations):
+            if own @ own > _WORSE * max(first @ first, np.sum(np.diff(own) ** 2) / 2, 1e-6 * own.size):
+                return False
         scatter = np.sum(np.diff(residuals)[np.isfinite(gap[1:])] ** 2) / 2
         near, squares = np.all(np.abs(point.model - plain.model) <= _NEAR * height), np.sum(residuals**2)
         return bool(
-            (near or squares <= max(1.5 * scatter, SYSTEMATIC * total))
+            (near or squares <= max(_WORSE * scatter, SYSTEMATIC * total))
             and squares <= least + _MOST_LOSS * total
         )
 
@@ -145,4 +155,6 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
     design = best.design[np.ix_(rows, modelled)]
     inflation = variance_inflation(pulls[rows], design, signal[rows], np.asarray(gap), evidence)
     calibration = calibration.weighted(calibration.weighting._replace(inflation=inflation), best.model)
-    return calibration, [each._replace(point=calibration.linearise_from(*each.point[:3])) for each in optima]
+    return calibration, distinct(
+        calibration, [each._replace(point=calibration.linearise_from(*each.point[:3])) for each in optima]
+    )

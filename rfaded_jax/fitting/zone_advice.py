@@ -12,25 +12,25 @@ from rfaded_jax.model.reaches import in_reach, reaches_in
 def zone_warnings(fit: FitResult, derived: Mapping[str, Derived]) -> Iterator[str]:
     """One warning for each cause, with the reaches in which it holds."""
     found: dict[str, list[str]] = {}
+    record = float(fit.observations.t.max()) - fit.values.get("t0", 0.0)
     for number in reaches_in(fit.parameters):
         own = {name.removesuffix(f"[reach={number}]"): each for name, each in derived.items()}
-        for text in _causes(in_reach(fit.parameters, number), own):
+        for text in _causes(in_reach(fit.parameters, number), own, record):
             found.setdefault(text, []).extend([str(number)] if number else [])
     for text, numbers in found.items():
         yield f"In reach {', '.join(numbers)}: {text}" if numbers else text
 
 
-def _causes(estimates: Mapping[str, Estimate], derived: Mapping[str, Derived]) -> Iterator[str]:
+def _causes(
+    estimates: Mapping[str, Estimate], derived: Mapping[str, Derived], record: float
+) -> Iterator[str]:
     for suffix, label in (("", "storage zone"), ("2", "second zone")):
         exchange, storage = names = [name + suffix for name in ("exchange", "storage")]
-        if f"damkohler{suffix}" not in derived:
+        if f"residence_time{suffix}" not in derived:
             continue
         loose = [n for n in (*names, "k_beta") if estimates[n].free and _is_loose(estimates[n].interval)]
-        # The residence time, in travel times of the mobile water.
-        stay = (1 + estimates[storage].value / estimates["retardation"].value) / derived[
-            f"damkohler{suffix}"
-        ].value
-        if stay > 0.5 and storage in loose:
+        stay = derived[f"residence_time{suffix}"].value / record
+        if stay > 0.2 and storage in loose:
             rate = (
                 "Do not report" if exchange in loose else f"The data determine that rate, {exchange}, but not"
             )
@@ -38,11 +38,11 @@ def _causes(estimates: Mapping[str, Estimate], derived: Mapping[str, Derived]) -
                 f"The {label} is slow: it gives little back within the record, and looks like a loss. "
                 f"{rate} its size, its residence time or the mean velocity. A longer record would help."
             )
-        elif stay <= 0.5 and set(loose) & set(names):
+        elif stay <= 0.2 and set(loose) & set(names):
             sums = ("mean_velocity", "effective_dispersion")
             known = [name for name in sums if name in derived and not _is_loose(derived[name].interval)]
             what = f"The data determine {listed(known)}, but not" if known else "The data do not determine"
-            yield f"The {label} is fast, and looks like dispersion. {what} its part in the spreading."
+            yield f"The {label} is fast, and looks like dispersion. {what} the zone's own size and rate."
         elif loose == ["k_beta"] and not suffix:
             yield (
                 "The storage zone can do all of the spreading, so the data give k_beta only an upper limit. "

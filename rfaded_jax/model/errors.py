@@ -30,3 +30,9 @@ def require_level(level: float) -> None:
     """Raise unless `level` can be the probability in an interval."""
     if not 0 < level < 1:
         raise InputError(f"level = {level} is out of range. Give a probability, such as 0.95.")
+
+
+def tails(level: float) -> tuple[float, float]:
+    """The probabilities at the ends of a central interval."""
+    require_level(level)
+    return (1 - level) / 2, (1 + level) / 2

@@ -10,7 +10,7 @@ from types import ModuleType
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.model.errors import require_level
+from rfaded_jax.model.errors import tails
 from rfaded_jax.posterior.distributions import describe
 from rfaded_jax.posterior.priors import Priors
 
@@ -68,12 +68,6 @@ def import_arviz() -> ModuleType:
                 import arviz
 
     return arviz
-
-
-def tails(level: float) -> tuple[float, float]:
-    """The probabilities at the ends of a central interval."""
-    require_level(level)
-    return (1 - level) / 2, (1 + level) / 2
 
 
 def diagnose(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float, float]:

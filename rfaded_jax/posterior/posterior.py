@@ -1,6 +1,6 @@
 """The outcome of sampling: the draws, and predictions from them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,18 +13,15 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.derived import Derived, summarise_draws
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
-from rfaded_jax.likelihood.forecast import Forecast, plan_forecast
+from rfaded_jax.forecasting.ensemble import DRAWS, Draw, Ensemble
 from rfaded_jax.likelihood.likelihood import Likelihood
-from rfaded_jax.model.errors import InputError, require_count
+from rfaded_jax.model.errors import InputError, require_count, tails
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.reaches import completed
-from rfaded_jax.posterior.marginals import Marginal, tails
+from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.pointwise import left_out, with_noise
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
-
-DRAWS = 400
-"""How many draws a prediction solves for, unless it is told."""
 
 _MOST_ENTRIES = 10**7
 
@@ -113,8 +110,12 @@ class Posterior:
     def predict(
         self, x: ArrayLike, t: ArrayLike, *, series: ArrayLike | None = None, draws: int = DRAWS
     ) -> np.ndarray:
-        """The posterior median of the readings at places `x` and times `t`; see `curves`."""
-        return np.median(self.curves(x, t, series=series, draws=draws), axis=0)
+        """The posterior median of the readings at places `x` and times `t`; see `curves`.
+
+        Beyond the last of the reaches, the river is taken to be typical of them: a median over curves that
+        pass at very different times would have no peak.
+        """
+        return np.median(self._curves(x, t, series, draws, typical=True), axis=0)
 
     def band(
         self,
@@ -145,9 +146,9 @@ class Posterior:
 
         With a mass for each series, `series` gives the label whose mass applies. It may be left
         out at the time of a snapshot or the place of a station. `draws` says how many draws to
-        solve for, evenly spaced among all.
+        solve for, evenly spaced among all. Beyond the last of the reaches, each draws its own unknown ones.
         """
-        return self._curves(x, t, series, draws, check=True)
+        return self._curves(x, t, series, draws)
 
     @cached_property
     def log_likelihood(self) -> Float[np.ndarray, "chain draw n"] | None:
@@ -161,8 +162,8 @@ class Posterior:
             return None
         kept = {name: draws[:, :: self._stride].ravel() for name, draws in self.draws.items()}
         with jax.enable_x64():
-            forecast = self._forecast(data.x, data.t, data.series, check=False)
-            models = np.array([forecast.readings(values) for values in self._rows(kept)])
+            gauges = self._ensemble().gauges(data.x, data.t, data.series, check=False)
+            models = np.array([gauges.readings(values) for values in self._rows(kept)])
             fixed = {name: value for name, value in self.fit.values.items() if name not in kept}
             likelihood = replace(Likelihood.of(data, self.options), reference=self.fit._weighting.reference)
             table = left_out(likelihood, fixed, kept, models)
@@ -174,24 +175,23 @@ class Posterior:
 
     def _curve(self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None) -> list[np.ndarray]:
         """The median and the ends of the 95% band, for a figure."""
-        curves = self._curves(x, t, series, DRAWS // 2, check=False)
+        curves = self._ensemble(DRAWS // 2).curves(x, t, series, check=False)
         return list(np.quantile(curves, (0.5, *tails(0.95)), axis=0))
 
     def _curves(
-        self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, draws: int, check: bool
+        self, x: ArrayLike, t: ArrayLike, series: Any, draws: int, typical: bool = False
     ) -> np.ndarray:
-        rows = list(self._thinned(draws))
-        with jax.enable_x64():
-            forecast = self._forecast(x, t, series, check)
-            return np.array([finite_readings(forecast, values) for values in rows])
+        require_count("draws", draws, 1)
+        ensemble = self._ensemble(draws)
+        curves = ensemble.curves(x, t, series, typical=typical)
+        ensemble.caution(x, t)
+        return curves
 
-    def _forecast(self, x: ArrayLike, t: ArrayLike, series: Any, check: bool) -> Forecast:
-        return plan_forecast(
-            self._forward, self.observations, self._central, self.free, x, t, series, check=check
-        )
+    def _ensemble(self, count: int = 0) -> Ensemble:
+        draws = tuple(map(Draw, self._thinned(count)))
+        return Ensemble(self._forward, self.observations, self.options, self._central, self.free, draws)
 
     def _thinned(self, count: int) -> Iterator[dict[str, float]]:
-        require_count("draws", count, 1)
         total = self.stats["lp"].size
         picks = np.linspace(0, total - 1, min(count, total)).round().astype(int)
         return self._rows({name: draws.ravel()[picks] for name, draws in self.draws.items()})
@@ -211,14 +211,3 @@ class Posterior:
     @cached_property
     def _forward(self) -> Forward:
         return Forward.of(self.options, self.fit.parameters, self.resolution)
-
-
-def finite_readings(forecast: Forecast, values: Mapping[str, float]) -> np.ndarray:
-    """The readings for one draw, or an error if they overflow."""
-    readings = forecast.readings(values)
-    if not np.isfinite(readings).all():
-        raise InputError(
-            "For some draws the solution is not finite here; a strong delayed memory can make it overflow. "
-            "Ask for earlier times."
-        )
-    return readings

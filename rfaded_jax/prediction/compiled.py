@@ -1,6 +1,7 @@
 """The solver as a compiled program that is cheap to call, and serves any number of points."""
 
 from collections.abc import Callable, Iterable
+from copy import copy
 from functools import lru_cache, partial
 from typing import Any
 
@@ -56,9 +57,20 @@ class Solver:
         fixed = traceable(
             {n: v for n, v in values.items() if forward.shapes_signal(n) and n not in self.names}
         )
-        self._size, self._arguments = len(points.x), (forward, fixed, self.names)
-        self._blocks = jax.device_put(forward.blocks(points, {**fixed, **dict.fromkeys(self.names, np.nan)}))
+        self._arguments = forward, fixed, self.names
         self._programs: dict[Callable, Callable] = {}
+        self._place(points)
+
+    def _place(self, points: Points) -> None:
+        forward, fixed, names = self._arguments
+        self._size = len(points.x)
+        self._blocks = jax.device_put(forward.blocks(points, {**fixed, **dict.fromkeys(names, np.nan)}))
+
+    def at(self, points: Points) -> "Solver":
+        """The same programs at other points."""
+        moved = copy(self)
+        moved._place(points)
+        return moved
 
     def signal(self, varied: Float[Any, " p"]) -> Float[np.ndarray, " n"]:
         """The signal, for values in the order of `names`."""
@@ -68,6 +80,10 @@ class Solver:
         """The signal and its Jacobian."""
         table = self._run(_signal_and_slopes, varied)
         return table[:, 0], table[:, 1:]
+
+    def along(self, varied: Float[Any, " p"], step: Float[Any, " p"]) -> Float[np.ndarray, "2 n"]:
+        """The signal, and its change to first order over one `step` of the values."""
+        return self._run(_signal_and_change, np.array([varied, step])).T
 
     def _run(self, function: Callable, varied: Any) -> np.ndarray:
         if function not in self._programs:
@@ -86,3 +102,7 @@ def _signal_and_slopes(forward: Forward, fixed: dict, names: tuple, points: Poin
     both = jax.jacfwd(lambda at: 2 * (_signal(forward, fixed, names, points, at),), has_aux=True)
     slopes, signal = both(varied)
     return jnp.column_stack([signal, slopes])
+
+
+def _signal_and_change(forward: Forward, fixed: dict, names: tuple, points: Points, both: Array) -> Array:
+    return jnp.column_stack(jax.jvp(partial(_signal, forward, fixed, names, points), (both[0],), (both[1],)))

@@ -1,5 +1,7 @@
 """Fits with storage zones: the total retardation, derived quantities, and zones that the data leave open."""
 
+import re
+
 import numpy as np
 import pytest
 from plumes import gaussian, noisy
@@ -96,7 +98,7 @@ def test_absurd_samplers_are_refused_at_once(option):
 
 
 def test_a_fast_zone_is_called_dispersion():
-    fast = fit(data(exchange=20.0), fix={"storage": 0.4})
+    fast = fit(data(1, exchange=20.0))
     assert any("looks like dispersion" in text and "mean_velocity" in text for text in fast.warnings)
 
 
@@ -129,6 +131,6 @@ def test_the_injected_mass_gives_the_discharge_or_the_recovery():
     gauged = fit(slug, "ade", injected="3 kg")
     assert gauged.to_dict()["derived"]["discharge"]["unit"] == "m3/s"
     assert gauged.derived["discharge"].value == pytest.approx(0.5, rel=5e-3)
-    assert "discharge 0.5" in str(gauged) or "discharge 0.49" in str(gauged)
+    assert re.search(r"discharge\s+0\.(5|49)", str(gauged))
     recovery = fit(slug, "ade", injected="4 kg", discharge="500 L/s").derived["recovery"]
     assert recovery.value == pytest.approx(0.75, rel=5e-3)

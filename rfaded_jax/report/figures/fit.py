@@ -39,8 +39,8 @@ def fit_figure(
     curves = curves_of(data, lined, fit.fitted, model)
     mixed = len({trace.axis for trace in traces}) > 1
     apart = (
-        drawing.evenly(len(lined), _MOST_APART)
-        if axes is None and (mixed or len(lined) > _MOST_BANDS)
+        drawing.evenly(len(lined), max(_MOST_APART, len(fit.options.reaches or ())))
+        if axes is None and (mixed or len(lined) > (1 if fit.options.reaches else _MOST_BANDS))
         else []
     )
     if axes is None:

@@ -70,8 +70,12 @@ def fit_record(fit: FitResult) -> dict[str, Any]:
             "derived": derived_record(fit.derived, data),
             "fracfit_d": dispersion and {"value": dispersion[0], "stderr": dispersion[1]},
             "covariance": {"parameters": fit.free, "matrix": fit.covariance},
-            "profiles": {name: vars(profile) for name, profile in fit.profiles.items()},
+            "profiles": {
+                name: {key: v for key, v in vars(profile).items() if key != "_ends"}
+                for name, profile in fit.profiles.items()
+            },
             "rivals": [vars(rival) for rival in fit.rivals],
+            "interval_ends": fit._plausible,
             "resolution": resolution_record(fit.resolution),
             "shift": fit.shift,
             "options": options_record(fit.options),
@@ -154,6 +158,7 @@ def fit_from(
         warnings=tuple(record["warnings"]),
         rivals=tuple(Rival(r["values"], number_from(r["sse"]), r["deviance"]) for r in record["rivals"]),
         profiles={name: _profile_from(entry) for name, entry in record.get("profiles", {}).items()},
+        _plausible=tuple(record.get("interval_ends", ())),
     )
 
 
@@ -274,7 +279,7 @@ def _check_problem(fit: FitResult) -> None:
     data = fit.observations
     try:
         with jax.enable_x64():
-            again = fit._forecast(data.x, data.t, data.series, check=False).readings(fit.values)
+            again = fit._ensemble().gauges(data.x, data.t, data.series, check=False).readings(fit.values)
     except TypeError as error:
         raise InputError(f"This problem cannot be run ({error}). Give the one that was fitted.") from error
     gap = np.abs(again - fit.fitted).max() / (np.abs(fit.fitted).max() + 1e-300)

@@ -22,7 +22,7 @@ from rfaded_jax.prediction.resolution import Mesh, Resolution
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class Gauges:
     """A model that is ready to be read at given points, for any parameters near the fitted ones.
 
     Attributes:
@@ -45,10 +45,23 @@ class Forecast:
     def _solver(self) -> Solver:
         return Solver(self.forward, self.points, self.values, self.varied)
 
-    def readings(self, values: Mapping[str, float]) -> np.ndarray:
-        """The readings for one set of values."""
-        signal = self._solver.signal(np.array([values[name] for name in self._solver.names]))
-        return scaled(self.forward.amplitudes, values, signal, self.series).reshape(self.shape)
+    def readings(
+        self, values: Mapping[str, float], error: Mapping[str, float] | None = None, at: Points | None = None
+    ) -> np.ndarray:
+        """The readings for one set of values, to first order in their `error`.
+
+        `at` gives other points, as many as before, which the resolution covers too.
+        """
+        solver, amplitudes = self._solver if at is None else self._solver.at(at), self.forward.amplitudes
+        shaping = np.array([values[name] for name in solver.names])
+        if not error:
+            return scaled(amplitudes, values, solver.signal(shaping), self.series).reshape(self.shape)
+        signal, change = solver.along(shaping, np.array([error.get(name, 0.0) for name in solver.names]))
+        errors = {name: error.get(name, 0.0) for name in (*amplitudes, "background")}
+        readings = scaled(amplitudes, values, signal + change, self.series)
+        return (readings + scaled(amplitudes, errors, signal * bool(amplitudes), self.series)).reshape(
+            self.shape
+        )
 
     def linearise(self, values: Mapping[str, float]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The readings, and their slopes in each of the varied parameters."""
@@ -62,7 +75,7 @@ class Forecast:
         return (factor * signal + values["background"]).reshape(self.shape), own
 
 
-def plan_forecast(
+def plan_gauges(
     forward: Forward,
     observations: Observations,
     values: Mapping[str, float],
@@ -72,7 +85,7 @@ def plan_forecast(
     series: ArrayLike | None,
     *,
     check: bool,
-) -> Forecast:
+) -> Gauges:
     """Cover the points at `values`; with `check`, refine until the readings settle. Needs float64 on."""
     points, shape = Points.of(x, t)
     setting, _ = forward.parts(values)
@@ -84,11 +97,12 @@ def plan_forecast(
     if isinstance(resolution, Mesh) and not covers(resolution, setting, points, forward.bin_width):
         resolution, check = forward.mesh(values, points), True
 
-    def at(resolution: Resolution) -> Forecast:
-        return Forecast(forward.at(resolution), points, index, shape, values, varied)
+    def at(resolution: Resolution) -> Gauges:
+        return Gauges(forward.at(resolution), points, index, shape, values, varied)
 
     if check:
-        resolution = settle(lambda finer: at(finer).readings(values), resolution, grid_tolerance=1e-2)[1]
+        floor = 1e-11 if forward.river is None else 1e-6
+        resolution = settle(lambda finer: at(finer).readings(values), resolution, 1e-2, floor)[1]
     return at(resolution)
 
 

@@ -1,0 +1,186 @@
+"""What fits and posteriors can forecast, and the result that holds a forecast or a validation."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rfaded_jax.api.presentable import Presentable
+from rfaded_jax.data.moments.amounts import in_own_units
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.forecasting import outlook
+from rfaded_jax.forecasting.breakthrough import Answer, answers, follow
+from rfaded_jax.forecasting.ensemble import DRAWS, Ensemble
+from rfaded_jax.forecasting.outlook import station_outlook
+from rfaded_jax.model.errors import InputError, require_count, require_level
+from rfaded_jax.model.options import Options
+from rfaded_jax.prediction.points import finite_numbers
+from rfaded_jax.report.figures.drawing import save_figure
+from rfaded_jax.report.figures.forecast import forecast_figure
+from rfaded_jax.report.figures.reaches import reach_figure
+from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.saved.forecast import FORECAST_FILES, forecast_record, write_forecast
+from rfaded_jax.report.text.forecast import forecast_document
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Forecast(outlook.Forecast, Presentable):
+    """Forecasts for some stations or snapshots; from `validate`, with what was then measured.
+
+    Attributes:
+        observations: The data behind it.
+        model: The model's name.
+        basis: "fit" or "posterior".
+        level: The probability in each interval and band.
+        threshold: The concentration that "arrival_time" and "time_above" refer to, or None.
+        release: What differs from the test's own release, by name.
+        series: An `Outlook` for each station or snapshot.
+        converged: Whether every fit or posterior behind it converged.
+        warnings: What to know before using the numbers, in plain words.
+    """
+
+    _FILES = ("report.txt", "forecast.png", *FORECAST_FILES)
+    _document = forecast_document
+
+    def to_dict(self) -> dict[str, Any]:
+        """The answers as strict JSON, as `--json` prints them. A time that never comes is None."""
+        return forecast_record(self)
+
+    def plot(self, target: Any = None) -> "Figure":
+        """Draw each curve with its band and its peak's intervals, in the figure `target` or a new one."""
+        return forecast_figure(self, target)
+
+    def _write_files(self, folder: Path) -> dict[str, Any]:
+        write_forecast(self, folder)
+        save_figure(self.plot, folder / "forecast.png")
+        return self.to_dict()
+
+
+class Forecasting:
+    """The methods that a `FitResult` and a `Posterior` share."""
+
+    observations: Observations
+    options: Options
+    converged: bool
+    goodness: Any
+
+    def breakthrough(
+        self,
+        x: float,
+        *,
+        threshold: float | None = None,
+        until: float | None = None,
+        series: str | None = None,
+        level: float = 0.95,
+        draws: int = DRAWS,
+        progress: bool = True,
+        fix: Mapping[str, float] | None = None,
+        injected: float | str | None = None,
+    ) -> dict[str, Answer]:
+        """What a station at `x` would see, each answer with its median, interval and draws.
+
+        Beyond the last of the reaches, each draw has unknown reaches of its own.
+
+        Args:
+            x: The station.
+            threshold: A concentration, background included.
+            until: The last time that counts. By default the curve is followed until it has passed.
+            series: The label whose mass applies, where each series has its own.
+            level: The probability in each interval.
+            draws: How many draws to solve for.
+            progress: Show on standard error what is being done.
+            fix: Another release than the test's: its `mass`, place `x0`, time `t0` or `duration`.
+            injected: Or its mass, such as "2 t", if the test's own was given to the fit.
+
+        Returns:
+            "peak_concentration" and "peak_time". With a threshold also "arrival_time", when it is first
+            exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
+        """
+        ensemble = _released(self, draws, level, fix, injected)[0]
+        with jax.enable_x64(), showing_progress(progress) as show:
+            curves = follow(ensemble, x, series, threshold, until, show)
+        ensemble.caution(x)
+        return answers(curves, threshold, until, level)
+
+    def forecast(
+        self,
+        x: ArrayLike,
+        t: ArrayLike | None = None,
+        *,
+        threshold: float | None = None,
+        until: float | None = None,
+        series: str | None = None,
+        level: float = 0.95,
+        draws: int = DRAWS,
+        progress: bool = True,
+        fix: Mapping[str, float] | None = None,
+        injected: float | str | None = None,
+    ) -> Forecast:
+        """The answers of `breakthrough` at each of the stations `x`, with curves and bands to print and save.
+
+        The times `t` of the curves are by default chosen to show them.
+        """
+        ensemble, release = _released(self, draws, level, fix, injected)
+        places, times = (
+            np.unique(finite_numbers("x", x)),
+            None if t is None else finite_numbers("t", t).ravel(),
+        )
+        require_count("the number of stations", places.size, 1, 100)
+        with showing_progress(progress) as show:
+            each = tuple(
+                station_outlook(ensemble, place, times, series, threshold, until, level, show)
+                for place in places.tolist()
+            )
+        basis = "posterior" if hasattr(self, "draws") else "fit"
+        doubts = (
+            not self.converged and f"The {basis} did not converge, so this forecast means little.",
+            self.goodness.misses and "The model misses the data that it was fitted to; see its report.",
+            ensemble.assumption(places),
+            _unknown_note(self, ensemble, places),
+        )
+        about = self.observations, self.options.model, basis, level, threshold, release
+        return Forecast(*about, each, self.converged, tuple(doubt for doubt in doubts if doubt))
+
+    def plot_reaches(self, target: Any = None) -> "Figure":
+        """Draw each reach's parameters along the river, in the matplotlib figure `target` or a new one."""
+        return reach_figure(self, target)
+
+
+def _released(
+    result: Any, draws: int, level: float, fix: Mapping[str, float] | None, injected: float | str | None
+) -> tuple[Ensemble, dict[str, float]]:
+    """The draws for the release that is asked for, and what differs from the test's."""
+    require_count("draws", draws, 1, 10**6)
+    require_level(level)
+    fix, factor = dict(Options(fix=fix or {}).fix), 1.0
+    if injected is not None:
+        if result.options.injected is None or {"mass", "c0"} & set(fix):
+            raise InputError(
+                "A mass can be scaled only from the test's own. Give the fit --injected too; or else fix "
+                "`mass`, in the units of its report."
+            )
+        factor = in_own_units(injected, "mass", result.observations.units) / result.options.injected
+    ensemble = result._ensemble(draws)
+    if injected is not None and "duration" in fix and result.options.source == "step":
+        # A step of the same mass is the weaker the longer it lasts.
+        factor *= ensemble.central["duration"] / (fix["duration"] or np.inf)
+    return ensemble.released(fix, factor), fix | ({} if factor == 1 else {"size": factor})
+
+
+def _unknown_note(result: Any, ensemble: Ensemble, places: np.ndarray) -> str | None:
+    if result.options.reaches is None:
+        return None
+    notes = []
+    if ensemble.unknown(places).any():
+        notes.append(
+            f"Beyond x = {result.options.reaches[-1]:g} the river was not measured. Its reaches are drawn to "
+            "resemble the known ones; a reservoir or a large tributary there is outside the intervals."
+        )
+    if ensemble.central["x0"] < result.values["x0"]:
+        notes.append("Upstream of the test's release, the first reach is taken to go on unchanged.")
+    return " ".join(notes)

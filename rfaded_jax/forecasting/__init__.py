@@ -1,0 +1,1 @@
+"""A calibrated model at new places and times, with its uncertainty. Fits and posteriors share it."""

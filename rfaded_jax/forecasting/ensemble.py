@@ -1,0 +1,162 @@
+"""Plausible sets of values, from a fit or a posterior, and the curves that they give."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.forecasting.gauges import Gauges, plan_gauges
+from rfaded_jax.forecasting.population import extended, unknown_reaches
+from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.options import Options
+from rfaded_jax.model.parameters import PARAMETERS, check_number
+from rfaded_jax.prediction.forward import Forward
+from rfaded_jax.prediction.points import Points
+from rfaded_jax.prediction.resolution import Exact
+
+DRAWS = 400
+"""How many draws a prediction solves for, unless it is told."""
+
+_BEYOND = 1.05  # Times the distance or the age that the data reach.
+
+
+class Draw(NamedTuple):
+    """Every parameter; and, in a draw from a fit, the errors of the free ones, which act to first order."""
+
+    values: dict[str, float]
+    error: dict[str, float] | None = None
+
+    def readings(self, gauges: Gauges, at: Points | None = None) -> np.ndarray:
+        """The readings, or an error if they overflow."""
+        readings = gauges.readings(self.values, self.error, at)
+        if not np.isfinite(readings).all():
+            raise InputError(
+                "For some draws the solution is not finite here; a strong delayed memory can make it "
+                "overflow. Ask for earlier times."
+            )
+        return readings
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """A calibrated model with draws of its parameters.
+
+    Attributes:
+        forward: The model.
+        observations, options: What it was calibrated on.
+        central: The most probable values.
+        varied: The parameters that differ among the draws.
+        draws: The draws.
+    """
+
+    forward: Forward
+    observations: Observations
+    options: Options
+    central: dict[str, float]
+    varied: tuple[str, ...]
+    draws: tuple[Draw, ...] = ()
+
+    def gauges(self, x: ArrayLike, t: ArrayLike, series: Any, check: bool = True) -> Gauges:
+        """The model, ready to be read at these points. Needs float64 on."""
+        return plan_gauges(
+            self.forward, self.observations, self.central, self.varied, x, t, series, check=check
+        )
+
+    def unknown(self, x: ArrayLike) -> np.ndarray:
+        """Whether each place lies beyond the last reach."""
+        return np.asarray(x) > (self.options.reaches or (np.inf,))[-1]
+
+    def beyond(self, *, typical: bool = False) -> "Ensemble":
+        """With unknown reaches: drawn for each draw, or if `typical` at the centre of their population."""
+        random = None if typical else np.random.default_rng(0)
+        known = self.forward, self.options, self.varied
+        centre = unknown_reaches(*known, self.central, None)
+        draws = [Draw(d.values | unknown_reaches(*known, d.values, random), d.error) for d in self.draws]
+        # A draw's peak may be much sharper than the central one, for which the level is checked.
+        forward = extended(self.forward, self.central["x0"]).at(Exact(2))
+        varied = (*self.varied, *centre)
+        return replace(
+            self, forward=forward, central=self.central | centre, varied=varied, draws=tuple(draws)
+        )
+
+    def released(self, fix: Mapping[str, float] | None, factor: float = 1.0) -> "Ensemble":
+        """For another release, `factor` times as large. A `mass` makes it a pulse, and `c0` a step."""
+        fix, template = dict(fix or {}), self.forward.template
+        if not fix and factor == 1:
+            return self
+        if not isinstance(template, Experiment):
+            raise InputError("A Problem states its own release. Change the Problem, and use predict.")
+        source = "pulse" if "mass" in fix else template.source
+        source = "step" if "c0" in fix and source == "pulse" and "mass" not in fix else source
+        for name, value in fix.items():
+            require_choice("parameter of the release", name, SOURCE_PARAMETERS[source])
+            check_number(name, value)
+        amplitude, forward = SOURCE_PARAMETERS[source][0], self.forward
+        if source != template.source:
+            forward = replace(forward, template=replace(template, source=source, inflow=None))
+            fix = {name: PARAMETERS[name].default for name in ("width", "duration")} | fix
+        forward = replace(forward, amplitudes=(amplitude,)) if amplitude in fix else forward
+
+        def changed(values: Mapping[str, float]) -> dict[str, float]:
+            return {name: v * (factor if name in forward.amplitudes else 1.0) for name, v in values.items()}
+
+        given = {name: float(value) for name, value in fix.items()}
+        draws = tuple(
+            Draw(
+                changed(d.values | given),
+                d.error and {n: e for n, e in changed(d.error).items() if n not in fix},
+            )
+            for d in self.draws
+        )
+        varied = tuple(name for name in self.varied if name not in fix)
+        return replace(
+            self, forward=forward, central=changed(self.central | given), varied=varied, draws=draws
+        )
+
+    def curves(
+        self, x: ArrayLike, t: ArrayLike, series: Any, *, check: bool = True, typical: bool = False
+    ) -> np.ndarray:
+        """The readings, with a row for each draw. Only those beyond the last reach see the unknown ones."""
+        points, shape = Points.of(x, t)
+        unknown, curves = self.unknown(points.x), np.empty((len(self.draws), len(points.x)))
+        labels = None if series is None else np.broadcast_to(np.asarray(series, str), shape).ravel()
+        with jax.enable_x64():
+            for far, rows in group_rows(unknown).items():
+                part = self.beyond(typical=typical) if far else self
+                gauges = part.gauges(
+                    points.x[rows], points.t[rows], None if labels is None else labels[rows], check
+                )
+                curves[:, rows] = [draw.readings(gauges) for draw in part.draws]
+        return curves.reshape(-1, *shape)
+
+    def assumption(self, x: ArrayLike, t: ArrayLike | None = None) -> str | None:
+        """What the model takes for granted at points that lie beyond its data, if any do."""
+        data, x0, t0 = self.observations, self.central.get("x0"), self.central.get("t0")
+        if x0 is None or t0 is None or self.options.reaches is not None:
+            return None
+        if np.unique(data.x).size <= np.unique(data.t).size:
+            far = np.abs(np.asarray(x) - x0).max() > _BEYOND * np.abs(data.x - x0).max()
+            where = f"beyond the last station, at x = {data.x[np.abs(data.x - x0).argmax()]:g}"
+            remedy = "Rivers change from reach to reach: fit with --reaches stations to allow for that."
+        else:
+            far = t is not None and np.max(t) - t0 > _BEYOND * (data.t.max() - t0)
+            where = f"after the last snapshot, at t = {data.t.max():g}"
+            remedy = "validate shows how that has served so far."
+        return (
+            f"This forecast lies {where}. It assumes that the coefficients stay as they were fitted, and its "
+            f"intervals hold only if they do. {remedy}"
+            if far
+            else None
+        )
+
+    def caution(self, x: ArrayLike, t: ArrayLike | None = None) -> None:
+        """Warn of the `assumption`."""
+        if text := self.assumption(x, t):
+            warnings.warn(text, stacklevel=3)

@@ -1,0 +1,149 @@
+"""A forecast as plain data: for each station or snapshot a curve, its band, and the answers."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import jax
+import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
+
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.forecasting.breakthrough import Answer, Curve, answers, follow
+from rfaded_jax.forecasting.ensemble import Draw, Ensemble
+from rfaded_jax.model.errors import tails
+
+_NODES = 256
+_VISIBLE = 0.02  # Of its own peak: where a curve begins and ends.
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The forecast for one station, or one snapshot.
+
+    Attributes:
+        label: Its name, such as "x=40".
+        x, t: The points of its curve.
+        c: The typical curve: that of the most probable values, and of typical unknown reaches.
+        lower, upper: The band that holds each reading with the forecast's probability.
+        answers: Each `Answer`, by name: see `Posterior.breakthrough`. A snapshot has a "peak_place".
+        measured: In a validation, what was then measured of the answers; the efficiency "nse" of the
+            typical curve; and the share of the samples "in_band", allowing for their scatter.
+    """
+
+    label: str
+    x: Float[np.ndarray, " n"]
+    t: Float[np.ndarray, " n"]
+    c: Float[np.ndarray, " n"]
+    lower: Float[np.ndarray, " n"]
+    upper: Float[np.ndarray, " n"]
+    answers: dict[str, Answer]
+    measured: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def axis(self) -> str:
+        """What varies along the curve: "t" at a station, and "x" in a snapshot."""
+        return "x" if np.ptp(self.x) else "t"
+
+    @property
+    def held(self) -> dict[str, bool]:
+        """For each answer that was measured, whether its interval holds that."""
+        ends = {name: answer.interval for name, answer in self.answers.items() if name in self.measured}
+        return {name: bool(low <= self.measured[name] <= high) for name, (low, high) in ends.items()}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """The numbers of a `Forecast`."""
+
+    observations: Observations
+    model: str
+    basis: str
+    level: float
+    threshold: float | None
+    release: dict[str, float]
+    series: tuple[Outlook, ...]
+    converged: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def validated(self) -> bool:
+        """Whether it is a validation, and so holds what was then measured."""
+        return any(outlook.measured for outlook in self.series)
+
+    @property
+    def score(self) -> dict[str, tuple[int, int]]:
+        """For each answer of a validation: how many intervals held what was measured, and of how many."""
+        held: dict[str, list[bool]] = {}
+        for outlook in self.series:
+            for name, hit in outlook.held.items():
+                held.setdefault(name, []).append(hit)
+        return {name: (sum(hits), len(hits)) for name, hits in held.items()}
+
+
+def station_outlook(
+    ensemble: Ensemble,
+    x: float,
+    t: ArrayLike | None,
+    series: str | None,
+    threshold: float | None,
+    until: float | None,
+    level: float,
+    progress: Callable[[str], None],
+    cover: Sequence[float] = (),
+) -> Outlook:
+    """What a station at `x` would see. Without times `t`, they span the draws' curves and `cover`."""
+    with jax.enable_x64():
+        curves = follow(ensemble, x, series, threshold, until, progress)
+    times = _span(curves, level, cover) if t is None else t
+    progress(f"Solving for the band at x = {x:g}")
+    outlook = _banded(ensemble, f"x={x:.10g}", x, times, series, level)[0]
+    return replace(outlook, answers=answers(curves, threshold, until, level))
+
+
+def snapshot_outlook(
+    ensemble: Ensemble, x: np.ndarray, t: float, series: str | None, level: float
+) -> Outlook:
+    """What a snapshot at `t` would show, over the stretch of the places `x`."""
+    outlook, curves = _banded(
+        ensemble, f"t={t:.10g}", np.linspace(x.min(), x.max(), _NODES), t, series, level
+    )
+    found = {"peak_concentration": curves.max(axis=1), "peak_place": outlook.x[curves.argmax(axis=1)]}
+    return replace(outlook, answers={name: Answer.of(draws, level) for name, draws in found.items()})
+
+
+def typical(ensemble: Ensemble, x: ArrayLike, t: ArrayLike, series: ArrayLike | None) -> np.ndarray:
+    """The readings for the most probable values, with typical unknown reaches."""
+    return replace(ensemble, draws=(Draw(ensemble.central),)).curves(x, t, series, typical=True)[0]
+
+
+def _banded(
+    ensemble: Ensemble, label: str, x: ArrayLike, t: ArrayLike, series: str | None, level: float
+) -> tuple[Outlook, np.ndarray]:
+    curves, middle = ensemble.curves(x, t, series), typical(ensemble, x, t, series)
+    lower, upper = np.quantile(curves, tails(level), axis=0)
+    # A draw from a fit is right only to first order, and may dip below the background.
+    lower = (
+        np.maximum(lower, min(ensemble.central["background"], middle.min()))
+        if ensemble.draws[0].error
+        else lower
+    )
+    columns = (
+        np.broadcast_to(np.asarray(part, float), middle.shape).ravel()
+        for part in (x, t, middle, lower, upper)
+    )
+    return Outlook(label, *columns, answers={}), curves  # type: ignore[misc, arg-type]
+
+
+def _span(curves: list[Curve], level: float, cover: Sequence[float]) -> np.ndarray:
+    """Times from before the early curves change until after the late ones have settled."""
+    ends = []
+    for times, readings in curves:
+        visible = _VISIBLE * np.ptp(readings)
+        first = np.argmax(np.abs(readings - readings[0]) >= visible)
+        last = times.size - np.argmax(np.abs(readings - readings[-1])[::-1] >= visible)
+        ends.append((times[max(first - 1, 0)], times[min(last, times.size - 1)]))
+    early, late = np.diag(np.quantile(ends, tails(level), axis=0))
+    margin = 0.1 * (late - early)
+    early, late = max(early - margin, curves[0][0, 0]), min(late + margin, max(c[0, -1] for c in curves))
+    return np.linspace(min([early, *cover]), max([late, *cover]), _NODES)

@@ -1,0 +1,61 @@
+"""The parameters of each reach, along the river."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.parameters import kind_of, reach_of
+from rfaded_jax.model.reaches import reach_name
+from rfaded_jax.report.figures import drawing
+from rfaded_jax.report.figures.drawing import GREY, PALETTE
+from rfaded_jax.report.parameter_units import derived_units, parameter_units
+
+_DERIVED = ("mean_velocity", "effective_dispersion")
+
+
+def reach_figure(result: Any, target: Any) -> "drawing.Figure":
+    """A panel for each parameter of a fit or a posterior that differs among the reaches."""
+    ends, data, values = result.options.reaches, result.observations, result.values
+    if ends is None:
+        raise InputError('This result has no reaches. Fit with reaches="stations" (--reaches stations).')
+    found = {name: (values[name], result.parameters[name].interval) for name in result.free if reach_of(name)}
+    if any(kind_of(name) == _DERIVED[1] for name in result.derived):
+        found |= {n: (d.value, d.interval) for n, d in result.derived.items() if kind_of(n) in _DERIVED}
+    if not found:
+        raise InputError("All reaches share every parameter, so there is nothing to draw along the river.")
+    units = parameter_units(values, data, result.options) | derived_units(result.derived, data)
+    kinds, edges = list(dict.fromkeys(map(kind_of, found))), [values["x0"], *ends]
+    columns = min(len(kinds), 2)
+    rows = math.ceil(len(kinds) / columns)
+    figure = drawing.canvas(target, 0.7 + 1.6 * rows)
+    axes, key = drawing.add_axes(figure, figure.add_gridspec(rows, columns), len(kinds)), dict[str, Any]()
+    for ax, kind in zip(axes, kinds, strict=True):
+        names = [name for name in (reach_name(kind, j + 1) for j in range(len(ends))) if name in found]
+        _scale(ax, np.array([found[name][0] for name in names if found[name][1]] or [found[names[0]][0]]))
+        for name in names:
+            (value, interval), j = found[name], int(name.rpartition("=")[2][:-1])
+            stretch, (low, high) = edges[j - 1 : j + 1], ax.get_ylim()
+            level = [np.clip(value, low, high)] * 2
+            if interval is None:
+                key["not determined"] = ax.plot(stretch, level, ":", color=GREY, clip_on=False)[0]
+                continue
+            key["value"] = ax.plot(stretch, level, color=PALETTE[0], clip_on=False)[0]
+            lower, upper = np.clip(interval, low, high)
+            key["95% interval"] = ax.fill_between(
+                stretch, lower, upper, color=PALETTE[0], alpha=0.2, linewidth=0
+            )
+        ax.set_xlim(edges[0], edges[-1])
+        unit = units[names[0]] if len({units[name] for name in names}) == 1 else None
+        drawing.finish(ax, drawing.axis_label("x", data.units), "", drawing.with_unit(kind, unit))
+    drawing.legend(figure, key)
+    return drawing.whole(figure)
+
+
+def _scale(ax: "drawing.Axes", values: np.ndarray) -> None:
+    """Limits that suit the values. A wide interval runs off the panel."""
+    if values.min() > 0 and values.max() > 20 * values.min():
+        ax.set(yscale="log", ylim=(max(values.min(), 1e-4 * values.max()) / 3, 3 * values.max()))
+    else:
+        ax.set_ylim(0.0, 1.5 * values.max() or 1.0)

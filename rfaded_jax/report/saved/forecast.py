@@ -1,0 +1,81 @@
+"""A forecast as values and tables, and back. The keys are the stored format: add, but never change one."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rfaded_jax.forecasting.breakthrough import Answer
+from rfaded_jax.forecasting.outlook import Forecast, Outlook
+from rfaded_jax.report.saved.csv_tables import numbers, read_table, write_table
+from rfaded_jax.report.saved.folder import Saved, plain
+from rfaded_jax.report.saved.observations import HOW_READ, observation_columns, read_saved_observations
+
+FORECAST_FILES = ("forecast.csv", "answers.csv", "draws.csv", "observations.csv")
+
+_CURVE = ("x", "t", "c", "lower", "upper")
+_ABOUT = ("model", "basis", "level", "threshold", "release", "converged", "warnings")
+
+
+def forecast_record(forecast: Forecast) -> dict[str, Any]:
+    """Everything but the curves, the draws and the samples, as strict JSON."""
+    series = [
+        {
+            "label": each.label,
+            "answers": {n: {"median": a.median, "interval": a.interval} for n, a in each.answers.items()},
+            "measured": each.measured,
+            "held": each.held,
+        }
+        for each in forecast.series
+    ]
+    return plain(
+        {
+            "kind": "forecast",
+            **{name: getattr(forecast, name) for name in _ABOUT},
+            "series": series,
+            "score": {name: {"held": held, "of": count} for name, (held, count) in forecast.score.items()},
+            "observations": {name: getattr(forecast.observations, name) for name in HOW_READ},
+        }
+    )
+
+
+def write_forecast(forecast: Forecast, folder: Path) -> None:
+    """Write `FORECAST_FILES`."""
+    write_table(folder / "observations.csv", observation_columns(forecast.observations))
+    each = forecast.series
+    curves = {name: np.concatenate([getattr(one, name) for one in each]) for name in _CURVE}
+    write_table(folder / "forecast.csv", curves | {"series": [one.label for one in each for _ in one.c]})
+    found = [(one, name, answer) for one in each for name, answer in one.answers.items()]
+    tables = {
+        "answers.csv": (
+            ("series", "quantity", "median", "lower", "upper", "measured"),
+            [(one.label, name, a.median, *a.interval, one.measured.get(name)) for one, name, a in found],
+        ),
+        "draws.csv": (
+            ("series", "quantity", "value"),
+            [(one.label, name, value) for one, name, a in found for value in a.draws.tolist()],
+        ),
+    }
+    for file, (names, rows) in tables.items():
+        write_table(folder / file, dict(zip(names, zip(*rows, strict=True), strict=True)))
+
+
+def read_forecast(saved: Saved) -> Forecast:
+    """The forecast that `forecast_record` described."""
+    record = saved.record
+    curves, draws = (read_table(saved.file(n)) for n in ("forecast.csv", "draws.csv"))
+    values, labels, quantities = (
+        numbers(draws["value"]),
+        np.array(draws["series"]),
+        np.array(draws["quantity"]),
+    )
+    series = []
+    for entry in record["series"]:
+        label, own = entry["label"], labels == entry["label"]
+        rows = np.array(curves["series"]) == label
+        names = dict.fromkeys(quantities[own].tolist())
+        found = {name: Answer.of(values[own & (quantities == name)], record["level"]) for name in names}
+        columns = {name: numbers(curves[name])[rows] for name in _CURVE}
+        series.append(Outlook(label, **columns, answers=found, measured=dict(entry["measured"])))
+    about: dict[str, Any] = {name: record[name] for name in _ABOUT} | {"warnings": tuple(record["warnings"])}
+    return Forecast(read_saved_observations(saved, record), series=tuple(series), **about)
