@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.data.moments.amounts import in_own_units
-from rfaded_jax.data.observations import Observations
 from rfaded_jax.forecasting import outlook
 from rfaded_jax.forecasting.breakthrough import Answer, answers, follow
 from rfaded_jax.forecasting.ensemble import DRAWS, Ensemble
@@ -64,10 +63,9 @@ class Forecast(outlook.Forecast, Presentable):
 class Forecasting:
     """The methods that a `FitResult` and a `Posterior` share."""
 
-    observations: Observations
-    options: Options
-    converged: bool
-    goodness: Any
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
 
     def breakthrough(
         self,

@@ -111,7 +111,7 @@ def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
         start, _ = _ends(before)
         end, growing = _ends(after)
         start, end = (0.0 if abs(level) < 0.002 * height else level for level in (start, end))
-        end = end if growing or end < 0 or start else 0.0
+        end = end if start or (growing if end > 0 else _ends(each.c[loud[-1] + 1 :])[0] < 0) else 0.0
         if not (start or end):
             continue
         if start and (after.size < 6 or abs(end - start) < 0.5 * abs(start)) and "background" not in fit.free:

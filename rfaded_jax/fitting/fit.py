@@ -1,7 +1,7 @@
 """Calibration: search, refine, and say how well the parameters are known."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import jax
@@ -18,7 +18,9 @@ from rfaded_jax.fitting.search import Progress, contenders, distinct, search
 from rfaded_jax.fitting.starts import first_guess, rescaled, usual_starts
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
 from rfaded_jax.likelihood.rough_fit import thin
+from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError, require_count
+from rfaded_jax.model.parameters import is_noise
 from rfaded_jax.prediction.resolution import Accuracy, Exact, Resolution, refine
 
 
@@ -81,7 +83,7 @@ def _find(
     def explore(calibration: Calibration, known: Optima) -> Optima:
         return search(calibration, starts, searching.limit, searching.optimizer, progress, known)
 
-    plain = explore(cheap, [])
+    plain = explore(cheap, _evenly_weighted(cheap, searching, progress))
     keeps = keeps_the_peak(cheap, plain[0].point)
     calibration, optima = reweight(cheap, plain, keeps, carry, explore)
     if resolution.method != whole.method or cheap.observations is not whole.observations:
@@ -96,6 +98,32 @@ def _find(
     if optima[0].converged:
         optima[0] = searching.descend(calibration, optima[0].point)
     return calibration, optima, keeps
+
+
+def _evenly_weighted(calibration: Calibration, searching: SearchOptions, progress: Progress) -> Optima:
+    """With reaches, an optimum to begin from. Weights that hardly see a station lose its curve."""
+    options = calibration.options
+    if (
+        len(options.reaches or ()) < 2
+        or options.noise == "mixed"
+        or calibration.observations.sigma is not None
+    ):
+        return []
+    fix, start = (
+        {n: v for n, v in given.items() if not is_noise(n)} for given in (options.fix, options.start)
+    )
+    free = [name for name in options.free if not is_noise(name)]
+    mixed = replace(options, noise="mixed", correlated=False, fix=fix, start=start, free=free)
+    even = plainly_weighted(set_up(calibration.observations, mixed))
+    found = even.values(search(even, 1, searching.limit, None, progress, [])[0].point.z)
+    values = calibration.values(first_guess(calibration)) | {
+        n: v for n, v in found.items() if not is_noise(n)
+    }
+    return [
+        searching.descend(
+            calibration, rescaled(calibration, calibration.coordinates.locate({}, values)), NEAR
+        )
+    ]
 
 
 def _mesh(calibration: Calibration, z: np.ndarray) -> Resolution:

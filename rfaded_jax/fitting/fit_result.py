@@ -22,7 +22,7 @@ from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_level, tails
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import is_noise
+from rfaded_jax.model.parameters import is_noise, reach_of
 from rfaded_jax.model.params import Params, params_of
 from rfaded_jax.model.reaches import stacked
 from rfaded_jax.prediction.forward import Forward
@@ -187,11 +187,18 @@ class FitResult:
         if not count:
             return ensemble
         rows = [self.free.index(name) for name in names]
+        spread = np.sqrt(np.diag(self.covariance)[rows]) * self._understated
         levels, directions = np.linalg.eigh(self.correlation[np.ix_(rows, rows)])
-        errors = random.standard_normal((count, len(rows))) @ (directions * np.sqrt(np.maximum(levels, 0))).T
+        root = spread[:, None] * directions * np.sqrt(np.maximum(levels, 0))
+        # First order says nothing of an error larger than a positive value, so errors shrink to that at most.
+        sized = [
+            values[n] if self.options.parameter(n).lower == 0 < values[n] or reach_of(n) else 0 for n in names
+        ]
+        sizes, turns = np.linalg.svd(root / np.array([size or np.inf for size in sized])[:, None])[1:]
         freedom = min(degrees_of_freedom(self.free, int(np.sum(~self.observations.censored))), 1e9)
-        errors *= np.sqrt(freedom / random.chisquare(freedom, (count, 1)) * np.diag(self.covariance)[rows])
-        draws = (Draw(values, dict(zip(names, row, strict=True))) for row in self._understated * errors)
+        errors = random.standard_normal((count, len(rows))) / np.hypot(1, sizes) @ turns @ root.T
+        errors *= np.sqrt(freedom / random.chisquare(freedom, (count, 1)))
+        draws = (Draw(values, dict(zip(names, row, strict=True))) for row in errors)
         return replace(ensemble, draws=tuple(draws))
 
     @cached_property

@@ -153,8 +153,14 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
     # Noise that the user has declared is overruled only on strong evidence.
     evidence = 7.0 if calibration.weighting.reference is None else 3.0
     design = best.design[np.ix_(rows, modelled)]
-    inflation = variance_inflation(pulls[rows], design, signal[rows], np.asarray(gap), evidence)
+    inflation = variance_inflation(pulls[rows], design, signal[rows], _alike(np.asarray(gap)), evidence)
     calibration = calibration.weighted(calibration.weighting._replace(inflation=inflation), best.model)
     return calibration, distinct(
         calibration, [each._replace(point=calibration.linearise_from(*each.point[:3])) for each in optima]
     )
+
+
+def _alike(gap: np.ndarray) -> np.ndarray:
+    """The gaps, in the mean gap of their own series: a curve that is wider is misfitted more widely too."""
+    series = np.split(gap, np.flatnonzero(np.isinf(gap))[1:])
+    return np.concatenate([gaps / (gaps[1:].mean() if gaps[1:].any() else 1.0) for gaps in series])

@@ -100,7 +100,17 @@ def rescaled(calibration: Calibration, z: Float[np.ndarray, " p"]) -> Linearisat
                 values[name] = likelihood.noise.first_amplitude(signal[rows], excess[rows])
     factors = np.array([values[name] for name in amplitudes] or [1.0])
     model = (factors[series] * point.signal + values["background"])[seen]
-    for name, level in likelihood.noise.first_levels(model, c[seen]).items():
+    levels = likelihood.noise.first_levels(model, c[seen])
+    if (
+        calibration.options.reaches
+        and calibration.options.noise == "mixed"
+        and likelihood.reference is not None
+    ):
+        # Each station counts from the first step on, or a faint one would be lost for good.
+        sizes = np.abs(likelihood.reference)[seen] + 1e-6 * np.abs(c).max()
+        share = float(np.sqrt(np.mean(((model - c[seen]) / sizes) ** 2)))
+        levels = {"noise_relative": share, "noise_absolute": 0.1 * share * sizes.min()}
+    for name, level in levels.items():
         if name in adjustable:
             values[name] = level
     moved = calibration.coordinates.locate({}, values)

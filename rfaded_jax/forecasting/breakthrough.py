@@ -70,7 +70,7 @@ def follow(
     """Each draw's curve at a station, window after window, until it has passed. Needs float64 on."""
     setting = ensemble.forward.parts(ensemble.central)[0]
     _check(setting, x, threshold, until)
-    ensemble = ensemble.beyond() if ensemble.unknown(x) else ensemble
+    ensemble = ensemble.beyond if ensemble.unknown(x) else ensemble
     draws, shift = ensemble.draws, 0.0 if isinstance(setting, Problem) else setting.onset - setting.t0
     onsets = [draw.values.get("t0", 0.0) + shift for draw in draws]
     if until is not None and until <= max(onsets):

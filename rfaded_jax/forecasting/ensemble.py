@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
@@ -73,14 +74,17 @@ class Ensemble:
         """Whether each place lies beyond the last reach."""
         return np.asarray(x) > (self.options.reaches or (np.inf,))[-1]
 
-    def beyond(self, *, typical: bool = False) -> "Ensemble":
-        """With unknown reaches: drawn for each draw, or if `typical` at the centre of their population."""
-        random = None if typical else np.random.default_rng(0)
+    @cached_property
+    def beyond(self) -> "Ensemble":
+        """With unknown reaches, which are drawn anew for each draw."""
+        return self._extended(np.random.default_rng(0))
+
+    def _extended(self, random: np.random.Generator | None) -> "Ensemble":
         known = self.forward, self.options, self.varied
         centre = unknown_reaches(*known, self.central, None)
         draws = [Draw(d.values | unknown_reaches(*known, d.values, random), d.error) for d in self.draws]
         # A draw's peak may be much sharper than the central one, for which the level is checked.
-        forward = extended(self.forward, self.central["x0"]).at(Exact(2))
+        forward = extended(self.forward, self.central["x0"]).at(Exact(1))
         varied = (*self.varied, *centre)
         return replace(
             self, forward=forward, central=self.central | centre, varied=varied, draws=tuple(draws)
@@ -123,13 +127,16 @@ class Ensemble:
     def curves(
         self, x: ArrayLike, t: ArrayLike, series: Any, *, check: bool = True, typical: bool = False
     ) -> np.ndarray:
-        """The readings, with a row for each draw. Only those beyond the last reach see the unknown ones."""
+        """The readings, with a row for each draw. Only those beyond the last reach see the unknown ones.
+
+        If `typical`, these lie at the centre of their population.
+        """
         points, shape = Points.of(x, t)
         unknown, curves = self.unknown(points.x), np.empty((len(self.draws), len(points.x)))
         labels = None if series is None else np.broadcast_to(np.asarray(series, str), shape).ravel()
         with jax.enable_x64():
             for far, rows in group_rows(unknown).items():
-                part = self.beyond(typical=typical) if far else self
+                part = self if not far else self._extended(None) if typical else self.beyond
                 gauges = part.gauges(
                     points.x[rows], points.t[rows], None if labels is None else labels[rows], check
                 )

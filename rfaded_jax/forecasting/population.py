@@ -13,7 +13,7 @@ import numpy as np
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS, kind_of, reach_of
 from rfaded_jax.model.plume import peak
-from rfaded_jax.model.reaches import lengths_of, reach_name
+from rfaded_jax.model.reaches import lengths_of, reach_name, stacked
 from rfaded_jax.prediction.forward import Forward
 
 SPEED_SPREAD = 0.3
@@ -43,10 +43,10 @@ class Known(NamedTuple):
         """Those of a model with reaches."""
         assert forward.river is not None
         each, lengths = forward.each_reach(values), lengths_of(list(forward.river.ends), values["x0"])
+        columns = stacked(each)
         # A zone slows the peak only if it gives back while the curve passes: in about a third of its age.
-        ages = np.cumsum(lengths * [one["retardation"] / one["velocity"] for one in each]) + 1e-300
-        speeds = [peak(one, age / 3)[1] for one, age in zip(each, ages, strict=True)]
-        return cls(each, lengths, np.array(speeds, float))
+        ages = np.cumsum(lengths * columns["retardation"] / columns["velocity"]) + 1e-300
+        return cls(each, lengths, np.broadcast_to(peak(columns, ages / 3)[1], lengths.shape))
 
 
 def extended(forward: Forward, x0: float) -> Forward:

@@ -2,8 +2,8 @@
 
 The estimate stays as it is, and its variance is the sandwich (Q'Q)^-1 Q'CQ (Q'Q)^-1. In C, two residuals
 a distance d apart have the correlation share exp(-d / range). A fitted curve absorbs much of such noise,
-and most at its peak, which then looks quieter than it is. So C may also be louder there. All three
-unknowns are weighed by their restricted likelihood, and averaged over.
+and most at its peak, which then looks quieter than it is. So C may also be louder there: as a whole, or
+in its white part. All these unknowns are weighed by their restricted likelihood, and averaged over.
 """
 
 import math
@@ -15,7 +15,8 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.special import ndtr, ndtri, softmax
 
 _SHARES = (0.3, 0.6, 0.9, 0.999)
-_LOUDER = (1.0, 3.0, 10.0, 30.0, 100.0)  # Factors on the variance at the peak, with the prior 1 / factor.
+# Factors on the variance at the peak: of the whole, and then of the white part. Their prior is 1 / factor.
+_LOUDER = ((1, 1), (3, 1), (10, 1), (30, 1), (100, 1), (1, 10), (1, 100), (10, 10))
 _RANGES = 12
 _FEWEST_PAIRS = 8
 
@@ -51,12 +52,16 @@ def variance_inflation(
     precisions = [_precision(np.maximum(gap, 1e-3 * usual) / reach) for reach in ranges]
 
     found: list[tuple[float, float]] = []
-    for louder in _LOUDER:
-        size = np.sqrt(1 + (louder - 1) * signal**2 / (np.max(signal**2) + 1e-300))[:, None]
+    height = signal**2 / (np.max(signal**2) + 1e-300)
+    for louder, whiter in _LOUDER:
+        size = np.sqrt(1 + (louder - 1) * height)[:, None]
+        white = (1 + (louder * whiter - 1) * height) / size[:, 0] ** 2
         for precision in precisions:
-            for squares, log_determinant, variances in _under(precision, columns / size, estimators * size):
+            for squares, log_determinant, variances in _under(
+                precision, white, columns / size, estimators * size
+            ):
                 deviance = log_determinant + 2 * np.log(size).sum() + freedom * math.log(squares)
-                found.append((deviance + 2 * math.log(louder), squares * variances.max()))
+                found.append((deviance + 2 * math.log(louder * whiter), squares * variances.max()))
         if min(found)[0] > -evidence:
             return 1.0
     deviances, inflations = np.transpose(found)
@@ -73,17 +78,21 @@ def _precision(gaps: np.ndarray) -> np.ndarray:
 
 
 def _under(
-    precision: np.ndarray, columns: np.ndarray, estimators: np.ndarray
+    precision: np.ndarray, white: np.ndarray, columns: np.ndarray, estimators: np.ndarray
 ) -> Iterator[tuple[float, float, np.ndarray]]:
     """For each share: the generalised sum of squares, the restricted log determinant, and the variances.
 
-    `columns` holds Q and then the residuals. With P the precision, C^-1 = (share + (1 - share) P)^-1 P.
+    `columns` holds Q and then the residuals. With P the precision and E the diagonal white part,
+    C^-1 = E^-1 (share E^-1 + P)^-1 P.
     """
     (side, middle), root = precision[:, :, None], cholesky_banded(precision)
     linked = np.sum(estimators * cho_solve_banded((root, False), estimators), axis=0)
     product = middle * columns + side * np.roll(columns, 1, axis=0) + np.roll(side * columns, -1, axis=0)
     for share in _SHARES:
-        mixed = cholesky_banded((1 - share) * precision + [[0.0], [share]])
-        pivots = np.diag(np.linalg.cholesky(columns.T @ cho_solve_banded((mixed, False), product)))
-        log_determinant = 2 * (np.log(mixed[1] / root[1]).sum() + np.log(pivots[:-1]).sum())
-        yield pivots[-1] ** 2, log_determinant, share * linked + (1 - share) * np.sum(estimators**2, axis=0)
+        own = (1 - share) * white
+        mixed = cholesky_banded(precision + np.array([0 * own, share / own]))
+        pivots = np.diag(np.linalg.cholesky(columns.T / own @ cho_solve_banded((mixed, False), product)))
+        log_determinant = (
+            2 * (np.log(mixed[1] / root[1]).sum() + np.log(pivots[:-1]).sum()) + np.log(own).sum()
+        )
+        yield pivots[-1] ** 2, log_determinant, share * linked + own @ estimators**2

@@ -46,7 +46,7 @@ def write_forecast(forecast: Forecast, folder: Path) -> None:
     curves = {name: np.concatenate([getattr(one, name) for one in each]) for name in _CURVE}
     write_table(folder / "forecast.csv", curves | {"series": [one.label for one in each for _ in one.c]})
     found = [(one, name, answer) for one in each for name, answer in one.answers.items()]
-    tables = {
+    tables: dict[str, tuple[tuple, list]] = {
         "answers.csv": (
             ("series", "quantity", "median", "lower", "upper", "measured"),
             [(one.label, name, a.median, *a.interval, one.measured.get(name)) for one, name, a in found],
