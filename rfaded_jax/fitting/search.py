@@ -11,6 +11,7 @@ from rfaded_jax.fitting.descent import NEAR, Optimum, descend
 from rfaded_jax.fitting.starts import candidates, rescaled
 from rfaded_jax.fitting.uncertainty import Estimate, analyse, estimates
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
+from rfaded_jax.likelihood.likelihood import Weighting
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.parameters import is_noise, kind_of, reach_of
 
@@ -111,7 +112,7 @@ def search(
 
     for number, start in enumerate(chosen, 1):
         progress(f"Fitting from start {number} of {len(chosen)}")
-        found = distinct(calibration, [*found, descend_from(start)])
+        found = distinct(calibration, [*found, descend_from(_downstream(calibration, start, steps))])
     for number in range(1, count + 1) if count > 1 and starts > 1 else ():
         progress(f"Trying other starts in reach {number} of {count}")
         own = np.array(
@@ -128,6 +129,17 @@ def search(
     if visited and "tau" in map(kind_of, calibration.coordinates.names):
         found = distinct(calibration, [*found, plateau_of(visited)])
     return found
+
+
+def _downstream(calibration: Calibration, start: Linearisation, steps: int) -> Linearisation:
+    """Take in one reach's samples after another. All at once, a later reach may run off and lose its curve."""
+    reference, x = calibration.weighting.reference, calibration.observations.x
+    if reference is None or len(ends := calibration.options.reaches or ()) < 2:
+        return start
+    for end in ends[:-1]:
+        upstream = calibration.weighted(Weighting(np.where(x > end, 1e4, 1.0) * reference, 0.0))
+        start = descend(upstream, upstream.linearise_from(*start[:3]), steps=min(steps, 15), enough=0.5).point
+    return rescaled(calibration, start.z)
 
 
 def distinct(calibration: Calibration, optima: list[Optimum]) -> list[Optimum]:

@@ -15,7 +15,8 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.special import ndtr, ndtri, softmax
 
 _SHARES = (0.3, 0.6, 0.9, 0.999)
-# Factors on the variance at the peak: of the whole, and then of the white part. Their prior is 1 / factor.
+# Factors on the variance at the peak: of the whole, and then of the white part. Their priors are
+# 1 / factor^2, as little but the prior bounds what a fit absorbs, and 1 / factor.
 _LOUDER = ((1, 1), (3, 1), (10, 1), (30, 1), (100, 1), (1, 10), (1, 100), (10, 10))
 _RANGES = 12
 _FEWEST_PAIRS = 8
@@ -61,7 +62,7 @@ def variance_inflation(
                 precision, white, columns / size, estimators * size
             ):
                 deviance = log_determinant + 2 * np.log(size).sum() + freedom * math.log(squares)
-                found.append((deviance + 2 * math.log(louder * whiter), squares * variances.max()))
+                found.append((deviance + 2 * math.log(louder**2 * whiter), squares * variances.max()))
         if min(found)[0] > -evidence:
             return 1.0
     deviances, inflations = np.transpose(found)

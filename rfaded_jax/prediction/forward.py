@@ -122,7 +122,7 @@ class Forward(eqx.Module):
         In `values`, a parameter that is free to vary is NaN.
         """
         if self.river is not None:
-            return [points.by_station()]
+            return [each.by_station() for each in ([points] if np.ptp(points.x) else points.blocks(128))]
         count, times = len(points.x), len(points.times)
         if isinstance(self.resolution, Mesh):
             return [points.padded(capacity(count, 256), capacity(times, 4 if times <= 16 else 128))]
