@@ -62,7 +62,7 @@ def assemble_result(
         parameters=parameters,
         covariance=covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
         sse=sse(best),
-        log_likelihood=-best.point.loss,
+        log_likelihood=calibration.restraint(best.point.z)[0] - best.point.loss,
         fitted=best.point.model,
         residuals=best.point.standardised,
         shift=accuracy.shift,

@@ -132,13 +132,16 @@ def search(
 
 
 def _downstream(calibration: Calibration, start: Linearisation, steps: int) -> Linearisation:
-    """Take in one reach's samples after another. All at once, a later reach may run off and lose its curve."""
+    """Take in one reach's samples after another. All at once, a later reach may lose its curve."""
     reference, x = calibration.weighting.reference, calibration.observations.x
     if reference is None or len(ends := calibration.options.reaches or ()) < 2:
         return start
-    for end in ends[:-1]:
+    names = calibration.coordinates.names
+    for number, end in enumerate(ends[:-1], 1):
+        later = np.array([is_noise(name) or (reach_of(name) or 0) > number for name in names])
         upstream = calibration.weighted(Weighting(np.where(x > end, 1e4, 1.0) * reference, 0.0))
-        start = descend(upstream, upstream.linearise_from(*start[:3]), steps=min(steps, 15), enough=0.5).point
+        upstream = upstream.boxed(later, start.z)
+        start = descend(upstream, upstream.linearise_from(*start[:3]), steps=min(steps, 15), enough=0.1).point
     return rescaled(calibration, start.z)
 
 

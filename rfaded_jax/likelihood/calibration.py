@@ -16,7 +16,7 @@ from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.likelihood.likelihood import Likelihood, Weighting, series_index
 from rfaded_jax.likelihood.rough_fit import RoughFit
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, kind_of
+from rfaded_jax.model.parameters import PARAMETERS, kind_of, reach_of
 from rfaded_jax.model.reaches import completed, zones_in_order
 from rfaded_jax.model.tracing import Numbers
 from rfaded_jax.prediction.compiled import Solver, bound
@@ -121,6 +121,12 @@ class Calibration:
         """The same calibration with one free parameter held, at no new compilation."""
         return self._with(coordinates=self.coordinates.holding(name, value))
 
+    def boxed(self, which: np.ndarray, z: Float[np.ndarray, " p"]) -> "Calibration":
+        """The same calibration, in which some coordinates cannot move from `z`."""
+        box = self.coordinates
+        lower, upper = (np.where(which, z, end) for end in (box.lower, box.upper))
+        return self._with(coordinates=replace(box, lower=lower, upper=upper))
+
     def _with(self, **changes: Any) -> "Calibration":
         """A copy with changes that leave the solver as it is."""
         changed = replace(self, **changes)
@@ -164,9 +170,34 @@ class Calibration:
             best, weight = discount
             for i, other in enumerate(self._expand(z, signal, slopes, np.asarray(best))[:3]):
                 found[i] = weight * found[i] + (1 - weight) * other
+        if len(self.coordinates.scales.reaches) > 1:
+            found[:3] = map(np.add, found, self.restraint(z))
         point = Linearisation._make([np.asarray(z), signal, slopes, *found])
         finite = np.isfinite(point.loss + point.gradient.sum() + point.curvature.sum())
         return point._replace(loss=float(point.loss) if finite else np.inf)
+
+    def restraint(self, z: Float[np.ndarray, " p"]) -> tuple[float, np.ndarray, np.ndarray]:
+        """What is added to the loss, its gradient and its curvature where there are several reaches.
+
+        Among many reaches some always lie on a ridge, such as a zone that only retards. Left alone they
+        run off along it, and their errors spill into their neighbours'. So a reach's rates and sizes obey
+        the upper half of their default priors, and have errors no larger than those.
+        """
+        centre, firmness = self._typical
+        excess = np.maximum(z - centre, 0.0)
+        pull = firmness * excess / self.weighting.inflation
+        return float(pull @ excess / 2), pull, np.diag(firmness)
+
+    @cached_property
+    def _typical(self) -> tuple[np.ndarray, np.ndarray]:
+        box = self.coordinates
+        priors = [self.parameters.table[name].prior for name in box.names]
+        firm = [
+            len(box.scales.reaches) > 1 and bool(reach_of(name)) and prior[0] == "LogNormal"
+            for name, prior in zip(box.names, priors, strict=True)
+        ]
+        mean, spread = np.transpose([prior[1:] for prior in priors])
+        return box.stretched(np.exp(mean)), np.where(firm, spread**-2, 0.0)
 
     def ordered(self, point: Linearisation) -> Linearisation:
         """The same model with the slower of two free storage zones second."""

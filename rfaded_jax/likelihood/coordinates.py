@@ -167,7 +167,11 @@ class Coordinates(eqx.Module):
             own = name if name in dimensionless else kind_of(name)
             numbers.append((given[key] - origin) / unit if key in given else dimensionless[own])
             values[name] = origin + unit * numbers[-1]
-        return np.clip(_stretch(np.array(numbers), self.transforms, self.knees), self.lower, self.upper)
+        return np.clip(self.stretched(np.array(numbers)), self.lower, self.upper)
+
+    def stretched(self, numbers: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
+        """The coordinates of dimensionless values."""
+        return _stretch(numbers, self.transforms, self.knees)
 
     def inverse(self, values: Mapping[str, Scalar]) -> Float[Array, " p"]:
         """The inverse of `values`. Unlike `locate` it can be traced, and may leave the box."""

@@ -103,7 +103,10 @@ def test_a_fast_zone_is_called_dispersion():
 
 
 def test_a_slow_zone_is_called_a_loss():
-    slow = fit(data(exchange=0.03, storage=300.0), fix={"mass": 5.0})
+    # At one station a fast zone would fit as well, as it divides the mass.
+    x, params = np.array([[10.0], [20.0]]), rf.Params(**TRUTH | {"exchange": 0.03, "storage": 300.0})
+    clean = np.asarray(rf.predict(rf.Experiment(mass=5.0), params, x, T))
+    slow = fit(rf.Observations(x, T, noisy(clean, 0, absolute=0.004 * clean.max())))
     assert any("looks like a loss" in text and "determine that rate" in text for text in slow.warnings)
 
 

@@ -15,12 +15,21 @@ TRUTH = {"velocity": [1.0, 0.7, 1.1], "k_beta": [0.15, 0.25, 0.2], "decay": [0.0
 pytestmark = pytest.mark.costly
 
 
+def curves(x, t):
+    params = rf.Params(**{name: np.array(values) for name, values in TRUTH.items()})
+    return np.asarray(rf.predict(rf.Experiment(mass=20.0), params, x, t, reaches=ENDS))
+
+
+@pytest.fixture(scope="module")
+def peaks():
+    t = np.linspace(5.0, 50.0, 4501)
+    return t[curves(np.array(ENDS)[:, None], t).argmax(axis=1)]
+
+
 @pytest.fixture(scope="module")
 def data():
     x, t = np.array(ENDS)[:, None], np.outer([10.0, 31.0, 41.0], np.linspace(0.5, 1.7, 30))
-    params = rf.Params(**{name: np.array(values) for name, values in TRUTH.items()})
-    c = np.asarray(rf.predict(rf.Experiment(mass=20.0), params, x, t, reaches=ENDS))
-    return rf.Observations(x, t, noisy(c, 0, relative=0.02, absolute=0.005))
+    return rf.Observations(x, t, noisy(curves(x, t), 0, relative=0.02, absolute=0.005))
 
 
 @pytest.fixture(scope="module")
@@ -51,11 +60,11 @@ def test_constant_coefficients_own_up(data):
         constant.predict(60.0, 70.0)
 
 
-def test_unknown_reaches_widen_the_forecast(fit):
+def test_unknown_reaches_widen_the_forecast(fit, peaks):
     last, beyond = (fit.breakthrough(x, draws=100, progress=False)["peak_time"] for x in (36.0, 50.0))
-    assert last.interval[0] < 41.2 < last.interval[1] < last.interval[0] + 1
+    assert last.interval[0] < peaks[2] < last.interval[1] < last.interval[0] + 1
     # 14 more at the speeds of the slowest and the fastest known reach.
-    assert beyond.interval[0] < 41.2 + 14 / 1.1 and beyond.interval[1] > 41.2 + 14 / 0.7
+    assert beyond.interval[0] < peaks[2] + 14 / 1.1 and beyond.interval[1] > peaks[2] + 14 / 0.7
     lower, upper = fit.band(50.0, 57.0)
     assert lower < 0.2 * fit.predict(50.0, 57.0) < upper
 
@@ -79,10 +88,10 @@ def test_the_commands_forecast_from_a_saved_fit(fit, tmp_path, capsys):
     assert main(["forecast", out, "--x", "30"]) == main(["forecast", str(saved)]) == 2
 
 
-def test_validation_tells_a_model_that_holds_from_one_that_does_not(data):
+def test_validation_tells_a_model_that_holds_from_one_that_does_not(data, peaks):
     good = rf.validate(data, "ade", reaches="stations", draws=100, progress=False)
     assert good.score == {"peak_concentration": (2, 2), "peak_time": (2, 2)}
-    assert [each.measured["peak_time"] for each in good.series] == pytest.approx([31.2, 41.2], abs=1)
+    assert [each.measured["peak_time"] for each in good.series] == pytest.approx(peaks[1:], abs=0.5)
     bad = rf.validate(data, "ade", draws=100, progress=False)
     assert bad.score["peak_time"][0] == 0
     assert "--reaches stations" in bad.warnings[0]

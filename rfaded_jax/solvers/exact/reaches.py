@@ -125,13 +125,16 @@ def _station(
     values = _at_nodes(
         partial(_describe, kind, terms, shared), partial(_transform, kind), own, (starts, flow, x), s
     )
+    # The load is taken out, as an inversion would round its jump at t = 0.
+    load = (experiment.source == "flush") * (x >= 0)
+    values -= load * ~_is_fed(experiment, x)
     # A mass that is released further down meets more water.
     values *= _source(experiment, own["velocity"][0] * flow[jnp.sum(starts <= 0) - 1] / flow[0], s) * weights
     # exp(s t) factors into a coarse and a fine part, which makes the sum a matrix product.
     age = jnp.maximum(t, 0.0)[:, None]
     fine = jnp.exp(age * (s[:_BLOCK] - s[0])[None, :]) @ values.reshape(-1, _BLOCK).T
     signal = jnp.sum((fine * jnp.exp(age * s[None, ::_BLOCK])).real, axis=1)
-    return jnp.where(t > 0, signal + _fed(experiment, x, t), (experiment.source == "flush") * (x >= 0))
+    return jnp.where(t > 0, signal + _fed(experiment, x, t), load)
 
 
 def _describe(experiment: Experiment, terms: Terms, shared: dict, s: Array, own: dict) -> _Reaches:
@@ -259,6 +262,8 @@ def _fed(experiment: Experiment, x: Scalar, t: Array) -> Array:
     if experiment.inflow is not None:
         clock, levels = map(jnp.asarray, experiment.inflow)
         incoming = jnp.interp(t, clock - clock[0], levels) - experiment.background
+    elif experiment.source == "flush":
+        return jnp.where(_is_fed(experiment, x) | (x < 0), 0.0, 1.0)
     else:
         incoming = (experiment.source == "step") * ((experiment.duration == 0) | (t <= experiment.duration))
     return jnp.where(_is_fed(experiment, x), incoming, 0.0)
