@@ -3,6 +3,8 @@ from .api.compare import Comparison as Comparison
 from .api.compare import compare as compare
 from .api.fit import FitResult as FitResult
 from .api.fit import fit as fit
+from .api.fit_each import Campaign as Campaign
+from .api.fit_each import fit_each as fit_each
 from .api.forecast import Forecast as Forecast
 from .api.load import load as load
 from .api.moments import Moments as Moments
@@ -21,6 +23,7 @@ from .model.experiment import Experiment as Experiment
 from .model.grid import Grid as Grid
 from .model.params import Params as Params
 from .model.problem import Problem as Problem
+from .prediction.disk_cache import use_cache as use_cache
 from .prediction.predict import predict as predict
 from .solvers.grid.matrix import matrix_d as matrix_d
 from .solvers.grid.solve import Solution as Solution

@@ -1,6 +1,5 @@
 """The verb `compare`, and its result."""
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import chain
@@ -27,6 +26,7 @@ from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.report.figures.comparison import comparison_figure
 from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.saved.campaign import subfolder
 from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.folder import plain
 from rfaded_jax.report.text.comparison import comparison_document, comparison_record, table_columns
@@ -65,8 +65,7 @@ class Comparison(comparison.Comparison, Presentable):
     def _write_files(self, folder: Path) -> dict[str, Any]:
         folders = {}
         for place, (name, result) in enumerate(self.results.items(), 1):
-            # A user's name for a model may hold anything; the place keeps the folders apart.
-            folders[name] = "-".join([f"models/{place}", *re.findall("[A-Za-z0-9]+", name[:40])])
+            folders[name] = subfolder("models", place, name)
             (folder / folders[name]).mkdir(parents=True)
             result._write(folder / folders[name])
         write_table(folder / "comparison.csv", table_columns(self))

@@ -5,6 +5,7 @@ from typing import Any
 
 from rfaded_jax.api.compare import Comparison
 from rfaded_jax.api.fit import FitResult
+from rfaded_jax.api.fit_each import Campaign
 from rfaded_jax.api.forecast import Forecast
 from rfaded_jax.api.moments import Moments
 from rfaded_jax.api.sample import Posterior
@@ -30,7 +31,7 @@ def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | No
             result prints and plots its fitted values, but cannot predict. Other results ignore it.
 
     Returns:
-        A `FitResult`, `Posterior`, `Comparison`, `Simulation`, `Moments` or `Forecast`, as it was saved.
+        The result as it was saved: a `FitResult`, a `Posterior`, a `Forecast` and so on.
 
     Raises:
         InputError: If the folder holds no result, is damaged, or is in a newer format.
@@ -74,10 +75,17 @@ def _comparison(saved: Saved, problem: Any) -> Comparison:
     return Comparison(results, table, record["criterion"], tuple(record["warnings"]))
 
 
+def _campaign(saved: Saved, problem: Any) -> Campaign:
+    folders = saved.record["folders"]
+    results = {label: load(saved.file(f"{name}/{RECORD}"), problem=problem) for label, name in folders}
+    return Campaign(results, dict(saved.record["failures"]))
+
+
 _READERS: dict[str, Callable[[Saved, Any], Any]] = {
     "fit": _fit,
     "posterior": _posterior,
     "comparison": _comparison,
+    "campaign": _campaign,
     "simulation": lambda saved, _: Simulation._of(read_simulation(saved)),
     "moments": lambda saved, _: Moments._of(read_moments(saved)),
     "forecast": lambda saved, _: Forecast._of(read_forecast(saved)),

@@ -12,6 +12,12 @@ from rfaded_jax.cli.output import Output, with_output_options
 from rfaded_jax.cli.reading import Files
 from rfaded_jax.model.presets import COMPARED
 
+_EACH = typer.Option(
+    "--each",
+    metavar=NO_VALUE,
+    help="Fit every series and file by itself, into one table.",
+    rich_help_panel="Parameters",
+)
 _LOO = typer.Option(
     "--loo",
     metavar=NO_VALUE,
@@ -28,9 +34,17 @@ _MODELS = typer.Option(
 
 @with_output_options
 @with_calibration_options
-def fit(files: Files, model: Model = "riesz", *, options: dict[str, Any], output: Output) -> None:
+def fit(
+    files: Files,
+    model: Model = "riesz",
+    each: Annotated[bool, _EACH] = False,
+    *,
+    options: dict[str, Any],
+    output: Output,
+) -> None:
     """Fit a model to measured concentrations. No starting values are needed."""
-    run_verb("fit", "FitResult", files, output, model=model, **options)
+    verb, kind = ("fit_each", "Campaign") if each else ("fit", "FitResult")
+    run_verb(verb, kind, files, output, model=model, **options)
 
 
 @with_output_options

@@ -1,5 +1,7 @@
 """The entry point: the commands, and what the user sees when one cannot finish."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -9,7 +11,6 @@ from typing import Annotated, Any
 
 import typer
 
-from rfaded_jax.cli.cache import use_compilation_cache
 from rfaded_jax.cli.calibrate import compare, fit, sample
 from rfaded_jax.cli.flags import NO_VALUE
 from rfaded_jax.cli.forecast import forecast, validate
@@ -18,6 +19,7 @@ from rfaded_jax.cli.output import tell
 from rfaded_jax.cli.reading import inspect
 from rfaded_jax.cli.simulate import example, simulate
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.prediction.disk_cache import use_cache
 
 BAD_INPUT = 2
 INTERRUPTED = 130
@@ -48,7 +50,10 @@ _VERSION = typer.Option(
 def _rfaded(version: Annotated[bool, _VERSION] = False) -> None:
     """Fit, sample and simulate fractional advection-dispersion with delay."""
     if "jax" not in sys.modules:
-        use_compilation_cache()
+        use_cache()
+        # Importing and tracing make millions of objects that stay. Sweeping them slows a short run.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -110,6 +110,16 @@ def read_observations(
     return join(parts, next(filter(None, releases), None), log)
 
 
+def separate_sources(data: Any, keywords: dict[str, Any]) -> dict[str, tuple[Any, dict[str, Any]]]:
+    """Each file or sheet by its name, with its own keywords of `read_observations`."""
+    jobs = _jobs(list(data) if _is_several(data) else [data], ReadOptions(**keywords))
+    shared_out = [name for name in ("x", "t", "sheet") if keywords.get(name) is not None]
+    return {
+        name: (source, keywords | {key: getattr(own, key) for key in shared_out})
+        for name, (source, own) in jobs.items()
+    }
+
+
 def _is_several(source: Any) -> bool:
     """Whether a list holds sources, and not the rows or columns of one."""
     return isinstance(source, list | tuple) and all(

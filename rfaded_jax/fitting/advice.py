@@ -62,12 +62,12 @@ def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool) -> str:
             f"water on its way. Give each reach its own ({fickian}--reaches stations)."
         )
     if late > _TAIL and not drifts:
-        sentences.append(f"It lacks the late tail, which holds {late:.0%} of the measured area.")
+        sentences.append(f"The curve lacks the late tail, which holds {late:.0%} of the measured area.")
     if symmetric or (late > _TAIL and not drifts):
         sentences.append(f"The models {_others(fit, LATE_TAIL)} make a late tail; compare ranks them.")
     elif wide > _TAIL and not drifts:
         sentences.append(
-            f"It lacks a tail that holds {wide:.0%} of the measured mass. Try {_others(fit, WIDE_TAIL)}."
+            f"The curve lacks a tail with {wide:.0%} of the measured mass. Try {_others(fit, WIDE_TAIL)}."
         )
     elif fit.goodness.misses and len(sentences) == 1:
         sentences.append(

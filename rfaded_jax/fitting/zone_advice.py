@@ -8,6 +8,8 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.model.reaches import in_reach, reaches_in
 
+_FAST = 5  # The Damkohler number above which a zone keeps up with the curve.
+
 
 def zone_warnings(fit: FitResult, derived: Mapping[str, Derived]) -> Iterator[str]:
     """One warning for each cause, with the reaches in which it holds."""
@@ -26,7 +28,7 @@ def _causes(
 ) -> Iterator[str]:
     for suffix, label in (("", "storage zone"), ("2", "second zone")):
         exchange, storage = names = [name + suffix for name in ("exchange", "storage")]
-        if f"residence_time{suffix}" not in derived:
+        if not {f"residence_time{suffix}", f"damkohler{suffix}"} <= derived.keys():
             continue
         loose = [n for n in (*names, "k_beta") if estimates[n].free and _is_loose(estimates[n].interval)]
         stay = derived[f"residence_time{suffix}"].value / record
@@ -38,7 +40,7 @@ def _causes(
                 f"The {label} is slow: it gives little back within the record, and looks like a loss. "
                 f"{rate} its size, its residence time or the mean velocity. A longer record would help."
             )
-        elif stay <= 0.2 and set(loose) & set(names):
+        elif derived[f"damkohler{suffix}"].value > _FAST and set(loose) & set(names):
             sums = ("mean_velocity", "effective_dispersion")
             known = [name for name in sums if name in derived and not _is_loose(derived[name].interval)]
             what = f"The data determine {listed(known)}, but not" if known else "The data do not determine"

@@ -171,7 +171,7 @@ class Calibration:
             for i, other in enumerate(self._expand(z, signal, slopes, np.asarray(best))[:3]):
                 found[i] = weight * found[i] + (1 - weight) * other
         if len(self.coordinates.scales.reaches) > 1:
-            found[:3] = map(np.add, found, self.restraint(z))
+            found[:3] = [own + more for own, more in zip(found, self.restraint(z), strict=False)]
         point = Linearisation._make([np.asarray(z), signal, slopes, *found])
         finite = np.isfinite(point.loss + point.gradient.sum() + point.curvature.sum())
         return point._replace(loss=float(point.loss) if finite else np.inf)

@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from typing import Any
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -20,7 +20,9 @@ from rfaded_jax.model.tracing import Numbers, Scalar, is_exactly, is_traced
 from rfaded_jax.model.zones import with_retardation
 
 
-class Scales(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Scales:
     """Sizes that are typical of the data.
 
     Attributes:
@@ -89,7 +91,9 @@ KNEE = 1e-3
 _SMALLEST, _LARGEST = 1e-9, 1e9
 
 
-class Coordinates(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Coordinates:
     """A map from a vector z, one entry for each free parameter, to all parameters by name.
 
     Attributes:
@@ -103,8 +107,8 @@ class Coordinates(eqx.Module):
         held: A value that overrides a free parameter, as in a profile; NaN for none.
     """
 
-    names: tuple[str, ...] = eqx.field(static=True)
-    transforms: tuple[str, ...] = eqx.field(static=True)
+    names: tuple[str, ...] = field(metadata={"static": True})
+    transforms: tuple[str, ...] = field(metadata={"static": True})
     scales: Scales
     fixed: dict[str, Scalar]
     knees: Float[np.ndarray, " p"]
@@ -153,7 +157,7 @@ class Coordinates(eqx.Module):
         values = dict(self.fixed)
         for name, number, held in zip(self.names, numbers, self.held, strict=True):
             origin, unit = self.scales.frame(name, values)
-            values[name] = xp.where(xp.isnan(held), origin + unit * number, held)
+            values[name] = xp.where(xp.isnan(held), origin + unit * number, held)[()]
         return values
 
     def locate(
@@ -182,7 +186,7 @@ class Coordinates(eqx.Module):
     def holding(self, name: str, value: float) -> "Coordinates":
         """The same coordinates, with the free parameter `name` held at `value`."""
         held = np.where(np.array(self.names) == name, value, self.held)
-        return eqx.tree_at(lambda coordinates: coordinates.held, self, held)
+        return replace(self, held=held)
 
 
 def _limits(parameter: Parameter) -> tuple[float, float]:

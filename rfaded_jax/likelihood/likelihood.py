@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -75,7 +75,9 @@ class Weighting(NamedTuple):
     inflation: float = 1.0
 
 
-class Likelihood(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Likelihood:
     """The data, and how they scatter about a model.
 
     Attributes:
@@ -93,8 +95,8 @@ class Likelihood(eqx.Module):
     sigma: Float[Numbers, " n"] | None
     censored: Bool[Numbers, " n"] | None
     chain: Chain | None
-    noise: Noise = eqx.field(static=True)
-    student_t: float | None = eqx.field(static=True)
+    noise: Noise = field(metadata={"static": True})
+    student_t: float | None = field(metadata={"static": True})
     reference: Float[Numbers, " n"] | None = None
     discount: tuple[Float[Numbers, " n"], Scalar] | None = None
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-import equinox as eqx
 import jax
 import numpy as np
 from jaxtyping import Array
@@ -14,6 +13,7 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.likelihood import series_index
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params
+from rfaded_jax.prediction.compiled import bound
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.predict import evaluate
@@ -76,7 +76,10 @@ def scan(
 
     def misfit(draws: dict[str, np.ndarray]) -> np.ndarray:
         batch = {name: draws[name] for name in varied}
-        parts = [_curves(experiment, batch, block, forward.bin_width, forward.cumulative) for block in blocks]
+        parts = [
+            bound(_curves, experiment, batch, block, forward.bin_width, forward.cumulative)()
+            for block in blocks
+        ]
         curves = np.nan_to_num(np.hstack(parts)[:, : len(data)])
         size = np.abs(curves).max(axis=1, keepdims=True)
         curves = np.where(size > 1e-200, curves / np.maximum(size, 1e-200), 0.0)
@@ -181,7 +184,6 @@ def _draw(
     return plumes | {"age": age, "moved": moved.astype(float)}
 
 
-@eqx.filter_jit
 def _curves(
     experiment: Experiment, draws: dict, points: Points, bin_width: object, cumulative: bool
 ) -> Array:

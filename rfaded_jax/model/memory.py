@@ -4,11 +4,12 @@ Each is d/dt (g * u) for a kernel g of its own, and stands beside R du/dt. The s
 a fit and the reports know a term only by the methods of `MemoryTerm`.
 """
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import dataclass, fields
+from typing import dataclass_transform
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
@@ -21,20 +22,22 @@ MEMORY: list[type["MemoryTerm"]] = []
 """Every kind of term. A subclass of `MemoryTerm` joins by itself, unless its name is private."""
 
 
-class MemoryTerm(eqx.Module):
+@dataclass_transform()
+class MemoryTerm(ABC):
     """A memory term. Its fields are rows of `PARAMETERS`; the first is its strength, and is off at 0.
 
     It needs `laplace` and `holdup`. What the grid asks of it follows from `laplace`, unless it has a delay.
     """
 
     def __init_subclass__(cls) -> None:
+        jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
         if not cls.__name__.startswith("_"):
             MEMORY.append(cls)
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
         """The names of its parameters."""
-        return tuple(field.name for field in fields(cls))
+        return tuple(field.name for field in fields(cls))  # type: ignore[arg-type]
 
     @classmethod
     def switches(cls) -> tuple[str, ...]:

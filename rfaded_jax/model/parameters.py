@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Final, Literal
 
 import numpy as np
@@ -172,6 +173,7 @@ def scope_of(name: str) -> str | None:
     return None if kind_of(name) == name or reach_of(name) else name[len(kind_of(name)) + 1 : -1]
 
 
+@lru_cache(maxsize=4096)
 def reach_of(name: str) -> int | None:
     """The reach in which a transport parameter holds: 2 for "velocity[reach=2]", and None for all."""
     found = _REACH.search(name)

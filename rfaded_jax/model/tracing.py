@@ -21,6 +21,8 @@ def is_traced(value: object) -> bool:
 
 def is_exactly(value: Scalar, number: float) -> bool:
     """Whether `value` is known, now, to equal `number`. A traced value never is."""
+    if isinstance(value, float):
+        return bool(value == number)
     return not is_traced(value) and bool(np.all(np.asarray(value) == number))
 
 

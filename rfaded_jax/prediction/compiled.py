@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.parameters import traceable
+from rfaded_jax.prediction.exported import jit_and_keep
 from rfaded_jax.prediction.forward import Forward, Values
 from rfaded_jax.prediction.points import Points
 
@@ -42,7 +43,7 @@ def _program(function: Callable[..., Any], structure: Any, layout: tuple) -> Cal
         return function(*jax.tree.unflatten(structure, leaves), *arguments)
 
     run.__name__ = function.__name__
-    return jax.jit(run)
+    return jit_and_keep(run, (function, structure, layout))
 
 
 class Solver:

@@ -1,10 +1,10 @@
 """From parameters by name to readings: the model that fitting, sampling and forecasting share."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -31,7 +31,9 @@ from rfaded_jax.solvers.paper.growth import growth_warnings
 Values = Mapping[str, Scalar]
 
 
-class Forward(eqx.Module):
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class Forward:
     """reading = amplitude * signal + background, where only the signal is costly.
 
     Attributes:
@@ -47,10 +49,10 @@ class Forward(eqx.Module):
     template: Setting | Callable[..., Problem]
     bin_width: Scalar | None
     resolution: Resolution
-    cumulative: bool = eqx.field(static=True)
-    transport: tuple[str, ...] = eqx.field(static=True)
-    amplitudes: tuple[str, ...] = eqx.field(static=True)
-    extra: tuple[str, ...] = eqx.field(static=True)
+    cumulative: bool = field(metadata={"static": True})
+    transport: tuple[str, ...] = field(metadata={"static": True})
+    amplitudes: tuple[str, ...] = field(metadata={"static": True})
+    extra: tuple[str, ...] = field(metadata={"static": True})
     river: River | None = None
 
     @classmethod

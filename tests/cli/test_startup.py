@@ -1,11 +1,13 @@
 import os
 import subprocess
 import sys
+import zlib
 from importlib import metadata
+from types import SimpleNamespace
 
 import pytest
 
-from rfaded_jax.cli import cache
+from rfaded_jax.prediction import disk_cache as cache
 
 
 def python(*arguments, **environment):
@@ -19,6 +21,7 @@ def python(*arguments, **environment):
 def home(tmp_path, monkeypatch):
     """A cache folder of the test's own, and an environment without JAX's settings."""
     monkeypatch.setattr(os, "environ", {})
+    monkeypatch.setattr(cache, "sys", SimpleNamespace(modules={}, maxsize=sys.maxsize))
     monkeypatch.setattr(cache.platformdirs, "user_cache_path", lambda *_, **__: tmp_path / "cache")
     return tmp_path / "cache"
 
@@ -62,7 +65,7 @@ assert not {"jax", "jaxlib"} & set(sys.modules)
 
 def test_a_cache_that_cannot_be_written_is_no_error(home):
     home.write_text("A file is in the way.")
-    cache.use_compilation_cache()
+    cache.use_cache()
     assert "JAX_COMPILATION_CACHE_DIR" not in os.environ
 
 
@@ -81,15 +84,39 @@ print(diagnose(np.random.default_rng(0).normal(size=(4, 500)))[0])
 
 def test_the_users_own_cache_wins(home):
     os.environ["JAX_COMPILATION_CACHE_DIR"] = "mine"
-    cache.use_compilation_cache()
+    cache.use_cache()
     assert (os.environ["JAX_COMPILATION_CACHE_DIR"], home.exists()) == ("mine", False)
+    assert os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] == "0"
+
+
+@pytest.mark.costly
+def test_a_notebook_gets_the_cache_and_damaged_entries_heal(tmp_path):
+    script = """
+import jax, numpy as np, rfaded_jax as rf, sys
+rf.use_cache()
+events, t = [], np.linspace(5.0, 16.0, int(sys.argv[1]))
+jax.monitoring.register_event_listener(lambda event, **_: events.append(event))
+c = np.exp(-((10 - t) ** 2) / (0.8 * t)) / np.sqrt(t) + 1e-4 * np.sin(40 * t)
+fit = rf.fit(rf.Observations(10.0, t, c), "ade", noise="gaussian", progress=False)
+print(round(fit.values["k_beta"], 3), events.count("/jax/compilation_cache/cache_misses") > 0)
+"""
+
+    def run(samples):
+        done = python("-c", script, samples, JAX_COMPILATION_CACHE_DIR=str(tmp_path))
+        return done.stdout.strip() or done.stderr
+
+    assert run("20") == "0.2 True"
+    for path in tmp_path.glob("*-cache"):
+        path.write_bytes(path.read_bytes()[:100])
+    assert (run("20"), run("31")) == ("0.2 True", "0.2 False")
+    assert list(tmp_path.glob("rfaded-*-cache"))
 
 
 def test_the_oldest_entries_go_when_the_cache_is_full(home, monkeypatch):
     (home / "jax").mkdir(parents=True)
     for age in range(4):
-        (path := home / f"jax/{age}-cache").write_bytes(bytes(10))
+        (path := home / f"jax/{age}-cache").write_bytes(zlib.compress(b"ab"))
         os.utime(path, (1000 - age, 1000 - age))
     monkeypatch.setattr(cache, "MOST_BYTES", 25)
-    cache.use_compilation_cache()
-    assert sorted(os.listdir(home / "jax")) == ["0-cache", "1-cache"]
+    cache.use_cache()
+    assert sorted(os.listdir(home / "jax")) == ["0-cache", "1-cache", "rfaded-checked"]

@@ -1,0 +1,96 @@
+"""The verb `fit_each`, and its result."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from rfaded_jax.api.fit import FitResult
+from rfaded_jax.api.presentable import Presentable
+from rfaded_jax.api.request import prepare, take
+from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.read_options import ReadOptions
+from rfaded_jax.data.reading import separate_sources
+from rfaded_jax.fitting import campaign
+from rfaded_jax.fitting.campaign import Job, fit_all
+from rfaded_jax.model.errors import InputError
+from rfaded_jax.report.figures.campaign import campaign_figure
+from rfaded_jax.report.figures.drawing import save_figure
+from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.saved.campaign import campaign_record, write_campaign
+from rfaded_jax.report.text.campaign import campaign_document
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Campaign(campaign.Campaign, Presentable):
+    """Curves that were each fitted by themselves. Print it for the table, or one of `results` for a report.
+
+    Attributes:
+        results: Each curve's `FitResult`, by label.
+        failures: Why a curve or a file could not be fitted, by label.
+    """
+
+    _FILES = ("report.txt", "campaign.png", "campaign.csv", "fits")
+    _document = campaign_document
+
+    @classmethod
+    def _of(cls, numbers: Any) -> Self:
+        return super()._of(
+            replace(numbers, results={k: FitResult._of(v) for k, v in numbers.results.items()})
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each fit's own object and the failures as strict JSON, as `--json` prints them."""
+        results: dict[str, Any] = self.results
+        return campaign_record(self) | {"results": {label: fit.to_dict() for label, fit in results.items()}}
+
+    def plot(self, target: Any = None) -> "Figure":
+        """Draw each curve with its fit, in the figure `target` or a new one; of many, the worst 24."""
+        return campaign_figure(self, target)
+
+    def _write_files(self, folder: Path) -> dict[str, Any]:
+        save_figure(self.plot, folder / "campaign.png")
+        return write_campaign(self, folder)
+
+
+def fit_each(data: Any, model: str = "riesz", *, progress: bool = True, **options: Any) -> Campaign:
+    """Fit every series of every file by itself, on all cores. One bad curve does not stop the others.
+
+    Args:
+        data: As for `fit`. The members of a list are read apart, so their units and clocks may differ.
+        model: As for `fit`.
+        progress: Show on standard error what is being done.
+        **options: Those of `fit`, for all curves alike.
+
+    Raises:
+        InputError: If no curve at all can be fitted.
+
+    Examples:
+        >>> list(rf.fit_each(rf.synthetic_plume(), "ade").results)[0]
+        't=5'
+    """
+    jobs, failures = dict[str, Job](), dict[str, str]()
+    sources = separate_sources(data, take(options, ReadOptions))
+    with showing_progress(progress) as show:
+        for name, (source, reading) in sources.items():
+            show(f"Reading {name}")
+            try:
+                own = dict(_series(prepare(source, model=model, **reading, **options)))
+            except InputError as error:
+                if len(sources) == 1:
+                    raise
+                failures[name] = str(error)
+                continue
+            for label, job in own.items():
+                jobs[label if len(sources) == 1 else name if len(own) == 1 else f"{name}: {label}"] = job
+        return Campaign._of(fit_all(jobs, failures, show))
+
+
+def _series(job: Job) -> Iterator[tuple[str, Job]]:
+    observations, options, searching = job
+    if options.reaches is not None:
+        raise InputError("Reaches are fitted to all stations together. Leave out --each, or --reaches.")
+    for label, rows in group_rows(observations.series).items():
+        yield label, (observations.select(rows), options, searching)

@@ -1,0 +1,80 @@
+"""Traced programs on disk. JAX's own cache spares the compilation, but not the tracing that precedes it."""
+
+import hashlib
+import io
+import os
+import pickle
+import tempfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from types import FunctionType
+from typing import Any
+
+import jax
+import numpy as np
+
+_PACKAGE = Path(__file__).parents[1]
+_SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))).digest()
+_VERSIONED = ("rfaded_jax", "jax", "jaxlib", "numpy", "equinox", "builtins", "copyreg")
+
+
+def jit_and_keep(function: Callable[..., Any], identity: Any) -> Callable[..., Any]:
+    """As `jax.jit`, with each trace kept in the folder of JAX's cache, if there is one.
+
+    `identity` is all that the function closes over. If it holds code of the user's, nothing is kept.
+    """
+    plain, programs = jax.jit(function), dict[Any, Callable]()
+
+    def run(*arguments: Any) -> Any:
+        folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
+        if not folder or not jax.config.jax_enable_compilation_cache:  # type: ignore[attr-defined]
+            return plain(*arguments)
+        leaves, structure = jax.tree.flatten(arguments)
+        form = structure, tuple((leaf.shape, leaf.dtype) for leaf in leaves), bool(jax.enable_x64.value)
+        if form not in programs:
+
+            def flat(*leaves: Any) -> Any:
+                return function(*jax.tree.unflatten(structure, leaves))
+
+            name = _name((identity, form))
+            programs[form] = jax.jit(_kept(flat, leaves, Path(folder, name)) if name else flat)
+        return programs[form](*leaves)
+
+    return run
+
+
+class _OwnPickler(pickle.Pickler):
+    """Refuses a function or a class that could change without `_name` changing."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type | FunctionType) and value.__module__.partition(".")[0] not in _VERSIONED:
+            raise pickle.PicklingError
+        return NotImplemented
+
+
+def _name(identity: Any) -> str | None:
+    pickler = _OwnPickler(stream := io.BytesIO())
+    # Without this the bytes would depend on which equal objects are the same one.
+    pickler.fast = True
+    try:
+        pickler.dump((_SOURCE, jax.__version__, np.__version__, jax.default_backend(), identity))
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return None
+    return f"rfaded-{hashlib.sha256(stream.getvalue()).hexdigest()}-cache"
+
+
+def _kept(function: Callable[..., Any], arguments: list, path: Path) -> Callable[..., Any]:
+    with suppress(OSError, zlib.error):
+        return jax.export.deserialize(bytearray(zlib.decompress(path.read_bytes()))).call
+    try:
+        stored = jax.export.export(jax.jit(function))(*arguments).serialize()
+    except (ValueError, NotImplementedError):
+        # JAX exports only the operations whose form it promises to keep.
+        return function
+    with suppress(OSError):
+        with tempfile.NamedTemporaryFile(dir=path.parent, suffix="-cache", delete=False) as file:
+            file.write(zlib.compress(stored))
+        os.replace(file.name, path)
+    return jax.export.deserialize(stored).call

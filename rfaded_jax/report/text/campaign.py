@@ -1,0 +1,68 @@
+"""A campaign's report: a row for each curve."""
+
+from rfaded_jax.fitting.campaign import Campaign
+from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.model.parameters import is_noise
+from rfaded_jax.model.wording import counted
+from rfaded_jax.report.parameter_units import parameter_units
+from rfaded_jax.report.text.document import Document, number, significant
+from rfaded_jax.report.text.fit import shortened
+from rfaded_jax.report.text.phrases import columns_lines, goodness_cells, setup_line
+
+_MOST_WARNINGS = 8
+
+
+def verdict(fit: FitResult) -> str:
+    """What is wrong with a fit, in a word or three; nothing for a good one."""
+    return "did not converge" if not fit.converged else "misses" if fit.goodness.misses else ""
+
+
+def campaign_document(campaign: Campaign) -> Document:
+    """How many fits are good, their values with standard errors, and each warning once."""
+    fits, failures = campaign.results, campaign.failures
+    first, good = next(iter(fits.values())), sum(not verdict(fit) for fit in fits.values())
+    names = [name for name in first.free if not is_noise(name)]
+    warned: dict[str, list[str]] = {}
+    for label, fit in fits.items():
+        for warning in fit.warnings:
+            warned.setdefault(warning, []).append(label)
+    warnings = [
+        f"{', '.join(labels) if len(labels) < 4 else counted(len(labels), 'curve')}: {warning}"
+        for warning, labels in sorted(warned.items(), key=lambda item: -len(item[1]))
+    ]
+    if warnings[_MOST_WARNINGS + 1 :]:
+        warnings[_MOST_WARNINGS:] = [
+            f"{len(warnings) - _MOST_WARNINGS} more are in campaign.csv, and in each fit's own report."
+        ]
+    each = (parameter_units(fit.values, fit.observations, fit.options) for fit in fits.values())
+    units = {tuple(own.get(name, "") for name in names) for own in each}
+    unit_row = [["", *next(iter(units)), "", ""]] if len(units) == 1 and any(next(iter(units))) else []
+    columns = dict.fromkeys(line for fit in fits.values() for line in columns_lines(fit.observations))
+    start = "Converged" if campaign.converged else "NOT ALL CONVERGED"
+    return Document(
+        headline=f"{start}: model {first.options.model} is a good fit to {good} of "
+        f"{counted(len(fits) + len(failures), 'curve')}",
+        before=[*columns, setup_line(first.options, has_sigma=first.observations.sigma is not None)],
+        table=[
+            ["curve", *names, "NSE", "note"],
+            *unit_row,
+            *(_row(label, fits[label], names) for label in fits),
+        ],
+        align="<" * (len(names) + 3),
+        after=[("Units", "differ among the curves; campaign.csv has them")] * (len(units) > 1),
+        warnings=[*(f"{label} was not fitted. {why}" for label, why in failures.items()), *warnings],
+    )
+
+
+def _row(label: str, fit: FitResult, names: list[str]) -> list[str]:
+    cells = []
+    for estimate in (fit.parameters.get(name) for name in names):
+        if estimate is None or estimate.interval is None:
+            cells.append("not determined" if estimate else "")
+        elif estimate.stderr is None:
+            cells.append(f"{number(estimate.value)} (limit)")
+        else:
+            error = estimate.stderr * fit._understated
+            cells.append(f"{number(estimate.value, error)} +- {significant(error, 2)}")
+    notes = verdict(fit), counted(len(fit.warnings), "warning") if fit.warnings else ""
+    return [shortened(label), *cells, goodness_cells(fit.goodness)[0], ", ".join(filter(None, notes))]

@@ -1,0 +1,140 @@
+"""Whole jobs, as a user waits for them, beside a SciPy script or beside the import of JAX.
+
+    python tests/benchmarks/jobs.py [curve] [each] [command] [equation]
+
+The curves are synthetic, and resemble a dye pulse in a river. The script inverts the transform on one
+Bromwich line for the whole curve, and runs `least_squares` from as many starts as `fit` uses. It gives the
+optimum alone, where `fit` also checks its quadrature, and gives intervals, rivals and warnings.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import jax
+import numpy as np
+from scipy.optimize import least_squares
+
+import rfaded_jax as rf
+
+X = 3100.0
+# For each model: its starts, its truth, and the ranges that the script's starts are drawn from.
+MODELS = {
+    "storage": (6, {"exchange": 0.034, "storage": 0.2}, [(0.003, 0.5), (0.03, 1.0)]),
+    "delay": (18, {"k_gamma": 0.045, "gamma": 0.8, "tau": 8.7}, [(0.005, 0.3), (0.15, 0.9), (1.0, 50.0)]),
+}
+OPTIONS = {"noise": "gaussian", "profile": False, "progress": False}
+
+
+def timed(function, *arguments, **keywords):
+    start = time.perf_counter()
+    result = function(*arguments, **keywords)
+    return time.perf_counter() - start, result
+
+
+def curve(model, samples, seed):
+    params = rf.Params(k_beta=150.0, velocity=30.0, **MODELS[model][1])
+    t = np.linspace(85.0, 190.0, samples)
+    c = np.asarray(rf.predict(rf.Experiment(mass=1e4), params, X, t))
+    return rf.Observations(X, t, c + np.random.default_rng(seed).normal(0, 0.01 * c.max(), samples))
+
+
+def with_scipy(data, model):
+    """The least sum of squares."""
+    (starts, _, spans), t, period = MODELS[model], data.t, 2 * data.t.max()
+    s = 14 / period + 2j * np.pi / period * np.arange(256)
+    inverse = 2 / period * np.exp(np.outer(t, s)) * np.append(0.5, np.ones(255))
+
+    def residuals(logs):
+        k, v, *own = np.exp(logs)
+        held = own[0] * (
+            s / (s + own[0] / own[1]) if model == "storage" else s ** own[1] * np.exp(-s * own[2])
+        )
+        w = np.sqrt(v**2 + 4 * k * (s + held))
+        c = np.nan_to_num((inverse @ (np.exp(X * (v - w) / (2 * k)) / w)).real).clip(-1e9, 1e9)
+        return c * (c @ data.c) / (c @ c + 1e-300) - data.c
+
+    speed = X / t[data.c.argmax()]
+    low, high = np.log([(30.0, 1000.0), (speed, 1.2 * speed), *spans]).T
+    bounds = low - 9, np.where(np.arange(low.size) == 3, 0.0 if model == "delay" else 9.0, high + 5)
+    points = np.random.default_rng(0).uniform(low, high, (starts, low.size))
+    with np.errstate(all="ignore"):
+        return 2 * min(least_squares(residuals, point, bounds=bounds).cost for point in points)
+
+
+def second_curve():
+    print("| model | `fit`, s | SciPy, s | SciPy / `fit` | sse, ours / SciPy's |\n" + "|---" * 5 + "|")
+    for model in MODELS:
+        rf.fit(curve(model, 50, 0), model, **OPTIONS)
+        rows = []
+        for seed in range(1, 6):
+            data = curve(model, 58 + seed, seed)
+            (ours, fit), (theirs, sse) = timed(rf.fit, data, model, **OPTIONS), timed(with_scipy, data, model)
+            rows.append([ours, theirs, fit.sse / sse])
+        ours, theirs, ratio = np.median(rows, axis=0)
+        print(f"| `{model}` | {ours:.2f} | {theirs:.2f} | {theirs / ours:.2f} | {ratio:.4f} |", flush=True)
+
+
+def each():
+    print("| model | `fit_each`, s | SciPy, s | SciPy / `fit_each` |\n" + "|---" * 4 + "|")
+    for model in MODELS:
+        curves = [curve(model, 60 + seed % 4, seed) for seed in range(100)]
+        ours = timed(rf.fit_each, curves, model, **OPTIONS)[0]
+        theirs = sum(timed(with_scipy, data, model)[0] for data in curves)
+        print(f"| `{model}` | {ours:.0f} | {theirs:.0f} | {theirs / ours:.2f} |", flush=True)
+
+
+def command():
+    with tempfile.TemporaryDirectory() as folder:
+
+        def seconds(*arguments, cache="none"):
+            environment = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+            keywords = {"env": environment | {"XDG_CACHE_HOME": f"{folder}/{cache}"}, "cwd": folder}
+            return timed(
+                subprocess.run, [sys.executable, *arguments], capture_output=True, check=True, **keywords
+            )[0]
+
+        unit = np.median([seconds("-c", "import jax") for _ in range(5)])
+        print(
+            f"In imports of JAX, of {unit:.2f} s each.\n\n| `rfaded fit` | empty cache | a file of a new length |"
+        )
+        print("|---" * 3 + "|")
+        for model in ("ade", "storage", "delay"):
+            times = []
+            for samples in (62, 55, 57, 59):
+                data = curve("delay" if model == "delay" else "storage", samples, samples)
+                data.to_frame()[["x", "t", "c"]].to_csv(f"{folder}/curve.csv", index=False)
+                times.append(seconds("-m", "rfaded_jax", "fit", "curve.csv", "--model", model, cache=model))
+            print(
+                f"| `--model {model}` | {times[0] / unit:.1f} | {np.median(times[1:]) / unit:.1f} |",
+                flush=True,
+            )
+        plume = Path(__file__).parents[2] / "inference_examples" / "plume.csv"
+        readme = seconds("-m", "rfaded_jax", "fit", str(plume), "--out", "plume", cache="readme")
+        print(f"| the README's, with its figures | {readme / unit:.1f} | |")
+
+
+def equation():
+    print("| model | fit, s | posterior, s | converged |\n" + "|---" * 4 + "|")
+    plume, space = rf.synthetic_plume(), {"k_alpha": 0.02, "alpha": 0.6, "k_beta": 0.3, "beta": 1.7}
+    for model, memory in (("riesz", {}), ("rfaded", {"k_gamma": 0.1, "gamma": 0.6, "tau": 3.0})):
+        params = rf.Params(velocity=0.25, **space, **memory)
+        c = np.asarray(rf.predict(rf.Experiment(mass=100.0), params, plume.x, plume.t))
+        data = rf.Observations(plume.x, plume.t, c * np.random.default_rng(0).normal(1, 0.05, c.size))
+        fitting, fit = timed(rf.fit, data, model)
+        sampling, posterior = timed(rf.sample, fit)
+        print(
+            f"| `{model}` | {fitting:.0f} | {sampling:.0f} | {fit.converged and posterior.converged} |",
+            flush=True,
+        )
+
+
+PARTS = {"curve": second_curve, "each": each, "command": command, "equation": equation}
+
+if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
