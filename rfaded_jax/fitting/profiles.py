@@ -82,11 +82,8 @@ def _is_cheap(calibration: Calibration, best: Linearisation) -> bool:
     if isinstance(resolution, Mesh):
         # A profile leaves the values that a window on the open line was checked for.
         return resolution.window is None and resolution.grid.nx * resolution.grid.nt <= 2**15
-    return (
-        len(calibration.observations) <= 2000
-        and not calibration.costly
-        and len(calibration.plume.reaches) < 2
-    )
+    most = 200 if calibration.costly else 2000
+    return len(calibration.observations) <= most and len(calibration.plume.reaches) < 2
 
 
 def trace_profile(

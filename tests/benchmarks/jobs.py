@@ -99,7 +99,7 @@ def command():
 
         unit = np.median([seconds("-c", "import jax") for _ in range(5)])
         print(
-            f"In imports of JAX, of {unit:.2f} s each.\n\n| `rfaded fit` | empty cache | a file of a new length |"
+            f"In imports of JAX, of {unit:.2f} s.\n\n| `rfaded fit` | empty cache | a file of a new length |"
         )
         print("|---" * 3 + "|")
         for model in ("ade", "storage", "delay"):
