@@ -7,6 +7,7 @@ nav:
   - Data files: data-files.md
   - Discharge, recovery and travel time: moments.md
   - Fitting: fitting.md
+  - Rivers and forecasts: rivers.md
   - Posteriors: posteriors.md
   - The command line: command-line.md
   - Saved results: saved-results.md

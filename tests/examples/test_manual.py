@@ -71,7 +71,7 @@ def test_notebooks_run(path, tmp_path, monkeypatch):
     assert any("image/png" in output.get("data", {}) for output in outputs)
 
 
-VERBS = "fit sample numpyro_model compare moments simulate load predict solve read_observations"
+VERBS = "fit fit_each sample numpyro_model compare moments simulate load predict solve read_observations"
 
 
 @pytest.mark.slow

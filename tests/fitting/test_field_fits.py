@@ -1,5 +1,6 @@
 """Least-squares fits by independent code, which ours must reach without starting values."""
 
+import numpy as np
 import pytest
 
 import rfaded_jax as rf
@@ -165,3 +166,33 @@ def test_the_default_contest(field_data, path, better, worse):
     comparison = rf.compare(field_data / path)
     print(comparison)
     assert list(comparison.results).index(better) < list(comparison.results).index(worse)
+
+
+@slow
+def test_antietam_is_fitted_and_forecast_reach_by_reach(field_data):
+    data = rf.read_observations(field_data / "antietam/tidy.csv")
+    result = rf.fit(data, "storage", reaches="stations")
+    for label, goodness in result.goodness.series.items():
+        assert goodness.rmse < 0.025 * data.c[data.series == label].max()
+    checked = rf.validate(data)
+    assert all(held >= 6 for held, _ in checked.score.values())
+    first = data.select(data.x == data.x.min())
+    travel = np.diff([first.t[first.c.argmax()], *(each.measured["peak_time"] for each in checked.series)])
+    times, heights = (
+        np.array([each.answers[name].interval for each in checked.series]).T
+        for name in ("peak_time", "peak_concentration")
+    )
+    assert np.median((times[1] - times[0]) / travel) <= 2
+    assert np.median(heights[1] / heights[0]) <= 3.5
+
+
+@slow
+def test_uvas_creek_is_fitted_more_closely_than_by_the_published_values(field_data):
+    data = rf.read_observations(field_data / "uvas-creek/tidy.csv", window=(0, 24))
+    step = rf.Experiment("step", "column", "concentration", t0=8.4, duration=3.0, background=3.7)
+    result = rf.fit(data, "storage", experiment=step, fix={"c0": 7.7}, reaches="stations")
+    otis = rf.read_observations(field_data.parent / "reference/uvas-otis.csv")
+    for x in np.unique(data.x):
+        own = data.x == x
+        published = np.interp(data.t[own], otis.t[otis.x == x], otis.c[otis.x == x])
+        assert np.linalg.norm((result.fitted - data.c)[own]) < np.linalg.norm(published - data.c[own])

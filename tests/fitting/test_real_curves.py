@@ -1,5 +1,7 @@
 """Default fits to curves that the model cannot follow to their noise."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from plumes import gaussian, noisy
@@ -53,6 +55,13 @@ def test_a_missed_tail_comes_first_and_names_the_models_that_make_one():
     assert str(result).startswith("Converged, but MISSES THE DATA")
     assert "late tail" in result.warnings[0] and "memory" in result.warnings[0]
     assert not any("--correlated" in warning or "drift" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("correlated", [False, True])
+def test_a_clean_pulse_with_a_tail_keeps_its_velocity_and_mass(correlated):
+    path = Path(__file__).parents[1] / "data/exports/clean_pulse_with_tail.csv"
+    result = rf.fit(path, "ade", x=10, correlated=correlated, progress=False)
+    assert (result.values["velocity"], result.values["mass"]) == pytest.approx((0.18, 17), rel=0.1)
 
 
 def test_where_the_model_is_right_the_tails_keep_their_weight():

@@ -1,4 +1,4 @@
-"""Synthetic results as release 0.1 saved them, less their figures. Every release must open them.
+"""Synthetic results as they were saved, less their figures. Every release must open them.
 
 Never write these folders again: when the format grows, add new ones.
 """
@@ -54,3 +54,29 @@ def test_a_simulation_gives_its_values():
     assert run.values["k_beta"] == run.options.fix["k_beta"]
     assert "Simulated a pulse" in str(run)
     assert len(run.plot().axes) == 2
+
+
+def test_a_river_keeps_its_reaches():
+    """The classical plume of `made_up`, at two stations."""
+    river = rf.load(SAVED / "reaches")
+    assert river.options.reaches == (10.0, 20.0)
+    np.testing.assert_allclose(river.params.velocity, [1.0, 1.0], rtol=0.02)
+    assert river.derived["discharge[x=10]"].value == pytest.approx(2.0, rel=0.03)
+    assert "ends at" in str(river)
+
+
+def test_a_forecast_and_a_validation_keep_their_answers():
+    forecast, validation = rf.load(SAVED / "forecast"), rf.load(SAVED / "validation")
+    assert (forecast.threshold, forecast.release) == (0.1, {"t0": 2.0})
+    assert forecast.series[0].answers["peak_time"].median == pytest.approx(16.5, abs=0.2)
+    assert forecast.series[0].answers["arrival_time"].draws.size == 10
+    assert validation.series[0].measured["peak_time"] == pytest.approx(19.5, abs=0.5)
+    assert "Validation" in str(validation)
+    assert len(validation.plot(Figure()).axes) == 1
+
+
+def test_a_campaign_holds_its_fits_and_its_failures():
+    campaign = rf.load(SAVED / "campaign")
+    assert [fit.values["k_beta"] for fit in campaign.results.values()] == pytest.approx([0.5, 0.5], rel=0.1)
+    assert list(campaign.failures) == ["source 2"]
+    assert "2 of 3 curves" in str(campaign)
