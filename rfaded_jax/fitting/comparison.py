@@ -111,7 +111,7 @@ def rank_by_aicc(fits: Mapping[str, FitResult]) -> Comparison:
         scores[name] = fit.aicc
     names = sorted(scores, key=lambda name: scores[name])
     deltas = np.array([scores[name] - scores[names[0]] for name in names])
-    weights = softmax(-deltas / (2 * fits[names[0]].inflation))
+    weights = softmax(-deltas / (2 * discount(fits[names[0]])))
     table = tuple(
         Rank.of(name, fits[name], scores[name], float(delta), float(weight), fits[name].converged)
         for name, delta, weight in zip(names, deltas, weights, strict=True)
@@ -123,14 +123,19 @@ def rank_by_aicc(fits: Mapping[str, FitResult]) -> Comparison:
     return Comparison({name: fits[name] for name in names}, table, "aicc", tuple(warnings))
 
 
+def discount(best: FitResult) -> float:
+    """What correlated residuals divide a lead by. The data count for at least a sample for each parameter."""
+    return min(best.inflation, len(best.observations) / len(best.free))
+
+
 def residual_warnings(fits: Sequence[FitResult], criterion: str) -> Iterator[str]:
     """What the noise of the fits, the best first, means for their ranking."""
     if fits[0].goodness.misses:
         yield "Even the best model misses the data, so it is only the least bad of these."
-    if fits[0].inflation > 1.5:
+    if discount(fits[0]) > 1.5:
         yield (
             f"Even the best model leaves correlated residuals, so a lead in {criterion} counts for "
-            f"{fits[0].inflation:.1f} times less than it seems. The weights allow for that."
+            f"{discount(fits[0]):.1f} times less than it seems. The weights allow for that."
         )
     if len({fit.options.noise for fit in fits}) > 1:
         yield f"The noise models differ: the {criterion} can be compared, but the sse cannot."

@@ -31,6 +31,7 @@ _SHARES = (1.0, 0.9, 0.6, 0.3)
 _NEAR = 0.1  # Of the peak.
 _WORSE = 1.5  # By this factor a sum of squares exceeds another clearly.
 _MOST_LOSS = 0.1  # Of efficiency.
+_CLEAR = 25.0  # The log-likelihood by which a curve that is plain to see must stay ahead of none at all.
 
 
 def plainly_weighted(calibration: Calibration) -> Calibration:
@@ -99,11 +100,18 @@ def reweight(
                 calibration, optima = _follow(calibration, optima, keeps, carry) or (calibration, optima)
     if "correlation_share" not in plain.coordinates.names:
         return calibration, optima
+    clear = min(_CLEAR, _lead(calibration, optima[0].point) / 2)
     for share in _SHARES:
         trial = calibration.weighted(calibration.weighting._replace(most_share=share))
-        if keeps((found := carry(trial, contenders(optima)))[0].point):
+        found = carry(trial, contenders(optima))
+        if keeps(found[0].point) and _lead(trial, found[0].point) >= clear:
             return trial, [each for each in found if keeps(each.point)]
     return calibration, optima
+
+
+def _lead(calibration: Calibration, point: Linearisation) -> float:
+    """The log-likelihood that the curve has over the background alone."""
+    return calibration.linearise_from(point.z, 0 * point.signal, point.slopes).loss - point.loss
 
 
 def _follow(
@@ -154,6 +162,8 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
     evidence = 7.0 if calibration.weighting.reference is None else 3.0
     design = best.design[np.ix_(rows, modelled)]
     inflation = variance_inflation(pulls[rows], design, signal[rows], _alike(np.asarray(gap)), evidence)
+    if inflation > 1 and excess @ excess > 2 * np.sum((best.model - data.c) ** 2):
+        inflation = min(inflation, max(_lead(calibration, best) / _CLEAR, 1.0))
     calibration = calibration.weighted(calibration.weighting._replace(inflation=inflation), best.model)
     return calibration, distinct(
         calibration, [each._replace(point=calibration.linearise_from(*each.point[:3])) for each in optima]

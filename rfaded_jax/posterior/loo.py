@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import softmax
 
-from rfaded_jax.fitting.comparison import Comparison, Rank, require_same_data, residual_warnings
+from rfaded_jax.fitting.comparison import Comparison, Rank, discount, require_same_data, residual_warnings
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.arviz_export import to_arviz
@@ -37,7 +37,7 @@ def rank_by_loo(posteriors: Mapping[str, Posterior]) -> Comparison:
     names = sorted(found, key=lambda name: -found[name][0].sum())
     scores = -2 * np.array([found[name][0] for name in names])
     deltas = scores - scores[0]
-    inflation = posteriors[names[0]].fit.inflation
+    inflation = discount(posteriors[names[0]].fit)
     covariance = inflation * deltas.shape[1] * np.cov(deltas)
     replicates = np.random.default_rng(0).multivariate_normal(
         deltas.sum(axis=1), covariance, _REPLICATES, check_valid="ignore"

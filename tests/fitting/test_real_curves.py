@@ -119,6 +119,19 @@ def test_the_symmetric_model_on_one_station_says_first_what_suits():
     assert len(warnings) <= 4
 
 
+@pytest.mark.costly
+@pytest.mark.parametrize("correlated", [False, True])
+def test_a_curve_that_the_model_misses_is_still_no_noise(correlated):
+    x, t = np.array([[10.0], [20.0]]), np.outer([1.0, 1.6], np.linspace(6.0, 14.0, 50))
+    c = gaussian(x, t, k_beta=0.05, velocity=np.array([[1.0], [1.15]]), mass=np.array([[5.0], [8.0]]))
+    data = rf.Observations(x, t, noisy(c, 0, absolute=0.01))
+    posterior = rf.sample(data, "ade", correlated=correlated, chains=2, progress=False)
+    assert posterior.goodness.misses
+    lower, upper = posterior.parameters["velocity"].interval
+    assert 0.8 < lower < upper < 1.5
+    assert posterior.parameters["mass"].interval[0] > 2
+
+
 def field_curves(folder):
     """Every breakthrough curve among the field data, one station at a time, and Red Cedar's two together."""
     red_cedar = [folder / f"red-cedar/tidy-{x}m.csv" for x in (1400, 3100)]
