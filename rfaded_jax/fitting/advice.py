@@ -25,12 +25,13 @@ def curve_warnings(fit: FitResult) -> Iterator[str]:
     """How the curve misses the data and what suits them; then doubts of the background, record and mass."""
     options, background = fit.options, fit.values["background"]
     curves = [each for each in series_of(fit.observations, fit.fitted, background) if each.has_signal]
-    levels = [*_level(fit, curves)] or [*_background(fit.observations, options, background, fit.free)]
+    raised = [*_background(fit.observations, options, background, fit.free)]
+    levels = raised or [*_level(fit, curves)]
     if advice := _advice(fit, curves, drifts=bool(levels)):
         yield advice
     yield from levels
     if options.problem is None and not options.cumulative:
-        yield from _unfinished(fit, curves)
+        yield from () if raised else _unfinished(fit, curves)
         yield from _masses(fit) if options.source == "pulse" else ()
 
 
@@ -71,7 +72,8 @@ def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool) -> str:
         )
     elif fit.goodness.misses and len(sentences) == 1:
         sentences.append(
-            "Look at the figure, check the release and the background, and compare other models."
+            "Look at the figure. Check the background and the release (--free duration, if it lasted), and "
+            "compare other models."
         )
     return " ".join(sentences)
 
@@ -112,18 +114,19 @@ def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
         end, growing = _ends(after)
         start, end = (0.0 if abs(level) < 0.002 * height else level for level in (start, end))
         end = end if start or (growing if end > 0 else _ends(each.c[loud[-1] + 1 :])[0] < 0) else 0.0
-        if not (start or end):
+        steady = start and (after.size < 6 or abs(end - start) < 0.5 * abs(start))
+        # A free background that is off alike at both ends has been pulled by a misfit between them.
+        if not (start or end) or (steady and "background" in fit.free):
             continue
-        if start and (after.size < 6 or abs(end - start) < 0.5 * abs(start)) and "background" not in fit.free:
+        if steady:
             yield (
                 f"Before the tracer arrives the readings lie {start:+.2g} from the background, which is "
                 "fixed. If the background does not drift, free it (--free background)."
             )
         else:
             yield (
-                f"The background seems to drift: the readings lie {start:+.2g} from the model before the "
-                f"tracer arrives, and {end:+.2g} at the end. The fit takes that for tracer, so subtract the "
-                "drift first."
+                f"The background seems to drift by {end - start:+.2g} over the record. The fit takes that for "
+                "tracer, so subtract the drift first, or leave out the end (--window)."
             )
         return
 
@@ -143,6 +146,7 @@ def _unfinished(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
     if source == "pulse" or fit.values.get("duration"):
         left = min((each.smooth(each.c)[-1] / each.smooth(each.c).max() for each in stations), default=0.0)
         where = f"at {left:.0%} of its highest value" if left > _UNFINISHED else ""
+        where += " (if the release went on, give --source step)" * (left > 0.9 and source == "pulse")
     else:
         reached = max((each.model[-1] for each in stations), default=math.inf) / fit.values.get(
             "c0", math.inf
@@ -168,7 +172,10 @@ def _background(
                 f"{background:g}, so the difference is taken as a step. Free the background if that is wrong."
             )
     elif options.problem is None and background == 0 and data.c.min() > 0.3 * data.c.max():
-        yield f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. If wrong, free it."
+        yield (
+            f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. If wrong, free it "
+            "(--free background)."
+        )
 
 
 def _masses(fit: FitResult) -> Iterator[str]:

@@ -102,6 +102,8 @@ def test_a_posterior_is_as_wide_as_its_fit_keeps_its_warnings_and_is_saved_whole
         (noisy(PULSE, 0, absolute=0.01) + 0.02 * (T - 3), T, "drift"),
         (noisy(PULSE, 0, absolute=0.01) - 0.02 * (T - 3), T, "drift"),
         (noisy(gaussian(10.0, T / 2.5, k_beta=0.25, velocity=1.5), 0, absolute=0.002), T / 2.5, "ends early"),
+        (noisy(np.cumsum(PULSE), 0, absolute=0.01), T, "--source step"),
+        (noisy(PULSE, 0, absolute=0.01) + 2, T, "--free background"),
         (
             noisy(gaussian(10.0, T - 2.5, k_beta=0.1, velocity=1.5), 0, absolute=0.002) + 0.01,
             T - 2.5,
@@ -111,6 +113,14 @@ def test_a_posterior_is_as_wide_as_its_fit_keeps_its_warnings_and_is_saved_whole
 )
 def test_the_report_names_a_fault_of_the_record(c, t, words):
     assert any(words in warning for warning in fit(c, t=t, profile=False).warnings)
+
+
+def test_a_missed_tail_is_no_drift_of_a_free_background():
+    t = np.linspace(0.5, 30.0, 120)
+    params = rf.Params(k_beta=0.05, velocity=1.5, exchange=0.3, storage=0.3)
+    c = 50 + noisy(np.asarray(rf.predict(rf.Experiment(mass=20.0), params, 10.0, t)), 0, absolute=0.003)
+    warnings = fit(c, t=t, free=["background"], profile=False).warnings
+    assert "late tail" in warnings[0] and not any("drift" in warning for warning in warnings)
 
 
 def test_the_symmetric_model_on_one_station_says_first_what_suits():
