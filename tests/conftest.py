@@ -13,6 +13,11 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run the long checks")
 
 
+def pytest_configure(config):
+    # The quick tests mostly compile. With --slow, programs are optimised as a user's are.
+    jax.config.update("jax_disable_most_optimizations", not config.getoption("--slow"))
+
+
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("--slow"):
         for item in items:

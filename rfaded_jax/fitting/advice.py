@@ -125,8 +125,8 @@ def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
             )
         else:
             yield (
-                f"The background seems to drift by {end - start:+.2g} over the record. The fit takes that for "
-                "tracer, so subtract the drift first, or leave out the end (--window)."
+                f"The background seems to drift by {end - start:+.2g} over the record. The fit takes that "
+                "for tracer, so subtract the drift first, or leave out the end (--window)."
             )
         return
 

@@ -43,7 +43,7 @@ def read_problem(
     problem: Problem, params: Params, grid: Grid, points: Points, bin_width: Scalar | None, cumulative: bool
 ) -> Float[Array, " n"]:
     """Point values, bin averages, or the integral from the left end, of the solution."""
-    x, times, which = map(jnp.asarray, points)
+    x, times, which = map(jnp.asarray, (points.x, points.times, points.which))
     if times.size <= grid.nt:
         rows = solve(problem, params, grid, times=times).u
         steps, weights = which[:, None], jnp.ones((x.size, 1))
