@@ -146,7 +146,8 @@ def _unfinished(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
     if source == "pulse" or fit.values.get("duration"):
         left = min((each.smooth(each.c)[-1] / each.smooth(each.c).max() for each in stations), default=0.0)
         where = f"at {left:.0%} of its highest value" if left > _UNFINISHED else ""
-        where += " (if the release went on, give --source step)" * (left > 0.9 and source == "pulse")
+        if left > 0.9 and source == "pulse":
+            where += " (if the release went on, give --source step)"
     else:
         reached = max((each.model[-1] for each in stations), default=math.inf) / fit.values.get(
             "c0", math.inf

@@ -173,7 +173,7 @@ class Calibration:
         if len(self.coordinates.scales.reaches) > 1:
             found[:3] = [own + more for own, more in zip(found, self.restraint(z), strict=False)]
         point = Linearisation._make([np.asarray(z), signal, slopes, *found])
-        finite = np.isfinite(point.loss + point.gradient.sum() + point.curvature.sum())
+        finite = all(np.all(np.abs(part) < 1e300) for part in (point.loss, point.gradient, point.curvature))
         return point._replace(loss=float(point.loss) if finite else np.inf)
 
     def restraint(self, z: Float[np.ndarray, " p"]) -> tuple[float, np.ndarray, np.ndarray]:
