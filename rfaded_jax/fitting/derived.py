@@ -147,7 +147,8 @@ def propagate(fit: "FitResult", quantile: float) -> dict[str, Derived]:
     spans = np.diag(moved[1 : len(names) + 1] - moved[len(names) + 1 :])
     found = quantities(fit, values | dict(zip(names, moved.T, strict=True)))
     plausible, derived = [quantities(fit, each) for each in fit._plausible], {}
-    for name in quantities(fit, values):
+    # One that a small move does away with, as that of beta from 2 does the Peclet number, is left out.
+    for name in filter(found.__contains__, quantities(fit, values)):
         column = np.broadcast_to(found[name], len(moved))
         if not (np.isfinite(column).all() and column.all()):
             continue

@@ -105,7 +105,8 @@ def test_every_keyword_of_fit_that_is_no_python_object_has_its_flag_and_the_reve
     flags = {flag for param in typer.main.get_command(app).commands["fit"].params for flag in param.opts}
     keywords = {*inspect.signature(rf.fit).parameters, *inspect.signature(rf.read_observations).parameters}
     keywords -= {"data", "reading", "problem", "extra", "optimizer", "experiment"}
-    output = {"files", "--out", "--overwrite", "--json"}
+    keywords |= {"source_column", "source_background"}
+    output = {"files", "--each", "--out", "--overwrite", "--json"}
     assert {"--" + keyword.replace("_", "-") for keyword in keywords} == flags - output
 
 

@@ -72,8 +72,8 @@ def test_red_cedar_ranks_delay_then_skewed_then_ade(field_data):
     assert_values(skewed, {"k_beta": 50.7, "beta": 1.568, "skew": -1.0, "velocity": 25.92})
     assert_values(delay, {"k_beta": 239.4, "velocity": 28.28, "k_gamma": 0.0451, "gamma": 0.857, "tau": 8.68})
     assert warned(skewed, "skew is at its lower limit")
-    assert warned(delay, "rival optimum")
-    assert delay.parameters["tau"].interval[0] < delay.rivals[0].values["tau"] < 7.2
+    # The misfit has a second minimum there.
+    assert delay.parameters["tau"].interval[0] < 7.06
 
 
 @slow

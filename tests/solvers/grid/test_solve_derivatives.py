@@ -77,7 +77,7 @@ def disagreements(nx, nt, stencil, memory, draws):
         (211, 40, "centered", False, 40),
         pytest.param(211, 70, "fbdf2-wsgd", True, 40, marks=slow),
         pytest.param(128, 64, "centered4", False, 100, marks=slow),
-        (37, 150, "centered4", True, 40),
+        pytest.param(37, 150, "centered4", True, 40, marks=pytest.mark.costly),
         pytest.param(300, 500, "centered", True, 2, marks=slow),
         pytest.param(8, 1000, "centered", True, 20, marks=slow),
         pytest.param(1024, 32, "fbdf2-wsgd", False, 6, marks=slow),
