@@ -165,7 +165,7 @@ def test_bins_of_a_step():
 @pytest.mark.costly
 def test_inflow_is_a_sum_of_steps(domain, terms):
     params = Params(
-        k_beta=D, velocity=V, retardation=R, k_gamma=0.3 * terms.memory, beta=2 - 0.4 * terms.skew
+        k_beta=D, velocity=V, retardation=R, k_gamma=0.3 * bool(terms.memory), beta=2 - 0.4 * terms.skew
     )
     clock, levels = np.array([10.0, 11.0, 11.2, 14.0]), np.array([4.0, 9.0, 5.0, 6.0])
     t = 10.5 + np.array([-1.0, 0.0, 2.5, 6.0, 9.0, 20.0])
