@@ -38,8 +38,15 @@ class Chains:
     """
 
     def __init__(
-        self, calibration: Calibration, priors: Priors, modes: Sequence[Mode], chains: int, seed: int
+        self,
+        calibration: Calibration,
+        priors: Priors,
+        modes: Sequence[Mode],
+        chains: int,
+        seed: int,
+        starts: Sequence[np.ndarray] = (),
     ) -> None:
+        """The chains start around each mode, but for as many as there are other `starts` in the first."""
         self.calibration, self._priors, self._modes = calibration, priors, list(modes)
         self._random = np.random.default_rng(seed).spawn(chains)
         self._maps = [normal_map(mode.centre, mode.covariance) for mode in modes]
@@ -47,6 +54,9 @@ class Chains:
         self._states = [
             [_scatter(kernel, len(priors.names), rng) for rng in self._random] for kernel in self._kernels
         ]
+        for chain, u in enumerate(starts[:chains]):
+            if (state := self._kernels[0].at(to_standard(self._maps[0], u))).potential < math.inf:
+                self._states[0][chain] = state
         self._last: list[list[State]] = [[] for _ in modes]
         self.recent: list[list[State]] = [[] for _ in modes]
         self.step_sizes = [_FIRST_STEP] * len(modes)
@@ -72,7 +82,8 @@ class Chains:
     def learn(self) -> None:
         """Fit each mode's map, and the partition, to the recent states."""
         leading = np.array([is_noise(name) for name in self._priors.names])
-        for mode, states in enumerate(self.recent):
+        # Moment coordinates are straight already, and the jumps of their zones need a linear map.
+        for mode, states in enumerate(self.recent if self._priors.moments is None else ()):
             u = np.array([state.u for state in states])
             if (mapping := learn_map(u, leading)) is not None:
                 self._maps[mode] = mapping

@@ -19,8 +19,9 @@ from jaxtyping import Array, ArrayLike, Float
 
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.posterior.modes import Mode
+from rfaded_jax.posterior.moment_coordinates import jump_zones
 from rfaded_jax.posterior.priors import Priors
-from rfaded_jax.posterior.triangular_map import TriangularMap, from_standard
+from rfaded_jax.posterior.triangular_map import TriangularMap, from_standard, to_standard
 
 MOST_MODES = 4
 DEPTH = 8
@@ -94,10 +95,14 @@ class Kernel:
         leaves, structure = jax.tree.flatten((calibration, priors, partition, mapping, np.asarray(mode)))
         self._arrays = jax.device_put([leaf if eqx.is_array(leaf) else None for leaf in leaves])
         self._static = structure, tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
-        self._mode = mode
+        self._mode, self._mapping, self._jumps = mode, mapping, priors.moments is not None
 
     def step(self, state: State, step_size: float, seed: int) -> State:
-        """The next state of a chain."""
+        """The next state of a chain. First each reach's zone is offered Metropolis jumps."""
+        if self._jumps:
+            u = np.asarray(_jump(self._static, self._arrays, np.append(state.u, [state.lp, seed])))
+            moved = state if np.array_equal(u, state.u) else self.at(to_standard(self._mapping, u))
+            state = moved if moved.potential < math.inf else state
         return self._run(state.w, state.gradient, state.potential, step_size, seed)
 
     def at(self, w: Float[np.ndarray, " p"]) -> State:
@@ -115,12 +120,30 @@ class Kernel:
         return State._make([self._mode, *vectors.reshape(4, -1), *numbers.tolist(), size])
 
 
+def _unpacked(static: tuple[Any, tuple], arrays: list) -> Any:
+    leaves = [other if array is None else array for array, other in zip(arrays, static[1], strict=True)]
+    return jax.tree.unflatten(static[0], leaves)
+
+
+def _log_posterior(calibration: Calibration, priors: Priors, u: Array) -> Array:
+    values, log_prior = priors.unfold(u)
+    return log_prior + calibration.likelihood.total(values, calibration.readings(values))
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _jump(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array:
+    calibration, priors = _unpacked(static, arrays)[:2]
+    density = functools.partial(_log_posterior, calibration, priors)
+    # NUTS has the same seed, and splits its key into fewer parts than this.
+    key = jax.random.fold_in(jax.random.key(packed[-1].astype(jnp.uint32)), 1000)
+    return jump_zones(density, packed[:-2], packed[-2], priors.places_replaced()[0][:2].T, key)
+
+
 @functools.partial(jax.jit, static_argnums=0)
 def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array:
     from numpyro.infer.hmc import hmc
 
-    leaves = [other if array is None else array for array, other in zip(arrays, static[1], strict=True)]
-    calibration, priors, partition, mapping, mode = jax.tree.unflatten(static[0], leaves)
+    calibration, priors, partition, mapping, mode = _unpacked(static, arrays)
     (w, gradient), (known, step_size, seed) = packed[:-3].reshape(2, -1), packed[-3:]
 
     def place(w: Array) -> tuple[Array, Array]:
@@ -129,9 +152,7 @@ def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array
 
     def potential(w: Array) -> Array:
         u, log_weight = place(w)
-        values, log_prior = priors.unfold(u)
-        log_likelihood = calibration.likelihood.total(values, calibration.readings(values))
-        total = log_weight + log_prior + log_likelihood
+        total = log_weight + _log_posterior(calibration, priors, u)
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
 
     # The value and gradient at `w` are known, so a stand-in at the start spares tracing the solver twice.

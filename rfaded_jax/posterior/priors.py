@@ -22,8 +22,10 @@ from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.coordinates import Scales
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.parameters import kind_of
+from rfaded_jax.model.reaches import reach_name
 from rfaded_jax.model.tracing import Scalar, as_arrays
 from rfaded_jax.posterior.distributions import describe, distribution_of
+from rfaded_jax.posterior.moment_coordinates import KINDS, MomentCoordinates
 
 _QUANTILES = 1000
 _FAR = 1e3  # An upper limit beyond this only stops a search; a log-normal prior needs none.
@@ -101,12 +103,15 @@ class Priors(eqx.Module):
         each: Their priors.
         scales: What makes them dimensionless.
         fixed: The other parameters.
+        moments, replaced: Other coordinates for some reaches, and the names that they replace in each.
     """
 
     names: tuple[str, ...] = eqx.field(static=True)
     each: tuple[Prior, ...]
     scales: Scales
     fixed: dict[str, Scalar]
+    moments: MomentCoordinates | None = None
+    replaced: tuple[tuple[str, ...], ...] = eqx.field(static=True, default=())
 
     def items(self) -> list[tuple[str, Prior]]:
         """Each name with its prior."""
@@ -115,10 +120,25 @@ class Priors(eqx.Module):
     def unfold(self, u: Float[ArrayLike, " p"]) -> tuple[dict[str, Scalar], Array]:
         """Every parameter by name, and the log of the prior's density in `u`."""
         values, total = dict(self.fixed), jnp.zeros(())
-        for (name, prior), entry in zip(self.items(), jnp.unstack(jnp.asarray(u)), strict=True):
-            values[name], log_density = prior.unfold(entry, *self.scales.frame(name, values))
+        u, known = jnp.asarray(u), {}
+        if self.moments is not None:
+            places, free = self.places_replaced()
+            table, total = self.moments.parameters(jnp.where(free, u[places], 0.0))
+            known = dict(zip(np.array(self.replaced).T[free], jnp.unstack(table[free]), strict=True))
+        for (name, prior), entry in zip(self.items(), jnp.unstack(u), strict=True):
+            origin, unit = self.scales.frame(name, values)
+            if name in known:
+                values[name], number = known[name], known[name] / unit
+                log_density = prior.distribution.log_prob(number) + jnp.log(number)
+            else:
+                values[name], log_density = prior.unfold(entry, origin, unit)
             total += log_density
         return values, total
+
+    def places_replaced(self) -> tuple[np.ndarray, np.ndarray]:
+        """Where in `u` each replaced name is, with a column for each reach, and whether it is there."""
+        places = np.array([[(*self.names, name).index(name) for name in row] for row in self.replaced]).T
+        return places % len(self.names), places < len(self.names)
 
     def fold(self, values: Mapping[str, float]) -> tuple[Float[np.ndarray, " p"], dict[str, float]]:
         """A point inside the prior near `values`, as `u` and by name.
@@ -136,7 +156,12 @@ class Priors(eqx.Module):
                 value = min(prior.parameter(prior.quantiles[0], origin, unit), _INSET**2 * unit)
             entry, moved[name] = prior.fold(value, origin, unit)
             u.append(entry)
-        return np.array(u), {name: moved[name] for name in self.names}
+        point = np.array(u)
+        if self.moments is not None:
+            places, free = self.places_replaced()
+            table = np.array([[moved.get(name, 1.0) for name in row] for row in self.replaced]).T
+            point[places[free]] = self.moments.coordinates(np.where(free, table, 1.0))[free]
+        return point, {name: moved[name] for name in self.names}
 
 
 def state_priors(calibration: Calibration, given: Mapping[str, Any] | None) -> Priors:
@@ -164,7 +189,25 @@ def state_priors(calibration: Calibration, given: Mapping[str, Any] | None) -> P
             origin, unit = box.scales.frame(name, {})
             ends = [float(origin + unit * lower), float(origin + unit * upper)]
         each.append(_own(name, own[name], ends[0], ends[1], logarithmic))
-    return Priors(box.names, tuple(each), box.scales, box.fixed)
+    priors = Priors(box.names, tuple(each), box.scales, box.fixed)
+    return _with_moments(priors, calibration) if len(box.scales.reaches) > 1 else priors
+
+
+def _with_moments(priors: Priors, calibration: Calibration) -> Priors:
+    """The same priors, on other coordinates in each reach that has a zone of its own and no limits."""
+    plain = {name for name, prior in priors.items() if not prior.own and prior.upper is None}
+    plumes, rows, replaced = calibration.plume.reaches, [], []
+    variances = [2 * (plume.length / plume.velocity) ** 2 for plume in plumes]
+    for j, plume in enumerate(plumes):
+        names = tuple(reach_name(kind, j + 1) for kind in KINDS)
+        decays = names[-1] in priors.names
+        if plain.issuperset(names if decays else names[:-1]):
+            window = 4 * math.sqrt(sum(variances[: j + 1]))
+            rows.append((plume.velocity * plume.age, plume.age, variances[j], window, decays))
+            replaced.append(names)
+    if not rows:
+        return priors
+    return replace(priors, moments=MomentCoordinates(*np.array(rows, float).T), replaced=tuple(replaced))
 
 
 def own_priors(free: tuple[str, ...], fixed: Mapping[str, float], given: Any) -> dict[str, Any]:

@@ -59,8 +59,12 @@ def draw_posterior(
         modes = find_modes(calibration, priors, [fit.values, *(rival.values for rival in fit.rivals)])
         masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
         progress("Compiling the sampler")
-        sampled = modes[: min(int(np.sum(masses >= _LEAST_MASS)), MOST_MODES)]
-        chains = Chains(calibration, priors, sampled, sampling.chains, sampling.seed)
+        sampled, starts = modes[: min(int(np.sum(masses >= _LEAST_MASS)), MOST_MODES)], []
+        if priors.moments is not None:
+            # Each loose zone doubles the optima, but one map spans them. R-hat shows it if that is not so.
+            starts = [mode.centre for mode in sampled[1:]]
+            modes, masses, sampled = modes[:1], masses[:1], sampled[:1]
+        chains = Chains(calibration, priors, sampled, sampling.chains, sampling.seed, starts)
         shift = _warm_up(chains, priors, sampling, progress)
         import_arviz()  # Now, since an interrupt in the middle of its import would leave it unusable.
         interrupted = False

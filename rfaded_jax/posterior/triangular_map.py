@@ -60,11 +60,11 @@ def from_standard(
 
 
 def to_standard(mapping: TriangularMap, u: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
-    """The `w` of a point, closely enough for a chain to carry on from it under a new map."""
+    """The `w` of a point, exact for a `normal_map` and else close enough for a chain to carry on."""
     _, mean, deviation, middle, log_spread, shape = map(np.asarray, mapping)
     features, scores = _features(u, mean, deviation, np)
     shaped = (u - mean - np.sum(middle * features, axis=(1, 2))) / np.exp(log_spread @ scores)
-    grid = np.linspace(-6.0, 6.0, 481)
+    grid = np.array([-1e4, *np.linspace(-6.0, 6.0, 481), 1e4])
     return np.array(
         [np.interp(at, curve, grid) for at, curve in zip(shaped, shape @ _ramps(grid, np).T, strict=True)]
     )

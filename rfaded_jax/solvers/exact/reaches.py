@@ -221,15 +221,15 @@ def _transform(experiment: Experiment, reaches: _Reaches, start: Array, flow: Ar
     number = jnp.arange(count)[:, None]
     down, up = jnp.where(number == here, down, fall), jnp.where(number == here, up, 1.0)
     through = jnp.where(number > here, 1.0, (down + echo * fall * up) * gain)
-    for j in range(count):
-        if reaches.load is None:
-            c = c * through[j]
-        else:
-            c = jnp.where(
-                j > here,
-                c,
-                reaches.load[j] + (c - reaches.load[j] - push[j] * fade[j]) * through[j] + push[j] * up[j],
-            )
+    gained = None
+    if reaches.load is not None:
+        gained = reaches.load - (reaches.load + push * fade) * through + push * up
+        gained = jnp.where(number > here, 0.0, gained)
+
+    def downstream(c: Array, row: tuple) -> tuple[Array, None]:
+        return c * row[0] + (row[1] if loaded else 0.0), None
+
+    c = jax.lax.scan(downstream, c, (through, gained))[0]
     if experiment.domain == "column":
         return jnp.where(_is_fed(experiment, x), 0.0, c)
     behind = jnp.exp((reaches.rate[first] + peclet[first]) * jnp.minimum(x, 0.0))
