@@ -8,6 +8,8 @@ from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.reaches import reach_name
 
+_SHARP = 0.12  # Of the dispersion of a classical fit.
+
 
 def usual_starts(calibration: Calibration) -> int:
     """How many starts a model gets: most for the delay, whose misfit has several minima."""
@@ -47,7 +49,10 @@ def candidates(calibration: Calibration, starts: int) -> list[list[Float[np.ndar
     # The user's values lead the first start and every other one. Those in between look elsewhere.
     groups = [[box.locate(trial, given) for trial in first]]
     for number, rows in enumerate(np.array_split(np.arange(count), max(starts - 1, 1))[: starts - 1]):
-        groups.append([box.locate(trials[i], given if number % 2 else {}) for i in rows])
+        # Screening favours nearly classical curves. So in some groups the zone must do the spreading.
+        sharp = number % 2 == 0 and "k_beta" in draws and "storage" in map(kind_of, box.names)
+        own = [trials[i] | ({"k_beta": _SHARP * trials[i]["k_beta"] ** 0.5} if sharp else {}) for i in rows]
+        groups.append([box.locate(trial, given if number % 2 else {}) for trial in own])
     if starts > 1 and _direction_is_open(calibration):
         groups.append([box.locate(centre | {"velocity": -centre["velocity"]}, {})])
     return groups
