@@ -158,8 +158,8 @@ def fit(
         problem: A `Problem` in place of `source` and `domain`, or a function `problem(params, **extra)`
             that returns one.
         extra: That function's own parameters: for each name a start, or (start, lower, upper).
-        optimizer: Any optax optimiser. It moves in dimensionless coordinates of order one. The
-            default, Levenberg-Marquardt, needs no learning rate.
+        optimizer: An optax optimiser, other than `lookahead`. It moves in dimensionless coordinates of
+            order one. The default, Levenberg-Marquardt, needs no learning rate.
         starts: How many starting points to try. The default grows with the model.
         steps: The most steps from each.
         profile: Whether to take intervals from the profile likelihood. By default that is done for

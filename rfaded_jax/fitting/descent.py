@@ -12,6 +12,7 @@ from jaxtyping import Array, Float
 
 from rfaded_jax.fitting.gauss_newton import gauss_newton
 from rfaded_jax.likelihood.calibration import Calibration, Linearisation
+from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.tracing import Numbers
 
 # Gains in log-likelihood. A point that can gain g is sqrt(2 g) standard errors from the optimum.
@@ -57,6 +58,8 @@ def descend(
     enough = enough or (_REACHED if optimizer is None else NEAR)
     patience = 12 if optimizer is None else max(steps // 4, 100)
     state = _default_init(start.z) if optimizer is None else optimizer.init(jnp.asarray(start.z))
+    if isinstance(state, optax.LookaheadState):
+        raise InputError("optax.lookahead keeps two sets of parameters. Give the optimiser inside it.")
     here = best = start
     gain, step, idle = remaining_gain(calibration, best), 0, 0
     while gain > enough and step < steps and idle < patience and not give_up(best, step):
@@ -123,4 +126,8 @@ def _update(
         return calibration.loss(optax.projections.projection_box(point, box.lower, box.upper))
 
     update = optax.with_extra_args_support(optimizer).update
-    return update(gradient, state, z, value=loss, grad=gradient, value_fn=boxed_loss)
+    extra = {"value": loss, "grad": gradient, "value_fn": boxed_loss}
+    # Sophia has its own name for the function, and a line search refuses a name that it does not know.
+    if optax.tree.get(state, "HutchinsonState") is not None:
+        extra["obj_fn"] = boxed_loss
+    return update(gradient, state, z, **extra)

@@ -37,6 +37,8 @@ class SearchOptions:
         for name, most in (("starts", 1000), ("steps", math.inf)):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name), 1, most)
+        if isinstance(self.optimizer, optax.MultiSteps):
+            object.__setattr__(self, "optimizer", self.optimizer.gradient_transformation())
         if self.optimizer is not None and not isinstance(self.optimizer, optax.GradientTransformation):
             raise InputError("optimizer is not an optax optimiser. Give one such as optax.adam(0.02).")
 

@@ -172,8 +172,21 @@ def test_a_long_record_is_fitted_whole():
     assert_least_squares(result, *optimize.curve_fit(curve, t[after], c[after], [*TRUTH.values()]))
 
 
-@pytest.mark.parametrize("optimizer", [optax.adam(0.02), optax.lbfgs()], ids=["adam", "lbfgs"])
-def test_any_optax_optimiser_reaches_the_same_optimum(optimizer):
+OPTIMISERS = {
+    "adam": optax.adam(0.02),
+    "lbfgs": optax.lbfgs(),
+    "MultiSteps": optax.MultiSteps(optax.adam(0.02), 2),
+    "sophia": optax.contrib.sophia(optax.exponential_decay(0.02, 300, 0.3), weight_decay=0.0),
+}
+
+
+def test_lookahead_is_refused_with_the_reason():
+    with pytest.raises(rf.InputError, match="two sets of parameters"):
+        rf.fit(DATA, "ade", noise="gaussian", optimizer=optax.lookahead(optax.adam(0.02), 5, 0.5))
+
+
+@pytest.mark.parametrize("optimizer", OPTIMISERS.values(), ids=OPTIMISERS)
+def test_other_optax_optimisers_reach_the_same_optimum(optimizer):
     usual, own = (rf.fit(DATA, "ade", noise="gaussian", optimizer=o, starts=1) for o in (None, optimizer))
     assert own.converged
     assert own.log_likelihood == pytest.approx(usual.log_likelihood, abs=1e-3)
