@@ -12,12 +12,13 @@ from typing import Annotated, Any
 import typer
 
 from rfaded_jax.cli.calibrate import compare, fit, sample
+from rfaded_jax.cli.example import example
 from rfaded_jax.cli.flags import NO_VALUE
 from rfaded_jax.cli.forecast import forecast, validate
 from rfaded_jax.cli.moments import moments
 from rfaded_jax.cli.output import tell
 from rfaded_jax.cli.reading import inspect
-from rfaded_jax.cli.simulate import example, simulate
+from rfaded_jax.cli.simulate import simulate
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.prediction.disk_cache import use_cache
 

@@ -1,16 +1,14 @@
-"""The commands that make synthetic data: `simulate` and `example`."""
+"""The command `simulate`."""
 
 import csv
 import json
 import math
 import sys
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import rfaded_jax as rf
-from rfaded_jax.cli.flags import NO_VALUE
 from rfaded_jax.cli.options import MODEL_NAMES, with_experiment_options
 from rfaded_jax.cli.output import Output, tell, with_output_options
 from rfaded_jax.model.errors import InputError
@@ -90,31 +88,3 @@ def _range(flag: str, text: str, start: float, stop: float, count: float = 201.0
     # Fifteen digits turn 0.30000000000000004 into the 0.3 that was meant.
     inner = (float(f"{start + (stop - start) * i / (count - 1):.15g}") for i in range(1, int(count) - 1))
     return [start, *inner, stop]
-
-
-def example(
-    file: Annotated[
-        Path | None, typer.Argument(metavar="FILE", help="The file to write. Default: standard output.")
-    ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", metavar=NO_VALUE, help="Replace the file if it exists.")
-    ] = False,
-) -> None:
-    """Write a synthetic plume as CSV, to try the other commands on."""
-    with Output().working() as show:
-        show("Compiling and solving")
-        plume = rf.synthetic_plume()
-    header = ",".join(f"{name} ({plume.units[name]})" for name in "xtc")
-    rows = (f"{x:g},{t:g},{c:g}" for x, t, c in zip(plume.x, plume.t, plume.c, strict=True))
-    text = "\n".join([header, *rows, ""])
-    if file is None:
-        sys.stdout.write(text)
-        return
-    try:
-        if not file.exists() or overwrite:
-            file.write_text(text, encoding="utf-8")
-        elif file.read_text(encoding="utf-8", errors="replace") != text:
-            raise InputError(f"{file} exists. Choose another name, or replace it with --overwrite.")
-    except OSError as error:
-        raise InputError(f"Cannot write {file}: {error.strerror}. Choose another name.") from error
-    tell(f"Wrote {len(plume)} synthetic samples to {file}. Fit them with: rfaded fit {file}")

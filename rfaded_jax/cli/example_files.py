@@ -1,0 +1,72 @@
+"""The synthetic raw files of the manual's worked tasks.
+
+Each function gives the files' texts by name (a lone file has none), and a message to hold the path.
+"""
+
+from datetime import datetime, timedelta
+from typing import Any
+
+import jax
+import numpy as np
+
+import rfaded_jax as rf
+
+
+def plume() -> tuple[dict[str, str], str]:
+    data = rf.synthetic_plume()
+    header = ",".join(f"{name} ({data.units[name]})" for name in "xtc")
+    rows = (f"{x:g},{t:g},{c:g}" for x, t, c in zip(data.x, data.t, data.c, strict=True))
+    advice = f"Wrote {len(data)} synthetic samples to {{0}}. Fit them with: rfaded fit {{0}}"
+    return {"": "\n".join([header, *rows, ""])}, advice
+
+
+def stream() -> tuple[dict[str, str], str]:
+    """3 kg of salt in 50 L/s, at three conductivity loggers that begin and end in the air. In m and min."""
+    stations, flows = np.array([120.0, 260.0, 450.0]), np.array([50.0, 55.0, 62.0])
+    random = np.random.default_rng(0)
+    velocity, t = np.array([12.0, 8.5, 14.0]), np.arange(-20.0, 120.5, 0.5)
+    params = rf.Params(
+        velocity=velocity,
+        k_beta=np.array([12.0, 8.0, 16.0]),
+        exchange=np.array([0.07, 0.05, 0.04]),
+        storage=np.array([0.25, 0.3, 0.25]),
+        decay=velocity * np.log(flows / [50.0, *flows[:-1]]) / np.diff(stations, prepend=0.0),
+    )
+    slug = rf.Experiment(mass=3e6 / (60 * flows[0]) * velocity[0])
+    salt = _readings(slug, params, stations[:, None], t, reaches=stations)
+    conductivity = random.normal(210 + salt / 0.5, np.hypot(0.25, 0.01 * salt / 0.5))
+    conductivity[:, (t < -16) | (t > 117)] = 2.0
+    files = {}
+    for number, readings in enumerate(conductivity, 1):
+        lines = [
+            f'"Plot Title: synthetic station {number}"',
+            '"#","Date Time","Conductivity, uS/cm","Temp, C"',
+        ]
+        for row, (minutes, reading) in enumerate(zip(t, readings, strict=True), 1):
+            clock = datetime(2026, 6, 15, 10) + timedelta(minutes=minutes)
+            lines.append(f"{row},{clock:%m/%d/%y %H:%M:%S},{reading:.1f},{14 + minutes / 200:.2f}")
+        files[f"station{number}.csv"] = "\n".join([*lines, ""])
+    standards = (f"{added},{random.normal(210 + added / 0.5, 0.3):.1f}" for added in range(0, 241, 40))
+    header = ["# Synthetic standards: salt added to stream water", "NaCl (mg/L),EC (uS/cm)"]
+    files["standards.csv"] = "\n".join([*header, *standards, ""])
+    return files, f"Wrote the synthetic files {', '.join(files)} in {{0}}"
+
+
+def column() -> tuple[dict[str, str], str]:
+    """Three hours of 100 mg/L of bromide, in the effluent of 20 cm of soil with two regions. In cm and h."""
+    params = rf.Params(velocity=5.0, k_beta=1.5, retardation=0.7, storage=0.3, exchange=0.2)
+    feed = rf.Experiment("step", "column", concentration="flux", c0=100.0, duration=3.0)
+    t = np.arange(0.25, 18.1, 0.25)
+    bromide = _readings(feed, params, 20.0, t)
+    bromide = np.random.default_rng(0).normal(bromide, np.hypot(0.05, 0.02 * bromide))
+    lines = ["Synthetic column test: bromide in the effluent", "", "Vial;Time (h);Bromide (mg/L)"]
+    for vial, (hours, c) in enumerate(zip(t, bromide, strict=True), 1):
+        reading = "broken" if vial == 31 else "<0.2" if c < 0.2 else f"{c:.2f}"
+        lines.append(f"{vial};{hours:g};{reading}".replace(".", ","))
+    advice = "Wrote a synthetic effluent curve to {0}. See it with: rfaded inspect {0} --x 20"
+    return {"": "\n".join([*lines, ""])}, advice
+
+
+def _readings(*arguments: Any, **options: Any) -> np.ndarray:
+    with jax.enable_x64():
+        return np.asarray(rf.predict(*arguments, **options))
