@@ -7,6 +7,7 @@ a fit and the reports know a term only by the methods of `MemoryTerm`.
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cache
 from typing import dataclass_transform
 
 import jax
@@ -35,6 +36,7 @@ class MemoryTerm(ABC):
             MEMORY.append(cls)
 
     @classmethod
+    @cache
     def names(cls) -> tuple[str, ...]:
         """The names of its parameters."""
         return tuple(field.name for field in fields(cls))  # type: ignore[arg-type]

@@ -102,7 +102,7 @@ def jump_zones(
     def log_proposal(pair: Array) -> Array:
         return jax.nn.logsumexp(-jnp.sum(((pair[None] - centres) / spreads[None]) ** 2, axis=1) / 2)
 
-    def offer(state: tuple[Array, Array], row: tuple[Array, Array]) -> tuple[tuple[Array, Array], None]:
+    def offer(state: tuple[Array, Array], row: tuple) -> tuple[tuple[Array, Array], None]:
         (u, here), (place, noise) = state, row
         pair = jnp.where(noise[0] < 0, *centres) + spreads * noise[1:3]
         other = u.at[place].set(pair)

@@ -133,7 +133,7 @@ class Forward:
         if memory and not fickian and shares_modes(count, times):
             return [points.padded(-(-count // 16) * 16, times)]
         size = 256 if (fickian and not memory) or self.template.source == "inflow" else 32  # type: ignore[union-attr]
-        return points.blocks(size if count <= 32 * size else 32 * size)
+        return points.blocks(size if count <= 256 * size else 32 * size)
 
     def signal(self, values: Values, points: Points) -> Float[Array, " n"]:
         """The readings for an amplitude of one, less the background."""

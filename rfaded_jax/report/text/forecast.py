@@ -13,7 +13,10 @@ def forecast_document(forecast: Forecast) -> Document:
     """A row for each answer at each station, and in a validation what was then measured."""
     data, level = forecast.observations, f"{100 * forecast.level:g}%"
     kind = "Validation of" if forecast.validated else f"Forecast from a {forecast.basis} of"
-    before = [("Release", assignments(forecast.release))] if forecast.release else []
+    release = dict(forecast.release)
+    changes = [f"{release.pop('size'):.4g} times the test's mass"] if "size" in release else []
+    changes += [assignments(release)] if release else []
+    before = [("Release", ", ".join(changes))] if changes else []
     before += (
         []
         if forecast.threshold is None

@@ -79,6 +79,9 @@ def columns_lines(data: Observations) -> list[tuple[str, str]]:
     read = [
         note.removeprefix(COLUMNS_READ).rstrip(".") for note in data.notes if note.startswith(COLUMNS_READ)
     ]
+    alike = {line.split(": ", 1)[-1] for line in read}
+    if len(read) > 1 and len(alike) == 1:
+        read = [f"{alike.pop()}, in all {len(read)} sources"]
     return [("Columns", "; ".join(read))] if read else []
 
 
