@@ -27,16 +27,17 @@ def curve_warnings(fit: FitResult) -> Iterator[str]:
     curves = [each for each in series_of(fit.observations, fit.fitted, background) if each.has_signal]
     raised = [*_background(fit.observations, options, background, fit.free)]
     levels = raised or [*_level(fit, curves)]
-    if advice := _advice(fit, curves, drifts=bool(levels)):
+    shapes = [] if raised else [*_shape(fit, curves)]
+    if advice := _advice(fit, curves, drifts=bool(levels), explained=bool(raised or shapes)):
         yield advice
-    yield from levels
+    yield from (*shapes, *levels)
     if options.problem is None and not options.cumulative:
         yield from () if raised else _unfinished(fit, curves)
         yield from _masses(fit) if options.source == "pulse" else ()
 
 
-def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool) -> str:
-    """One warning: what is missed, and the remedy."""
+def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool, explained: bool) -> str:
+    """One warning: what is missed, and the remedy unless the next warning gives it."""
     data, options, sentences = fit.observations, fit.options, []
     one_station = np.ptp(data.x) == 0 and options.problem is None
     if symmetric := one_station and set(MODELS["riesz"]) <= set(fit.free) and "skew" not in fit.free:
@@ -44,17 +45,15 @@ def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool) -> str:
             f"The model {options.model} has tails on both sides, and suits snapshots of a plume. One "
             "station's curve seldom determines its orders, and any doubts below follow from that."
         )
-    if fit.goodness.misses:
-        sentences.append(
-            f"The curve misses the data ({_miss(fit.goodness)}), so its parameters describe them only "
-            "roughly."
-        )
     late = max((each.missed_tail(1) for each in curves if each.axis == "t"), default=0.0)
     wide = max(
         (each.missed_tail(side) for each in curves for side in (1, -1) if each.axis == "x"), default=0.0
     )
+    if fit.goodness.misses:
+        miss = _miss(fit.goodness, tail=max(late, wide) > _TAIL)
+        sentences.append(f"The curve misses the data ({miss}), so its parameters describe them only roughly.")
     stations = sum(each.axis == "t" for each in curves)
-    if options.problem is not None:
+    if options.problem is not None or explained:
         return " ".join(sentences)
     if fit.goodness.misses and stations > 1 and np.ptp(data.x) and options.reaches is None:
         fickian = "" if "beta" not in MODELS[options.model] else "--model storage "
@@ -88,14 +87,43 @@ def _others(fit: FitResult, models: Sequence[str]) -> str:
     return listed(m for m in models if m != fit.options.model and not (fickian and "beta" in MODELS[m]))
 
 
-def _miss(goodness: Goodness) -> str:
+def _miss(goodness: Goodness, *, tail: bool) -> str:
     parts = [] if goodness.nse is None else [f"efficiency {goodness.nse:.2f}"]
     worst = min(goodness.series.items(), key=lambda item: (not item[1].misses, item[1].nse or 0.0))
     if len(goodness.series) > 1 and worst[1].misses and worst[1].nse is not None:
         parts.append(f"{worst[1].nse:.2f} at {worst[0]}")
     if abs(goodness.peak_height_error or 0.0) >= 0.05:
         parts.append(f"peak {goodness.peak_height_error:+.0%}")
+    if tail and len(parts) == 1 and (goodness.nse or 0.0) > 0.95:
+        parts.append("which hardly counts the tail")
     return ", ".join(parts)
+
+
+def _shape(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
+    """Data that are fitted as a short pulse's concentrations, and do not look like them."""
+    options = fit.options
+    if options.source != "pulse" or options.problem is not None or options.cumulative or not curves:
+        return
+    shares = [each.smooth(each.c) / each.smooth(each.c).max() for each in curves if each.c.max() > 0]
+    axes = {each.axis for each in curves}
+    if len(shares) < len(curves) or len(axes) > 1:
+        return
+    if all(share[0] < 0.5 and share[-1] > 0.9 for share in shares):
+        yield "The readings rise and do not fall again. " + (
+            "If the release went on, give --source step."
+            if axes == {"t"}
+            else "If they are the mass to the left of x, give --cumulative."
+        )
+    elif axes == {"t"} and all(share[0] > 0.9 for share in shares):
+        yield (
+            "The record starts at its highest value, so the velocity and the mass rest on the model alone. "
+            "If clean water entered a loaded medium, give --source flush."
+        )
+    elif axes == {"t"} and fit.goodness.misses and not fit.values["duration"]:
+        widths = np.gradient(curves[0].position)
+        # Of a Gaussian's width at half its height, the top tenth takes 0.39.
+        if widths[shares[0] > 0.9].sum() > 0.6 * widths[shares[0] > 0.5].sum():
+            yield "The measured curve has a flat top. If the release lasted, give --free duration."
 
 
 def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
@@ -146,8 +174,6 @@ def _unfinished(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
     if source == "pulse" or fit.values.get("duration"):
         left = min((each.smooth(each.c)[-1] / each.smooth(each.c).max() for each in stations), default=0.0)
         where = f"at {left:.0%} of its highest value" if left > _UNFINISHED else ""
-        if left > 0.9 and source == "pulse":
-            where += " (if the release went on, give --source step)"
     else:
         reached = max((each.model[-1] for each in stations), default=math.inf) / fit.values.get(
             "c0", math.inf

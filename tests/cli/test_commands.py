@@ -164,6 +164,19 @@ def test_the_example_reads_back_with_its_units_and_may_be_written_twice(run):
     assert data.units == expected.units
 
 
+def test_the_example_stream_gives_its_discharge_and_replaces_no_file_unasked(run, tmp_path):
+    assert run("example", "stream", "--kind", "stream")[0] == 0
+    folder = tmp_path / "stream"
+    reading = {"x": 260, "release": "10:00", "window": ("09:45", "11:55"), "injected": "3 kg"}
+    found = rf.moments(folder / "station2.csv", calibration=folder / "standards.csv", **reading)
+    assert found.series[0].values["discharge"] == pytest.approx(0.055, rel=0.01)
+    (folder / "station1.csv").unlink()
+    (folder / "standards.csv").write_text("mine")
+    assert run("example", "stream", "--kind", "stream")[0] == run("example", "--kind", "lake")[0] == 2
+    assert (folder / "standards.csv").read_text() == "mine"
+    assert not (folder / "station1.csv").exists()
+
+
 @pytest.mark.parametrize(
     ("texts", "values"),
     [(["5"], [5]), (["1,2", "-3"], [1, 2, -3]), (["0:0.4:5,9"], [0, 0.1, 0.2, 0.3, 0.4, 9])],

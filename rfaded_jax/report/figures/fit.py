@@ -131,6 +131,7 @@ def _draw_residuals(
         panels.frame_residuals(ax, axis, rows, label)
     else:
         ax.set(xlim=limits, xscale="log")
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
         centre(ax)
         drawing.finish(
             ax,
