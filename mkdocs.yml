@@ -2,22 +2,39 @@ site_name: rfaded-jax
 theme: readthedocs
 nav:
   - Getting started: index.md
-  - The model: model.md
-  - Which model, which inlet: choosing-a-model.md
-  - Data files: data-files.md
-  - Discharge, recovery and travel time: moments.md
-  - Fitting: fitting.md
-  - Rivers and forecasts: rivers.md
-  - Posteriors: posteriors.md
-  - The command line: command-line.md
-  - Saved results: saved-results.md
-  - Numerical method and accuracy: numerics.md
-  - The exact method: exact-method.md
-  - Relation to the paper: paper.md
-  - Field results: field-results.md
-  - Benchmarks: benchmarks.md
-  - API reference: api.md
+  - Worked tasks:
+      - A stream test: stream-test.md
+      - A column test: column-test.md
+      - A plume: plume-test.md
+      - Parameters and glossary: glossary.md
+  - Notebooks:
+      - A forward run with delay: notebooks/forward_with_delay.md
+      - Calibration with optax: notebooks/calibration.md
+      - From priors to forecast: notebooks/posterior.md
+  - Reference:
+      - The model: model.md
+      - Which model, which inlet: choosing-a-model.md
+      - Data files: data-files.md
+      - Discharge, recovery and travel time: moments.md
+      - Fitting: fitting.md
+      - Rivers and forecasts: rivers.md
+      - Posteriors: posteriors.md
+      - The command line: command-line.md
+      - Saved results: saved-results.md
+      - The grid method: numerics.md
+      - The exact method: exact-method.md
+      - Python names: api.md
+  - Evidence:
+      - Verification: verification.md
+      - Field results: field-results.md
+      - Speed: speed.md
+      - Relation to the paper: paper.md
   - Architecture: architecture.md
+hooks:
+  - docs/notebook_pages.py
+exclude_docs: |
+  *.py
+  __pycache__/
 validation:
   omitted_files: warn
   anchors: warn

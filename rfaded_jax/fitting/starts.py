@@ -46,11 +46,12 @@ def candidates(calibration: Calibration, starts: int) -> list[list[Float[np.ndar
     first = [centre]
     if any(name in box.names and name not in given for name in spans):
         first += [trials[i] for i in rng.permutation(count)[: 2 * each - 1]]
+    zones = {"storage", "storage2"} & set(map(kind_of, box.names))
     # The user's values lead the first start and every other one. Those in between look elsewhere.
     groups = [[box.locate(trial, given) for trial in first]]
     for number, rows in enumerate(np.array_split(np.arange(count), max(starts - 1, 1))[: starts - 1]):
-        # Screening favours nearly classical curves. So in some groups the zone must do the spreading.
-        sharp = number % 2 == 0 and "k_beta" in draws and "storage" in map(kind_of, box.names)
+        # Screening favours nearly classical curves. So in some groups a lone zone must do the spreading.
+        sharp = number % 2 == 0 and "k_beta" in draws and zones == {"storage"}
         own = [trials[i] | ({"k_beta": _SHARP * trials[i]["k_beta"] ** 0.5} if sharp else {}) for i in rows]
         groups.append([box.locate(trial, given if number % 2 else {}) for trial in own])
     if starts > 1 and _direction_is_open(calibration):

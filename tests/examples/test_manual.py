@@ -15,6 +15,12 @@ import rfaded_jax as rf
 ROOT = Path(__file__).parents[2]
 EXAMPLES = ROOT / "inference_examples"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# For each worked task: the folder of its main result, and the truth that its page states.
+TASKS = {
+    "stream-test": ("reaches", {"velocity[reach=2]": 8.5, "k_beta[reach=2]": 8, "exchange[reach=3]": 0.04}),
+    "column-test": ("two-regions", {"k_beta": 1.5, "exchange": 0.2, "storage": 0.3}),
+    "plume-test": ("posterior", {"k_alpha": 0.02, "alpha": 0.6, "k_beta": 0.3, "beta": 1.7}),
+}
 
 
 def blocks(page, language):
@@ -29,7 +35,8 @@ def commands(page):
 
 
 def run(command, folder, **options):
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    # RFADED_BIN names the commands' folder of another installation, such as a wheel's.
+    path = os.environ.get("RFADED_BIN", str(Path(sys.executable).parent)) + os.pathsep + os.environ["PATH"]
     environment = os.environ | {"PATH": path, "XDG_CACHE_HOME": str(folder / "cache")}
     done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, **options)
     assert done.returncode == 0, f"{command}\n{done.stdout}\n{done.stderr}"
@@ -47,7 +54,9 @@ def test_python_blocks_run(page, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if commands(page) and page.stem not in TASKS], ids=lambda page: page.name
+)
 def test_commands_run(page, tmp_path, request):
     if not any("rfaded example" in command for command in commands(page)):
         shutil.copy(EXAMPLES / "plume.csv", tmp_path)
@@ -59,6 +68,20 @@ def test_commands_run(page, tmp_path, request):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("name", TASKS)
+def test_a_worked_task_runs_and_finds_its_truth(name, tmp_path):
+    page, (folder, truth) = ROOT / "docs" / f"{name}.md", TASKS[name]
+    for command in commands(page):
+        run(command, tmp_path, shell=True)
+    pictures = re.findall(r"!\[(\S+\.png):", page.read_text(encoding="utf-8"))
+    assert pictures and all((tmp_path / picture).exists() for picture in pictures)
+    result = rf.load(tmp_path / folder)
+    for parameter, true in truth.items():
+        lower, upper = result.parameters[parameter].interval
+        assert lower < true < upper
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.name)
 def test_notebooks_run(path, tmp_path, monkeypatch):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
@@ -66,6 +89,7 @@ def test_notebooks_run(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND")
     shutil.copy(EXAMPLES / "plume.csv", tmp_path)
     notebook = nbformat.read(path, as_version=4)
+    assert "image/png" in path.read_text(encoding="utf-8"), "The manual shows the stored output."
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=900)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
