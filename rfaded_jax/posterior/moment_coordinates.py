@@ -21,7 +21,8 @@ from rfaded_jax.model.tracing import Numbers
 KINDS = ("exchange", "storage", "k_beta", "velocity", "decay")
 """The parameters that are replaced. Their places hold the residence time, the odds, and the three sums."""
 
-_OFFERS = 3
+_AFRESH = (False, True, False, True)  # The offers to each zone, in one step of a chain.
+_STRIDE = 3.0
 _APART, _ODDS, _SPREADS = 3.5, -0.5, (1.5, 2.0)
 
 
@@ -93,8 +94,9 @@ class MomentCoordinates(NamedTuple):
 def jump_zones(
     log_posterior: Callable[[Array], Array], u: Array, known: Array, places: np.ndarray, key: Array
 ) -> Array:
-    """Offer each zone, in turn, Metropolis jumps to a fast or a slow one that is drawn afresh.
+    """Offer each zone Metropolis jumps: to a fast or a slow one that is drawn afresh, and in its odds alone.
 
+    The latter cross the long flat stretch on which the zone does all of the spreading.
     `known` is the log posterior at `u`, and each row of `places` holds one zone's first two coordinates.
     """
     centres, spreads = np.array([[-_APART, _ODDS], [_APART, _ODDS]]), np.array(_SPREADS)
@@ -103,13 +105,15 @@ def jump_zones(
         return jax.nn.logsumexp(-jnp.sum(((pair[None] - centres) / spreads[None]) ** 2, axis=1) / 2)
 
     def offer(state: tuple[Array, Array], row: tuple) -> tuple[tuple[Array, Array], None]:
-        (u, here), (place, noise) = state, row
+        (u, here), (place, noise, afresh) = state, row
         pair = jnp.where(noise[0] < 0, *centres) + spreads * noise[1:3]
+        pair = jnp.where(afresh, pair, u[place].at[1].add(_STRIDE * noise[1]))
         other = u.at[place].set(pair)
         there = log_posterior(other)
-        odds = there - here + log_proposal(u[place]) - log_proposal(pair)
+        odds = there - here + afresh * (log_proposal(u[place]) - log_proposal(pair))
         moves = jnp.isfinite(there) & (jax.scipy.special.log_ndtr(noise[3]) < odds)
         return (jnp.where(moves, other, u), jnp.where(moves, there, here)), None
 
-    places = np.tile(places, (_OFFERS, 1))
-    return jax.lax.scan(offer, (u, known), (places, jax.random.normal(key, (len(places), 4))))[0][0]
+    afresh = np.repeat(_AFRESH, len(places))
+    rows = np.tile(places, (len(_AFRESH), 1)), jax.random.normal(key, (afresh.size, 4)), afresh
+    return jax.lax.scan(offer, (u, known), rows)[0][0]

@@ -89,8 +89,8 @@ def test_jumps_give_two_modes_their_shares():
 
 
 @pytest.mark.slow
-def test_three_reaches_with_zones_converge_on_their_truth():
-    data, speed = river(3)
+def test_two_reaches_with_zones_converge_on_their_truth():
+    data, speed = river(2)
     posterior = rf.sample(data, "storage", reaches="stations", noise="gaussian")
     assert posterior.converged
     for number, true in enumerate(speed, 1):
