@@ -1,7 +1,7 @@
 """Forecasts on synthetic rivers with random reaches, and what reaches cost.
 
     python tests/benchmarks/forecasts.py coverage [RIVERS]
-    python tests/benchmarks/forecasts.py cost
+    python tests/benchmarks/forecasts.py cost [MODEL [REACHES]]
 
 Each river has its own units and its own spreads, which are not those of the forecast's priors. Its
 stations are fitted with `storage`, all but the last, for which the 95% intervals are then tested.
@@ -63,20 +63,22 @@ def coverage(count=40):
         print(f"| {known} | {count} | {good} | {times} | {heights} |", flush=True)
 
 
-def cost():
+def cost(model="storage", many=8):
     """The seconds of a first call, so with compilation."""
-    data, seconds = river(8, np.random.default_rng(0))[0], {}
-    for count, own in ((1, data.select(data.x == data.x.min())), (8, data)):
+    many = int(many)
+    data, seconds = river(many, np.random.default_rng(0))[0], {}
+    for count, own in ((1, data.select(data.x == data.x.min())), (many, data)):
         start = time.perf_counter()
-        fit = rf.fit(own, "storage", reaches="stations", progress=False)
+        fit = rf.fit(own, model, reaches="stations", progress=False)
         fitted = time.perf_counter()
-        converged = rf.sample(fit, progress=False).converged and fit.converged
+        posterior = rf.sample(fit, progress=False)
+        converged = posterior.converged and fit.converged, posterior.stats["lp"].shape
         seconds[count] = np.array([fitted - start, time.perf_counter() - fitted])
         print(
-            f"{count} reaches: fit and posterior {seconds[count].round(1)} s, converged {converged}",
+            f"{count} reaches: fit and posterior {seconds[count].round(1)} s, converged and draws {converged}",
             flush=True,
         )
-    print(f"ratios {(seconds[8] / seconds[1]).round(1)}")
+    print(f"ratios {(seconds[many] / seconds[1]).round(1)}")
 
 
 if __name__ == "__main__":

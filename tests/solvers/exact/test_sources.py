@@ -4,7 +4,7 @@ import mpmath as mp
 import numpy as np
 import pytest
 from adepy.uniform import oneD as adepy
-from exact_readings import FICKIAN, FRACTIONAL, MEMORY, by_talbot, exact, gauss_rule
+from exact_readings import FICKIAN, FRACTIONAL, MEMORY, WHOLE, by_talbot, exact, gauss_rule
 from numpy.testing import assert_allclose
 from scipy import special
 
@@ -16,6 +16,7 @@ from rfaded_jax.solvers.exact.solution import transform_solution
 
 V, D, R, DECAY = 0.8, 0.15, 1.7, 0.06
 T = np.array([1.5, 3.0, 4.5, 7.0, 14.0])
+WITH = {False: FRACTIONAL, True: WHOLE._replace(delay=False)}
 
 
 # adepy 0.2.0 is no judge of a flux inlet with decay: its curve overshoots its own plateau.
@@ -126,7 +127,7 @@ def test_fractional_methods_reduce_to_the_fickian_ones(experiment, memory):
     params = Params(k_beta=D, velocity=V, retardation=R, decay=DECAY, k_gamma=0.3 * memory, gamma=0.4)
     x, t = [2.0, 2.0, 2.0, -0.3], [1.5, 4.5, 14.0, 3.0]
     expected = [by_talbot(experiment, params, *point) for point in zip(x, t, strict=True)]
-    assert_allclose(exact(experiment, params, x, t, FRACTIONAL._replace(memory=memory)), expected, atol=1e-7)
+    assert_allclose(exact(experiment, params, x, t, WITH[memory]), expected, atol=1e-7)
 
 
 @pytest.mark.parametrize("memory", [False, pytest.param(True, marks=pytest.mark.slow)])
@@ -134,7 +135,7 @@ def test_fractional_flux_carries_the_mass_past_a_station(memory):
     params = Params(k_alpha=0.2, alpha=0.1, k_beta=0.3, beta=1.3, skew=0.6, velocity=-1.5)
     x, times = np.array([-9.0, -4.0, 0.5, 30.0]), np.array([[3 - 1e-4], [3 + 1e-4]])
     before, after = exact(Experiment(), params, x, times, FRACTIONAL, cumulative=True)
-    flux = exact(Experiment(concentration="flux"), params, x, 3, FRACTIONAL._replace(memory=memory))
+    flux = exact(Experiment(concentration="flux"), params, x, 3, WITH[memory])
     assert_allclose(-1.5 * flux, (before - after) / 2e-4, rtol=1e-6)
 
 
