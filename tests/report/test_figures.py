@@ -9,7 +9,11 @@ from matplotlib.figure import Figure
 import rfaded_jax as rf
 from rfaded_jax.fitting.profiles import Profile
 
-pytestmark = [pytest.mark.usefixtures("no_solver"), pytest.mark.filterwarnings("error")]
+pytestmark = [
+    pytest.mark.usefixtures("no_solver"),
+    # matplotlib 3.10.0 calls pyparsing by names that pyparsing 3.3 deprecates.
+    pytest.mark.filterwarnings("error", "ignore:.*deprecated( -|,) use '[a-z_]+'"),
+]
 
 
 def marks(ax, marker="o"):
