@@ -89,6 +89,8 @@ class Solver:
     def _run(self, function: Callable, varied: Any) -> np.ndarray:
         if function not in self._programs:
             self._programs[function] = bound(function, *self._arguments)
+        # An exported program's output carries a placement, for which the solver would compile again.
+        varied = np.asarray(varied)
         parts = [self._programs[function](block, varied) for block in self._blocks]
         return np.concatenate(parts)[: self._size]
 

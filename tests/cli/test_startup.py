@@ -112,6 +112,23 @@ print(round(fit.values["k_beta"], 3), events.count("/jax/compilation_cache/cache
     assert list(tmp_path.glob("rfaded-*-cache"))
 
 
+@pytest.mark.costly
+def test_with_the_cache_a_prediction_uses_the_program_of_its_fit(tmp_path):
+    script = """
+import jax, numpy as np, rfaded_jax as rf
+rf.use_cache()
+events, t = [], np.linspace(5.0, 16.0, 20)
+c = np.exp(-((10 - t) ** 2) / (0.8 * t)) / np.sqrt(t) + 1e-4 * np.sin(40 * t)
+fit = rf.fit(rf.Observations(10.0, t, c), "ade", noise="gaussian", progress=False)
+fit.predict(10.0, t[:5])
+jax.monitoring.register_event_listener(lambda event, **_: events.append(event))
+fit.band(10.0, t[:5])
+print(events.count("/jax/compilation_cache/cache_misses"))
+"""
+    done = python("-c", script, JAX_COMPILATION_CACHE_DIR=str(tmp_path))
+    assert done.stdout.strip() == "0", done.stderr
+
+
 def test_the_oldest_entries_go_when_the_cache_is_full(home, monkeypatch):
     (home / "jax").mkdir(parents=True)
     for age in range(4):
