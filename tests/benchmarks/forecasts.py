@@ -75,7 +75,7 @@ def cost(model="storage", many=8):
         converged = posterior.converged and fit.converged, posterior.stats["lp"].shape
         seconds[count] = np.array([fitted - start, time.perf_counter() - fitted])
         print(
-            f"{count} reaches: fit and posterior {seconds[count].round(1)} s, converged and draws {converged}",
+            f"{count} reaches: fit, posterior {seconds[count].round(1)} s; converged, draws {converged}",
             flush=True,
         )
     print(f"ratios {(seconds[many] / seconds[1]).round(1)}")

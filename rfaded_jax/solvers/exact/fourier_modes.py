@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import erfc
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, Complex, Float, Int
 
 from rfaded_jax.model.kernels import LaplaceForm
 from rfaded_jax.model.params import Params, Terms
@@ -21,6 +21,8 @@ from rfaded_jax.solvers.exact.bromwich import band, doubled, fastest_growth, los
 from rfaded_jax.solvers.exact.fourier import peak_velocity, spread
 from rfaded_jax.solvers.exact.pole_sum import MAX_EXTRA_POWER, pole_sum, power
 from rfaded_jax.solvers.exact.quadrature import gauss, panels, precision, tiny
+
+TIMES = "snapshot times"
 
 _ORDER = 16  # Gauss nodes in a panel.
 _FADED = 22.0  # A mode damped by exp(-_FADED) is gone.
@@ -37,6 +39,18 @@ class FourierModes(NamedTuple):
         """Real dot products, which `vmap` over places and tangents turns into matrix products."""
         dot = partial(jnp.dot, precision="highest")
         return dot(self.weights.real, amplitudes.real) - dot(self.weights.imag, amplitudes.imag)
+
+
+class Snapshot(NamedTuple):
+    """A reading among many, under a `vmap` over their places within one over their times, named `TIMES`.
+
+    Attributes:
+        places: Every x that will be asked for.
+        which: The time that this reading belongs to. At the others its value has no meaning.
+    """
+
+    places: Float[Array, " n"]
+    which: Int[Array, ""]
 
 
 def node_counts(level: int, *, shared: bool = False) -> tuple[int, int]:
@@ -128,21 +142,25 @@ def expand(
     t: Scalar,
     level: int,
     reading: str,
-    places: Float[Array, " n"] | None = None,
+    snapshot: Snapshot | None = None,
 ) -> FourierModes:
     """The "resident" or "flux" concentration at x, or the "tail" mass outward of x, for times up to t.
 
-    With `places`, of which x is one, theta does not depend on x. Under `vmap` over x the modes
-    then relax only once for all.
+    In a `snapshot`, theta does not depend on x, nor the weights on the time of the outer `vmap`.
+    So the modes relax once for each time, and the weights are made once for each reading.
     """
-    places = jnp.reshape(x, 1) if places is None else places
+    places = jnp.reshape(x, 1) if snapshot is None else snapshot.places
     fixed, core, at, places, time = jax.lax.stop_gradient((params, width, x, places, t / params.retardation))
     turns = _slowed(params, terms, band(node_counts(level)[1], level), t)
     k, weights = _wavenumbers(fixed, terms, core, places, time, turns, level)
+    jumps, drift = _jumps(params, terms, k), 1j * params.velocity * k
+    if snapshot is not None:
+        k, weights, time, turns = (
+            jax.lax.all_gather(each, TIMES)[snapshot.which] for each in (k, weights, time, jnp.asarray(turns))
+        )
     flat, fall, distance, reach = _cutoff(fixed, terms, core, at, time, turns, level)
     weights *= erfc((2 * (k - flat) / fall - 1) * _FILTER / np.sqrt(2)) / 2
     far = distance > 2 * reach
-    jumps = _jumps(params, terms, k)
     weights = weights / jnp.pi * jnp.exp(-1j * k * x - (k * width) ** 2 / 2)
     side = jnp.where(x < 0, -1.0, 1.0)
     length = width + jax.lax.stop_gradient(jnp.abs(x) / 50 * (width < jnp.abs(x) / 50) + tiny())
@@ -156,8 +174,8 @@ def expand(
     # released takes the error of the large part out of it.
     zero_mode = jnp.where(far, released - jnp.sum(weights.real), uniform)
     if reading == "flux":
-        weights = weights * (1 - jumps / (1j * k * params.velocity))
-    return FourierModes(jnp.append(jumps - 1j * params.velocity * k, 0.0), jnp.append(weights, zero_mode))
+        weights = weights * (1 - jumps / drift)
+    return FourierModes(jnp.append(jumps - drift, 0.0), jnp.append(weights, zero_mode))
 
 
 def is_blurred(params: Params, terms: Terms, width: Scalar, x: Array, t: Array) -> Array:

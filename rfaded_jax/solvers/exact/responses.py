@@ -7,7 +7,6 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
 
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.kernels import LaplaceForm
@@ -21,14 +20,14 @@ from rfaded_jax.solvers.exact.quadrature import Split
 class Responses(eqx.Module):
     """Responses to a source of unit strength at the origin, for scalar x and t > 0.
 
-    `places` lists every x that will be asked for, where those should share their Fourier modes.
+    The readings of a `snapshot` share their Fourier modes.
     """
 
     experiment: Experiment
     params: Params
     terms: Terms = eqx.field(static=True)
     level: int = eqx.field(static=True)
-    places: Float[Array, " n"] | None = None
+    snapshot: fourier_modes.Snapshot | None = None
 
     @property
     def column(self) -> bool:
@@ -186,7 +185,7 @@ class Responses(eqx.Module):
             quantity = {"tail": "tail", "flush": "stored"}.get(kind, "impulse")
             return fickian.invert(p, terms, transfer, quantity, v, distance, t, integrated, self.level)
         reading = self.experiment.concentration if kind == "pulse" else "tail"
-        expansion = fourier_modes.expand(p, terms, self.width, x, t, self.level, reading, self.places)
+        expansion = fourier_modes.expand(p, terms, self.width, x, t, self.level, reading, self.snapshot)
         amplitudes = fourier_modes.relax(p, terms, expansion.theta, t, integrated, self.level)
         if kind in ("pulse", "tail"):
             return expansion.read(amplitudes)

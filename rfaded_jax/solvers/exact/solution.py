@@ -14,7 +14,7 @@ from rfaded_jax.model.experiment import Experiment, amplitude_of
 from rfaded_jax.model.params import Params, Terms
 from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
 from rfaded_jax.solvers.exact.duration import started
-from rfaded_jax.solvers.exact.fourier_modes import node_counts
+from rfaded_jax.solvers.exact.fourier_modes import TIMES, Snapshot, node_counts
 from rfaded_jax.solvers.exact.inflow import changes_response
 from rfaded_jax.solvers.exact.quadrature import Split, gauss, map_chunks, map_points
 from rfaded_jax.solvers.exact.responses import Responses
@@ -130,8 +130,11 @@ def _at_points(
 
     def snapshots(x: Array, which: Array) -> Array:
         places = x if bin_width is None else jnp.concatenate([x - bin_width / 2, x + bin_width / 2])
-        shared = partial(read, replace(responses, places=places))
-        table = jax.vmap(lambda t: jax.vmap(lambda x: shared(x, t))(x))(times)
+
+        def one(x: Scalar, which: Array, t: Scalar) -> Scalar:
+            return read(replace(responses, snapshot=Snapshot(places, which)), x, t)
+
+        table = jax.vmap(lambda t: jax.vmap(one, (0, 0, None))(x, which, t), axis_name=TIMES)(times)
         return table[which, jnp.arange(x.size)]
 
     nodes = times.size * node_counts(responses.level, shared=True)[0] // 4

@@ -186,6 +186,34 @@ def test_snapshots_that_share_their_modes_read_the_same():
     assert_allclose(shared, exact(Experiment(), params, x, times[which], WHOLE), rtol=1e-6)
 
 
+@slow
+@pytest.mark.parametrize(
+    ("experiment", "reading"),
+    [
+        (Experiment(concentration="flux"), {}),
+        (Experiment(duration=0.7, width=0.4), {}),
+        (Experiment(), {"bin_width": 0.8}),
+        (Experiment(source="flush"), {}),
+    ],
+)
+def test_uneven_snapshots_in_any_order_match_single_readings_and_their_slopes(experiment, reading):
+    random, times = np.random.default_rng(0), np.array([5.0, 0.9, 2.2])
+    x, which = random.uniform(-8, 20, 18), random.permutation(np.repeat(np.arange(3), [11, 1, 6]))
+
+    def readings_and_slopes(t, which):
+        def read(p):
+            c = transform_solution(experiment, p, x, t, terms=WHOLE, which=which, level=1, **reading)
+            return c @ np.cos(x), c
+
+        slopes, c = jax.jit(jax.grad(read, has_aux=True))(Params(**{name: BASE[name] for name in TRANSPORT}))
+        return c, jax.tree.leaves(slopes)
+
+    for shared, single in zip(
+        readings_and_slopes(times, which), readings_and_slopes(times[which], None), strict=True
+    ):
+        assert_allclose(shared, single, rtol=1e-6, atol=1e-9)
+
+
 @pytest.mark.costly
 def test_many_points_take_bounded_memory():
     def misfit(beta, t):
