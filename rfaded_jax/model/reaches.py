@@ -70,7 +70,7 @@ def ends_of(reaches: Any, x0: float = -np.inf, furthest: float = -np.inf) -> tup
     return (*ends.tolist(), *[float(furthest)] * bool(furthest > ends[-1]))
 
 
-def lengths_of(ends: Sequence[float], x0: float) -> np.ndarray:
+def lengths_of(ends: Sequence[float] | np.ndarray, x0: float) -> np.ndarray:
     """The length of each reach below the release."""
     return np.diff(np.maximum([x0, *ends], x0))
 

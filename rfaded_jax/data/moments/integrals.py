@@ -93,4 +93,4 @@ def _of_step(t: NDArray, share: NDArray) -> dict[str, float]:
 def _percentiles(t: NDArray, share: NDArray, *, noisy: bool = False) -> dict[str, float]:
     # Sorting undoes noise from both sides, where the first crossing would come too early.
     rising = np.sort(share) if noisy else np.maximum.accumulate(share)
-    return {name: np.interp(p, rising, t, left=np.nan) for name, p in PERCENTILES.items()}
+    return {name: float(np.interp(p, rising, t, left=np.nan)) for name, p in PERCENTILES.items()}
