@@ -1,12 +1,14 @@
-"""Programs written for release ff891e2 still run, and give that release's results."""
+"""Programs written for a release still run, and give that release's results."""
 
 import json
 
 import pytest
-from release.pins import EXPECTED, pinned
-from release.programs import PROGRAMS, Shared
+from release.pins import pinned
+from release.programs import Shared
+from release.record import RELEASES
 
-RELEASED = json.loads(EXPECTED.read_text(encoding="utf-8"))
+RELEASED = {release: json.loads(path.read_text(encoding="utf-8")) for release, (_, path) in RELEASES.items()}
+CASES = [(release, name) for release, (own, _) in RELEASES.items() for name in RELEASED[release] | own]
 
 
 @pytest.fixture(scope="module")
@@ -14,13 +16,13 @@ def shared(tmp_path_factory):
     return Shared(tmp_path_factory.mktemp("release"))
 
 
-@pytest.mark.parametrize("name", list(RELEASED | PROGRAMS))
-def test_a_program_gives_the_results_of_the_release(name, shared):
-    pins, changes = pinned(PROGRAMS[name](shared)), []
-    assert pins.keys() == RELEASED[name].keys()
+@pytest.mark.parametrize(("release", "name"), CASES)
+def test_a_program_gives_the_results_of_the_release(release, name, shared):
+    pins, changes, released = pinned(RELEASES[release][0][name](shared)), [], RELEASED[release][name]
+    assert pins.keys() == released.keys()
     for key, pin in pins.items():
         try:
-            pin.check(RELEASED[name][key])
+            pin.check(released[key])
         except AssertionError as error:
             changes.append(f"{key}: {error}")
     assert not changes, "\n".join(changes)
