@@ -25,9 +25,10 @@ from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting, check_points, choose_method
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Accuracy, Exact, Mesh, Resolution, refine
-from rfaded_jax.solvers.exact.reaches import check_reaches, reach_solution
+from rfaded_jax.solvers.exact.reaches import check_reaches
 from rfaded_jax.solvers.exact.solution import transform_solution
 from rfaded_jax.solvers.exact.traced import traced_solution
+from rfaded_jax.solvers.exact.transform import reach_solution
 
 
 def predict(

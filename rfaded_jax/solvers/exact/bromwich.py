@@ -9,6 +9,7 @@ features that the nodes do not resolve.
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import jax
@@ -46,9 +47,9 @@ def sink(params: Params, terms: Terms) -> LaplaceForm | None:
     return (lambda s: jnp.asarray(sum(part(s) for part in sinks))) if sinks else None
 
 
-def _filter(n: int, sharpness: float) -> np.ndarray:
-    """Trapezoid weights that fall to 0 over the last three quarters, as the integral of a Kaiser window."""
-    fall = np.cumsum(np.kaiser(3 * n // 4 + 1, sharpness))
+def _filter(n: int, sharpness: float, share: float = 0.75) -> np.ndarray:
+    """Trapezoid weights that fall to 0 over the last `share` of them, as the integral of a Kaiser window."""
+    fall = np.cumsum(np.kaiser(int(share * n) + 1, sharpness))
     return np.concatenate([[0.5], np.ones(n - fall.size), 1 - fall[:-1] / fall[-1]])
 
 
@@ -85,6 +86,20 @@ def plain_line(t: Scalar, growth: Scalar, n: int, level: int) -> Line:
 def short_line(t: Scalar, growth: Scalar, n: int, periods: float) -> Line:
     """As `plain_line`, with a period of only `periods` times t. Aliases are e^(-10 periods) of the curve."""
     return _line(_bounded(growth, t) + 10 / t, periods * t, n, 0)
+
+
+def fixed_line(spans: np.ndarray, n: int, *, periods: float, damping: float) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes and weights, in NumPy, with a row for each of the `spans` of time. They suit a plan.
+
+    Aliases are e^(-`periods` `damping`) of the curve, and errors grow by e^`damping` over a span.
+    """
+    period = periods * spans[:, None]
+    return damping / spans[:, None] + 2j * np.pi / period * np.arange(n), 2 / period * _short_filter(n)
+
+
+@cache
+def _short_filter(n: int) -> np.ndarray:
+    return _filter(n, 20.0, 0.6)
 
 
 def band(n: int, level: int) -> float:

@@ -53,19 +53,31 @@ def transfer(experiment: Experiment, v: Scalar, *, pulse: bool) -> Transfer:
     return Transfer(w=scale)
 
 
+def spreading(params: Params, v: Scalar, q: Array) -> Scalar:
+    """k_beta, kept just above 0 so that pure advection stays finite."""
+    size = (jnp.abs(q.real) + jnp.abs(q.imag)).max()
+    return params.k_beta + jax.lax.stop_gradient(precision() ** 2 * v**2 / size + tiny())
+
+
 def roots(params: Params, v: Scalar, q: Array) -> tuple[Array, Array]:
     """W, and the rate (W - v) / 2D at which the transform falls with distance; `q` includes the decay."""
-    least = jax.lax.stop_gradient(precision() ** 2 * v**2 / jnp.abs(q).max() + tiny())
-    dispersion = params.k_beta + least
+    dispersion = spreading(params, v, q)
     w = jnp.sqrt(v**2 + 4 * dispersion * q)
     # Each form is free of cancellation on its own side.
     return w, jnp.where(v > 0, 2 * q / (w + jnp.abs(v)), (w - v) / (2 * jnp.where(v > 0, 1.0, dispersion)))
 
 
-def factor(transfer: Transfer, v: Scalar, w: Array) -> Array:
-    """N(W) / W."""
+def falloff(params: Params, transfer: Transfer, v: Scalar, q: Array) -> tuple[Array, Array]:
+    """The transform at the source, N(W) / W, and the rate at which it falls with distance."""
+    w, rate = roots(params, v, q)
     rational = transfer.one / w + transfer.w + transfer.w2 * w
-    return rational if transfer.wall is None else rational + 2 * transfer.wall / (w + v)
+    return rational if transfer.wall is None else rational + 2 * transfer.wall / (w + v), rate
+
+
+def retained(params: Params, terms: Terms, s: Array, q: Array) -> Array:
+    """s times the transform in a medium that is loaded to 1 and has no ends; `q` includes the decay."""
+    lost = sink(params, terms)
+    return 1 - (params.decay if lost is None else params.decay + lost(s)) / q
 
 
 def growth(params: Params, terms: Terms) -> Scalar:
@@ -88,7 +100,7 @@ def invert(
     """A response at x >= 0 and t > 0, or its time integral where `integrated`.
 
     `quantity` is "impulse", "tail" for the integral of that beyond x, or "stored" for the
-    response to the inlet level (q(s) - sink(s)) / (q(s) + decay), which is how a decaying load is flushed.
+    response to the inlet level `retained`, which is how a decaying load is flushed.
     """
     rise = jnp.where(t > params.tau, growth(params, terms), 0.0)
     if terms.delay:
@@ -104,11 +116,10 @@ def invert(
         spiked=not all(term.in_paper for term in terms.memory_terms(params)),
     )
     q = loss(params, terms, s)
-    w, rate = roots(params, v, q)
-    values = factor(transfer, v, w) * jnp.exp(s * t - x * rate)
+    at_source, rate = falloff(params, transfer, v, q)
+    values = at_source * jnp.exp(s * t - x * rate)
     if quantity == "tail":
         values /= rate
     elif quantity == "stored":
-        lost = sink(params, terms)
-        values *= 1 - (params.decay if lost is None else params.decay + lost(s)) / q
+        values *= retained(params, terms, s, q)
     return jnp.sum((weights * jnp.where(integrated, 1 / s, 1.0) * values).real)

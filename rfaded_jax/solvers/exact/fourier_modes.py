@@ -58,7 +58,7 @@ def node_counts(level: int, *, shared: bool = False) -> tuple[int, int]:
     return (48 if shared else 14) * _ORDER << level, doubled(64, level)
 
 
-def _jumps(params: Params, terms: Terms, k: Array) -> Array:
+def jumps(params: Params, terms: Terms, k: Array) -> Array:
     """theta(k) without drift and decay, for k > 0."""
     log_k = jnp.log(k)
     lean = -params.skew * jnp.tan(jnp.pi * (2 - params.beta) / 2)
@@ -117,7 +117,7 @@ def _wavenumbers(
 
     # Panels get equal shares of the phase that the integrand turns through, and of log k.
     probe = first * (last.max() / first) ** np.linspace(0, 1, 64)
-    theta = _jumps(params, terms, probe) - 1j * params.velocity * probe
+    theta = jumps(params, terms, probe) - 1j * params.velocity * probe
     carried = theta.imag * jnp.minimum(time, _FADED / (theta.real + tiny()))
     followed = jnp.abs(theta.imag) * time < 1.2 * turns
     wave = jnp.abs(carried[None, :] + jnp.outer(places, probe)) * followed[None, :]
@@ -153,7 +153,7 @@ def expand(
     fixed, core, at, places, time = jax.lax.stop_gradient((params, width, x, places, t / params.retardation))
     turns = _slowed(params, terms, band(node_counts(level)[1], level), t)
     k, weights = _wavenumbers(fixed, terms, core, places, time, turns, level)
-    jumps, drift = _jumps(params, terms, k), 1j * params.velocity * k
+    spreads, drift = jumps(params, terms, k), 1j * params.velocity * k
     if snapshot is not None:
         k, weights, time, turns = (
             jax.lax.all_gather(each, TIMES)[snapshot.which] for each in (k, weights, time, jnp.asarray(turns))
@@ -174,8 +174,8 @@ def expand(
     # released takes the error of the large part out of it.
     zero_mode = jnp.where(far, released - jnp.sum(weights.real), uniform)
     if reading == "flux":
-        weights = weights * (1 - jumps / drift)
-    return FourierModes(jnp.append(jumps - drift, 0.0), jnp.append(weights, zero_mode))
+        weights = weights * (1 - spreads / drift)
+    return FourierModes(jnp.append(spreads - drift, 0.0), jnp.append(weights, zero_mode))
 
 
 def is_blurred(params: Params, terms: Terms, width: Scalar, x: Array, t: Array) -> Array:
@@ -189,7 +189,7 @@ def is_blurred(params: Params, terms: Terms, width: Scalar, x: Array, t: Array) 
     # The first mode that the filter of the Bromwich line cuts by much, and how damped it is.
     k = frequency / (jnp.abs(travel) + tiny())
     held = memory(params, terms, 1j * frequency / (time * retardation))
-    damping = (_jumps(params, terms, k) + held).real * time + (k * width) ** 2 / 2
+    damping = (jumps(params, terms, k) + held).real * time + (k * width) ** 2 / 2
     return (t > 0) & (damping < 7) & (jnp.abs(x - travel) < jnp.abs(travel) / 2)
 
 
@@ -201,7 +201,7 @@ def growth(params: Params, terms: Terms) -> Scalar:
     time = jnp.where(p.tau > 0, p.tau, 1.0) / p.retardation
     core = spread(p, terms, 0.0, time)
     k = np.geomspace(0.05, 1e4, 96) / (core + jnp.abs(peak_velocity(p, core)) * time)
-    return fastest_growth(p, terms, jnp.append(_jumps(p, terms, k) - 1j * p.velocity * k, 0.0))
+    return fastest_growth(p, terms, jnp.append(jumps(p, terms, k) - 1j * p.velocity * k, 0.0))
 
 
 def amplitudes(theta: Array, q: Array, weights: Array, unit: Scalar, extra: Scalar | None = None) -> Array:

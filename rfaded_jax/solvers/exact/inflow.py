@@ -5,11 +5,12 @@ All points share one Bromwich line, so the curve is transformed once however lon
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params, Terms
-from rfaded_jax.model.tracing import Scalar
+from rfaded_jax.model.tracing import Numbers, Scalar
 from rfaded_jax.solvers.exact import fickian, fourier_modes
 from rfaded_jax.solvers.exact.bromwich import doubled, loss, plain_line
 from rfaded_jax.solvers.exact.quadrature import map_points
@@ -17,14 +18,15 @@ from rfaded_jax.solvers.exact.quadrature import map_points
 _BLOCK = 32
 
 
-def slope_transform(times: Float[Array, " m"], levels: Float[Array, " m"], s: Array) -> Array:
+def slope_transform(times: Float[Numbers, " m"], levels: Float[Numbers, " m"], s: Numbers) -> Numbers:
     """The Laplace transform of the slope of the piecewise-linear curve, at evenly spaced s.
 
     exp(-s t) factors into a coarse and a fine part, which makes the sum a matrix product.
     """
-    bends = jnp.diff(jnp.pad(jnp.diff(levels) / jnp.diff(times), 1))
-    coarse = jnp.exp(-s[::_BLOCK, None] * times[None, :])
-    fine = jnp.exp(-(s[:_BLOCK] - s[0])[None, :] * times[:, None])
+    xp = np if isinstance(s, np.ndarray) else jnp
+    bends = xp.diff(xp.pad(xp.diff(levels) / xp.diff(times), 1))
+    coarse = xp.exp(-s[::_BLOCK, None] * times[None, :])
+    fine = xp.exp(-(s[:_BLOCK] - s[0])[None, :] * times[:, None])
     return ((coarse * bends[None, :]) @ fine).ravel() / s
 
 
@@ -58,8 +60,8 @@ def changes_response(
 
     def side(sign: float) -> tuple[Array, Array]:
         v = fickian.outward(experiment, params, sign)[0]
-        w, rate = fickian.roots(params, v, q)
-        return rate, weights * fickian.factor(fickian.transfer(experiment, v, pulse=False), v, w)
+        at_source, rate = fickian.falloff(params, fickian.transfer(experiment, v, pulse=False), v, q)
+        return rate, weights * at_source
 
     upstream, downstream = side(-1.0), side(1.0)
     nodes = s.size * (1 if terms.fickian else 8 * fourier_modes.node_counts(level)[0])

@@ -2,8 +2,7 @@
 
 In each reach the transform is load + a exp(-rate x) + b exp((rate + v / D) x). The concentration and its flux
 are continuous at the junctions, and with them A D dc/dx, where the cross-section A is Q / v. The ratio of
-that to c is carried upstream from the last reach, which has no end, in decaying exponentials only. The times
-of one station share a Bromwich line, so the reaches are solved once for all of them.
+that to c is carried upstream from the last reach, which has no end, in decaying exponentials only.
 """
 
 from collections.abc import Callable
@@ -15,20 +14,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
-from jaxtyping import Array, Float
+from jaxtyping import Array
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import Experiment, amplitude_of
+from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params, Terms, values_of
 from rfaded_jax.model.reaches import River
 from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
 from rfaded_jax.solvers.exact import fickian
-from rfaded_jax.solvers.exact.bromwich import Line, loss, plain_line, short_line, sink
-from rfaded_jax.solvers.exact.inflow import slope_transform
-from rfaded_jax.solvers.exact.quadrature import precision
-
-_BLOCK = 16
-_NODES_AT_ONCE = 2**19
+from rfaded_jax.solvers.exact.bromwich import loss
 
 
 def check_reaches(experiment: Experiment, params: Params, terms: Terms, *, spatial: bool) -> None:
@@ -63,87 +57,53 @@ class _Reaches(NamedTuple):
     load: Array | None
 
 
-def reach_solution(
-    experiment: Experiment,
-    params: Params,
-    river: River,
-    x: Float[Array, " m"],
-    t: Float[Array, "m n"],
-    *,
-    terms: Terms,
-    level: int,
-) -> Float[Array, "m n"]:
-    """The readings at each of the places `x`, at its own row of times `t`.
+def through_reaches(
+    experiment: Experiment, params: Params, terms: Terms, river: River, x: Scalar, s: Array
+) -> Array:
+    """The transfer to the distance x from the release, for incoming water at 1 or for a load of 1.
 
     Each field of `params` is a scalar, or has an entry for each reach. Upstream of the release, the reach
-    that holds it goes on. `mass` is per cross-section of the first reach.
+    that holds it goes on. Where the incoming water itself is read, that is left out.
     """
-    starts = jnp.maximum(jnp.append(0.0, river.ends[:-1] - experiment.x0), 0.0)
-    diluted = replace(params, decay=params.decay + params.velocity * river.dilution)
-    read = partial(_station, experiment, diluted, terms, starts, jnp.asarray(river.flow), level)
-    rows = x - experiment.x0, t - experiment.onset
-    at_once = max(1, _NODES_AT_ONCE // (_nodes(level) * max(starts.size, 8)))
-    if x.size <= at_once:
-        signal = jax.vmap(read)(*rows)
-    else:
-        signal = jax.lax.map(jax.checkpoint(lambda row: read(*row)), rows, batch_size=at_once)
-    return experiment.background + getattr(experiment, amplitude_of(experiment)) * signal
-
-
-def _nodes(level: int) -> int:
-    return 128 * 3**level
-
-
-def _line(end: Scalar, growth: Scalar, level: int) -> Line:
-    if level < 2 and precision() < 1e-10:
-        return short_line(end, growth, _nodes(level), (1.25, 1.75)[level])
-    return plain_line(end, growth, _nodes(level), level)
-
-
-def _station(
-    experiment: Experiment,
-    params: Params,
-    terms: Terms,
-    starts: Array,
-    flow: Array,
-    level: int,
-    x: Scalar,
-    t: Array,
-) -> Array:
-    """The signal of a source of unit amplitude at x = t = 0."""
-    given = values_of(params)
-    varied = [
-        name for name, value in given.items() if is_traced(value) or jnp.ndim(value) or name == "velocity"
-    ]
-    own = {name: jnp.broadcast_to(jnp.asarray(given[name], float), starts.shape) for name in varied}
-    growth = jax.vmap(lambda one: fickian.growth(replace(params, **one), terms))(own).max()
-    s, weights = _line(jnp.where(t.max() > 0, t.max(), 1.0), growth, level)
-
+    starts = starts_of(experiment, river)
+    shared, own = apart(diluted(params, river), starts.size)
     source = "step" if experiment.source == "inflow" else experiment.source
     kind = Experiment(source, experiment.domain, experiment.inlet, experiment.concentration)
-    shared = {name: value for name, value in given.items() if name not in own}
-    values = _at_nodes(
-        partial(_describe, kind, terms, shared), partial(_transform, kind), own, (starts, flow, x), s
-    )
-    # The load is taken out, as an inversion would round its jump at t = 0.
-    load = (experiment.source == "flush") * (x >= 0)
-    values -= load * ~_is_fed(experiment, x)
-    # A mass that is released further down meets more water.
-    values *= _source(experiment, own["velocity"][0] * flow[jnp.sum(starts <= 0) - 1] / flow[0], s) * weights
-    # exp(s t) factors into a coarse and a fine part, which makes the sum a matrix product.
-    age = jnp.maximum(t, 0.0)[:, None]
-    fine = jnp.exp(age * (s[:_BLOCK] - s[0])[None, :]) @ values.reshape(-1, _BLOCK).T
-    signal = jnp.sum((fine * jnp.exp(age * s[None, ::_BLOCK])).real, axis=1)
-    return jnp.where(t > 0, signal + _fed(experiment, x, t), load)
+    describe, places = partial(_describe, kind, terms, shared), (starts, jnp.asarray(river.flow), x)
+    return _at_nodes(describe, partial(_transform, kind), own, places, s)
+
+
+def starts_of(experiment: Experiment, river: River) -> Array:
+    """How far below the release each reach begins."""
+    return jnp.maximum(jnp.append(0.0, river.ends[:-1] - experiment.x0), 0.0)
+
+
+def diluted(params: Params, river: River) -> Params:
+    """The parameters, with the growth of the discharge as a loss."""
+    return replace(params, decay=params.decay + params.velocity * river.dilution)
+
+
+def apart(params: Params, count: int) -> tuple[dict, dict]:
+    """The fields that are known to hold in all reaches; and the others, with an entry for each."""
+    given = values_of(params)
+    varied = [name for name, v in given.items() if is_traced(v) or jnp.ndim(v) or name == "velocity"]
+    own = {name: jnp.broadcast_to(jnp.asarray(given.pop(name), float), (count,)) for name in varied}
+    return given, own
+
+
+def is_fed(experiment: Experiment, x: Scalar) -> Scalar:
+    """Whether the incoming water itself is read, whose corners an inversion would round."""
+    if experiment.domain == "line":
+        return x < 0
+    return (x <= 0) & ((experiment.inlet == "flux") == (experiment.concentration == "flux"))
 
 
 def _describe(experiment: Experiment, terms: Terms, shared: dict, s: Array, own: dict) -> _Reaches:
     def describe(one: dict) -> _Reaches:
         p = Params(**shared, **one)
-        q, lost = loss(p, terms, s), sink(p, terms)
-        dispersion = p.k_beta + jax.lax.stop_gradient(precision() ** 2 * p.velocity**2 / jnp.abs(s[-1]))
-        rate = 2 * q / (jnp.sqrt(p.velocity**2 + 4 * dispersion * q) + p.velocity)
-        load = 1 - (p.decay + (lost(s) if lost else 0.0)) / q if experiment.source == "flush" else None
+        q = loss(p, terms, s)
+        dispersion, rate = fickian.spreading(p, p.velocity, q), fickian.roots(p, p.velocity, q)[1]
+        load = fickian.retained(p, terms, s, q) if experiment.source == "flush" else None
         return _Reaches(rate, p.velocity / dispersion, dispersion / p.velocity * rate, load)
 
     return jax.vmap(describe)(own)
@@ -178,7 +138,7 @@ def _slopes(describe: Callable, transform: Callable, primals: tuple, tangents: t
 
 
 def _transform(experiment: Experiment, reaches: _Reaches, start: Array, flow: Array, x: Scalar) -> Array:
-    """The reading at x for incoming water at 1, less what `_fed` adds. Each reach begins at its `start`."""
+    """The reading at x for incoming water at 1. Each reach begins at its `start`."""
     flux, count = experiment.concentration == "flux", start.size
     first = jnp.sum(start <= 0) - 1
     here = jnp.maximum(jnp.sum(start < x) - 1, first)
@@ -231,39 +191,6 @@ def _transform(experiment: Experiment, reaches: _Reaches, start: Array, flow: Ar
 
     c = jax.lax.scan(downstream, c, (through, gained))[0]
     if experiment.domain == "column":
-        return jnp.where(_is_fed(experiment, x), 0.0, c)
+        return jnp.where(is_fed(experiment, x), 0.0, c)
     behind = jnp.exp((reaches.rate[first] + peclet[first]) * jnp.minimum(x, 0.0))
     return jnp.where(x < 0, (entering - held) * behind * (-slope if flux else 1.0), c)
-
-
-def _source(experiment: Experiment, velocity: Scalar, s: Array) -> Array:
-    """The transform of the concentration of the incoming water."""
-    if experiment.inflow is not None:
-        clock, levels = map(jnp.asarray, experiment.inflow)
-        return (levels[0] - experiment.background + slope_transform(clock - clock[0], levels, s)) / s
-    if is_exactly(experiment.duration, 0.0):
-        return 1 / velocity if experiment.source == "pulse" else 1 / s
-    lasts = experiment.duration > 0
-    duration = jnp.where(lasts, experiment.duration, 1.0)
-    ended = -jnp.expm1(-s * duration) / s
-    if experiment.source == "step":
-        return jnp.where(lasts, ended, 1 / s)
-    return jnp.where(lasts, ended / duration, 1 - s * experiment.duration / 2) / velocity
-
-
-def _is_fed(experiment: Experiment, x: Scalar) -> Scalar:
-    """Whether the incoming water itself is read, whose corners an inversion would round."""
-    if experiment.domain == "line":
-        return x < 0
-    return (x <= 0) & ((experiment.inlet == "flux") == (experiment.concentration == "flux"))
-
-
-def _fed(experiment: Experiment, x: Scalar, t: Array) -> Array:
-    if experiment.inflow is not None:
-        clock, levels = map(jnp.asarray, experiment.inflow)
-        incoming = jnp.interp(t, clock - clock[0], levels) - experiment.background
-    elif experiment.source == "flush":
-        return jnp.where(_is_fed(experiment, x) | (x < 0), 0.0, 1.0)
-    else:
-        incoming = (experiment.source == "step") * ((experiment.duration == 0) | (t <= experiment.duration))
-    return jnp.where(_is_fed(experiment, x), incoming, 0.0)
