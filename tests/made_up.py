@@ -28,7 +28,7 @@ def result(data=None, *, options=None, estimates=None, **fields):
     data = plume() if data is None else data
     options = Options.of(**{"model": "ade", "noise": "gaussian"} | (options or {}))
     chosen, parameters = free_parameters(data, options), {}
-    for name in chosen.table:
+    for name in chosen.layout:
         value = TRUTH.get(name.partition("[")[0], 0.5)
         parameters[name] = (
             Estimate(value, True, 0.01 * value, (0.98 * value, 1.02 * value))

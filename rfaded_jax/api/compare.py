@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +11,8 @@ from rfaded_jax.api.request import prepare, take
 from rfaded_jax.api.sample import Posterior, after, stated
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting import comparison
-from rfaded_jax.fitting.comparison import options_by_model, rank_by_aicc
-from rfaded_jax.fitting.fit import calibrate
-from rfaded_jax.fitting.search import Progress
+from rfaded_jax.fitting.comparison import fit_alike, options_by_model, rank_by_aicc
+from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.free_parameters import free_parameters
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
@@ -24,12 +22,11 @@ from rfaded_jax.posterior.loo import rank_by_loo, require_pointwise
 from rfaded_jax.posterior.priors import own_priors
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.report.figures.comparison import comparison_figure
-from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.progress import showing_progress
 from rfaded_jax.report.saved.campaign import subfolder
-from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.folder import plain
-from rfaded_jax.report.text.comparison import comparison_document, comparison_record, table_columns
+from rfaded_jax.report.tables import Columns
+from rfaded_jax.report.text.comparison import comparison_document, comparison_record, ranking_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,14 +59,18 @@ class Comparison(comparison.Comparison, Presentable):
         """
         return comparison_figure(self, target)
 
-    def _write_files(self, folder: Path) -> dict[str, Any]:
+    def _tables(self) -> dict[str, Columns]:
+        return {"comparison.csv": ranking_table(self).columns()}
+
+    def _figures(self) -> dict[str, Any]:
+        return {"comparison.png": self.plot}
+
+    def _record(self, folder: Path) -> dict[str, Any]:
         folders = {}
         for place, (name, result) in enumerate(self.results.items(), 1):
             folders[name] = subfolder("models", place, name)
             (folder / folders[name]).mkdir(parents=True)
             result._write(folder / folders[name])
-        write_table(folder / "comparison.csv", table_columns(self))
-        save_figure(self.plot, folder / "comparison.png")
         return comparison_record(self) | {"folders": folders}
 
 
@@ -121,35 +122,37 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
     prior, sampling = asked.pop("prior", None), SamplerOptions(**asked)
     observations, shared, searching = prepare(data, **options)
     requests = options_by_model(shared, models or COMPARED)
-    plans = _with_priors(observations, requests, prior) if loo else {}
-    results: dict[str, Any] = {}
+    priors = _priors(observations, requests, prior) if loo else {}
+    calibrations = {model: set_up(observations, own) for model, own in requests.items()}
+
+    def tell(model: str) -> Progress:
+        return lambda step: show(f"{model}: {step}")
+
+    fits = {model: FitResult._of(fit) for model, fit in fit_alike(calibrations, searching, tell).items()}
+    posteriors: dict[str, Any] = {}
+    for model, own in priors.items():
+        drawn = draw_posterior(
+            fits[model], *after(fits[model], calibrations[model], own), sampling, tell(model)
+        )
+        posteriors[model] = Posterior._of(drawn)
+        if drawn.interrupted:
+            if len(posteriors) < 2:
+                raise KeyboardInterrupt
+            break
+    return posteriors or fits
+
+
+def _priors(observations: Observations, requests: Mapping[str, Options], prior: Any) -> dict[str, dict]:
+    """Each model's priors, checked. A prior applies in the models that leave its parameter free."""
+    each = {model: free_parameters(observations, own) for model, own in requests.items()}
+    free = dict.fromkeys(
+        name for own in each.values() for name in (*own.free, *own.layout.kinds_of(own.free))
+    )
+    priors = {model: own_priors(own, prior, free) for model, own in each.items()}
     for model, own in requests.items():
-
-        def tell(step: str, model: str = model) -> None:
-            show(f"{model}: {step}")
-
-        calibration, prior = plans[model] if loo else (set_up(observations, own), None)
-        results[model] = FitResult._of(calibrate(calibration, searching, tell))
-        if loo:
-            calibration, priors = after(results[model], calibration, prior)
-            results[model] = Posterior._of(
-                draw_posterior(results[model], calibration, priors, sampling, tell)
-            )
-            if results[model].interrupted:
-                if len(results) < 2:
-                    raise KeyboardInterrupt
-                break
-    return results
-
-
-def _with_priors(observations: Observations, requests: Mapping[str, Options], prior: Any) -> dict[str, tuple]:
-    """Each model's calibration and priors. A prior applies in the models that leave its parameter free."""
-    free = {model: free_parameters(observations, own).free for model, own in requests.items()}
-    given = own_priors(tuple(dict.fromkeys(chain(*free.values()))), {}, prior)
-    for own in requests.values():
         require_pointwise(own)
-    priors = {model: {name: given[name] for name in free[model] if name in given} for model in requests}
-    return {model: (stated(observations, requests[model], own)[0], own) for model, own in priors.items()}
+        stated(observations, own, priors[model])
+    return priors
 
 
 def _named_results(data: Any) -> dict[str, Any] | None:

@@ -1,10 +1,7 @@
 """The verb `fit`, and its result."""
 
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import optax
 
 from rfaded_jax.api.forecast import Forecasting
 from rfaded_jax.api.presentable import Presentable
@@ -15,20 +12,21 @@ from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.figures.fit import fit_figure, model_of
 from rfaded_jax.report.figures.profiles import profile_figure
 from rfaded_jax.report.progress import showing_progress
 from rfaded_jax.report.saved.fit import (
     ESTIMATE_FILES,
     SAMPLE_FILES,
+    estimate_tables,
     fit_record,
-    write_estimates,
-    write_samples,
+    sample_tables,
 )
+from rfaded_jax.report.tables import Columns
 from rfaded_jax.report.text.fit import fit_document
 
 if TYPE_CHECKING:
+    import optax
     from matplotlib.figure import Figure
 
 
@@ -78,15 +76,12 @@ class FitResult(fit_result.FitResult, Forecasting, Presentable):
         """
         return profile_figure(self, target)
 
-    def _write_files(self, folder: Path) -> dict[str, Any]:
-        write_samples(self, folder)
-        write_estimates(self, folder)
-        save_figure(self.plot, folder / "fit.png")
-        if self.profiles:
-            save_figure(self.plot_profiles, folder / "profiles.png")
-        if self.options.reaches is not None:
-            save_figure(self.plot_reaches, folder / "reaches.png")
-        return self.to_dict()
+    def _tables(self) -> dict[str, Columns]:
+        return sample_tables(self) | estimate_tables(self)
+
+    def _figures(self) -> dict[str, Any]:
+        figures = {"fit.png": self.plot} | ({"profiles.png": self.plot_profiles} if self.profiles else {})
+        return figures | ({"reaches.png": self.plot_reaches} if self.options.reaches else {})
 
 
 def fit(
@@ -115,7 +110,7 @@ def fit(
     grid: Grid | None = None,
     problem: Problem | Callable[..., Problem] | None = None,
     extra: Mapping[str, float | tuple[float, float, float]] | None = None,
-    optimizer: optax.GradientTransformation | None = None,
+    optimizer: "optax.GradientTransformation | None" = None,
     starts: int | None = None,
     steps: int | None = None,
     profile: bool | None = None,

@@ -15,9 +15,9 @@ from rfaded_jax.fitting import campaign
 from rfaded_jax.fitting.campaign import Job, fit_all
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.report.figures.campaign import campaign_figure
-from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.progress import showing_progress
-from rfaded_jax.report.saved.campaign import campaign_record, write_campaign
+from rfaded_jax.report.saved.campaign import campaign_record, campaign_table, write_fits
+from rfaded_jax.report.tables import Columns
 from rfaded_jax.report.text.campaign import campaign_document
 
 if TYPE_CHECKING:
@@ -50,9 +50,14 @@ class Campaign(campaign.Campaign, Presentable):
         """Draw each curve with its fit, in the figure `target` or a new one; of many, the worst 24."""
         return campaign_figure(self, target)
 
-    def _write_files(self, folder: Path) -> dict[str, Any]:
-        save_figure(self.plot, folder / "campaign.png")
-        return write_campaign(self, folder)
+    def _tables(self) -> dict[str, Columns]:
+        return {"campaign.csv": campaign_table(self).columns()}
+
+    def _figures(self) -> dict[str, Any]:
+        return {"campaign.png": self.plot}
+
+    def _record(self, folder: Path) -> dict[str, Any]:
+        return campaign_record(self) | {"folders": write_fits(self, folder)}
 
 
 def fit_each(data: Any, model: str = "riesz", *, progress: bool = True, **options: Any) -> Campaign:

@@ -1,7 +1,6 @@
 """What fits and posteriors can forecast, and the result that holds a forecast or a validation."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -17,11 +16,11 @@ from rfaded_jax.forecasting.outlook import station_outlook
 from rfaded_jax.model.errors import InputError, require_count, require_level
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.points import finite_numbers
-from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.figures.forecast import forecast_figure
 from rfaded_jax.report.figures.reaches import reach_figure
 from rfaded_jax.report.progress import showing_progress
-from rfaded_jax.report.saved.forecast import FORECAST_FILES, forecast_record, write_forecast
+from rfaded_jax.report.saved.forecast import FORECAST_FILES, forecast_record, forecast_tables
+from rfaded_jax.report.tables import Columns
 from rfaded_jax.report.text.forecast import forecast_document
 
 if TYPE_CHECKING:
@@ -54,10 +53,11 @@ class Forecast(outlook.Forecast, Presentable):
         """Draw each curve with its band and its peak's intervals, in the figure `target` or a new one."""
         return forecast_figure(self, target)
 
-    def _write_files(self, folder: Path) -> dict[str, Any]:
-        write_forecast(self, folder)
-        save_figure(self.plot, folder / "forecast.png")
-        return self.to_dict()
+    def _tables(self) -> dict[str, Columns]:
+        return forecast_tables(self)
+
+    def _figures(self) -> dict[str, Any]:
+        return {"forecast.png": self.plot}
 
 
 class Forecasting:

@@ -1,6 +1,5 @@
 """The verb `moments`, and its result. Nothing here imports JAX."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rfaded_jax.api.presentable import Presentable
@@ -8,9 +7,9 @@ from rfaded_jax.data.moments import result
 from rfaded_jax.data.moments.analysis import analyse
 from rfaded_jax.data.moments.injection import Injection
 from rfaded_jax.data.moments.stations import read_stations
-from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.figures.moments import moments_figure
-from rfaded_jax.report.saved.moments import MOMENT_FILES, moments_record, write_moments
+from rfaded_jax.report.saved.moments import MOMENT_FILES, moments_record, moments_tables
+from rfaded_jax.report.tables import Columns
 from rfaded_jax.report.text.moments import moments_document
 
 if TYPE_CHECKING:
@@ -40,10 +39,11 @@ class Moments(result.Moments, Presentable):
         """Draw each curve with its background and tail, in the matplotlib figure `target` or a new one."""
         return moments_figure(self, target)
 
-    def _write_files(self, folder: Path) -> dict[str, Any]:
-        write_moments(self, folder)
-        save_figure(self.plot, folder / "moments.png")
-        return self.to_dict()
+    def _tables(self) -> dict[str, Columns]:
+        return moments_tables(self)
+
+    def _figures(self) -> dict[str, Any]:
+        return {"moments.png": self.plot}
 
 
 def moments(

@@ -2,12 +2,15 @@
 
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+from rfaded_jax.report.figures.drawing import save_figure
+from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.folder import Directory, write_record, writing
+from rfaded_jax.report.tables import Columns
 from rfaded_jax.report.text.document import WIDTH, Document
 
 
@@ -28,8 +31,16 @@ class Presentable(ABC):
         """The result as strict JSON."""
 
     @abstractmethod
-    def _write_files(self, folder: Path) -> dict[str, Any]:
-        """Write the tables and figures, and return the contents of result.json."""
+    def _tables(self) -> Mapping[str, Columns]:
+        """Its CSV files, by name."""
+
+    @abstractmethod
+    def _figures(self) -> Mapping[str, Callable[..., Any]]:
+        """What draws each of its figures, by the name of the file."""
+
+    def _record(self, folder: Path) -> dict[str, Any]:
+        """The contents of result.json. A result with parts that are no tables writes those here."""
+        return self.to_dict()
 
     def save(self, directory: Directory, *, overwrite: bool = False) -> Path:
         """Save the numbers, the data, the report and the figures in a folder that `load` opens.
@@ -49,7 +60,11 @@ class Presentable(ABC):
 
     def _write(self, folder: Path) -> None:
         (folder / "report.txt").write_text(self._document().text() + "\n", encoding="utf-8")
-        write_record(folder, self._write_files(folder))
+        for name, columns in self._tables().items():
+            write_table(folder / name, columns)
+        for name, draw in self._figures().items():
+            save_figure(draw, folder / name)
+        write_record(folder, self._record(folder))
 
     def __repr__(self) -> str:
         return self._document().text(min(shutil.get_terminal_size((WIDTH, 24)).columns, WIDTH))

@@ -12,7 +12,7 @@ from rfaded_jax.data.moments.amounts import in_own_units
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.data.reading import read_observations
-from rfaded_jax.fitting.fit import SearchOptions
+from rfaded_jax.fitting.search.descent import SearchOptions
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import EXPERIMENT, Options

@@ -13,7 +13,7 @@ from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import prepare
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit import calibrate
-from rfaded_jax.fitting.search import Progress
+from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
@@ -23,11 +23,11 @@ from rfaded_jax.posterior.arviz_export import to_arviz
 from rfaded_jax.posterior.numpyro_model import NumpyroModel
 from rfaded_jax.posterior.priors import Priors, state_priors
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
-from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.figures.posterior import pair_figure, predictive_figure, trace_figure
 from rfaded_jax.report.progress import showing_progress
 from rfaded_jax.report.saved.fit import SAMPLE_FILES
-from rfaded_jax.report.saved.posterior import DRAW_FILES, posterior_record, write_posterior
+from rfaded_jax.report.saved.posterior import DRAW_FILES, posterior_record, posterior_tables, write_draws
+from rfaded_jax.report.tables import Columns
 from rfaded_jax.report.text.posterior import posterior_document
 
 if TYPE_CHECKING:
@@ -104,13 +104,16 @@ class Posterior(posterior.Posterior, Forecasting, Presentable):
         """
         return trace_figure(self, target, names)
 
-    def _write_files(self, folder: Path) -> dict[str, Any]:
-        record = write_posterior(self, folder)
-        for name, draw in (("predictive", self.plot), ("pairs", self.plot_pairs), ("trace", self.plot_trace)):
-            save_figure(draw, folder / f"{name}.png")
-        if self.options.reaches is not None:
-            save_figure(self.plot_reaches, folder / "reaches.png")
-        return record
+    def _tables(self) -> dict[str, Columns]:
+        return posterior_tables(self)
+
+    def _figures(self) -> dict[str, Any]:
+        figures = {"predictive.png": self.plot, "pairs.png": self.plot_pairs, "trace.png": self.plot_trace}
+        return figures | ({"reaches.png": self.plot_reaches} if self.options.reaches else {})
+
+    def _record(self, folder: Path) -> dict[str, Any]:
+        write_draws(self, folder)
+        return self.to_dict()
 
 
 def sample(
@@ -177,7 +180,7 @@ def numpyro_model(
         fit, calibration, priors = _begin(data, model, prior, options, show)
     with jax.enable_x64():
         start = priors.fold(fit.values)[1]
-    return NumpyroModel(calibration, priors, start)
+    return NumpyroModel(calibration.unplanned(priors), priors, start)
 
 
 def stated(observations: Observations, options: Options, prior: Any) -> tuple[Calibration, Priors]:

@@ -16,9 +16,7 @@ from rfaded_jax.model.params import Params
 from rfaded_jax.prediction import simulation
 from rfaded_jax.prediction.predict import predict
 from rfaded_jax.prediction.simulation import run_forward
-from rfaded_jax.report.figures.drawing import save_figure
-from rfaded_jax.report.saved.csv_tables import write_table
-from rfaded_jax.report.saved.fit import write_inflow
+from rfaded_jax.report.saved.fit import inflow_tables
 from rfaded_jax.report.saved.folder import plain
 from rfaded_jax.report.simulation import (
     simulation_columns,
@@ -26,6 +24,7 @@ from rfaded_jax.report.simulation import (
     simulation_figure,
     simulation_record,
 )
+from rfaded_jax.report.tables import Columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,10 +56,13 @@ class Simulation(simulation.Simulation, Presentable):
         """Draw the curves on a linear and on a log axis, in the matplotlib figure `target` or a new one."""
         return simulation_figure(self, target)
 
-    def _write_files(self, folder: Path) -> dict[str, Any]:
-        write_table(folder / "simulation.csv", simulation_columns(self))
-        write_inflow(self.options, folder)
-        save_figure(self.plot, folder / "simulation.png")
+    def _tables(self) -> dict[str, Columns]:
+        return {"simulation.csv": simulation_columns(self), **inflow_tables(self.options)}
+
+    def _figures(self) -> dict[str, Any]:
+        return {"simulation.png": self.plot}
+
+    def _record(self, folder: Path) -> dict[str, Any]:
         return simulation_record(self)
 
 

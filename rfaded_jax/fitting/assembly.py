@@ -5,16 +5,17 @@ from dataclasses import replace
 import jax
 import numpy as np
 
-from rfaded_jax.fitting.accuracy import SMALL_SHIFT
-from rfaded_jax.fitting.advice import curve_warnings
-from rfaded_jax.fitting.descent import Optimum
-from rfaded_jax.fitting.diagnostics import noise_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.advice.curves import curve_warnings
+from rfaded_jax.fitting.advice.parameters import noise_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.advice.zones import zone_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
-from rfaded_jax.fitting.search import covering, handicap, rivals_of
-from rfaded_jax.fitting.uncertainty import analyse, estimates
-from rfaded_jax.fitting.zone_advice import zone_warnings
+from rfaded_jax.fitting.search.descent import Optimum, expand
+from rfaded_jax.fitting.search.multistart import contenders, handicap
+from rfaded_jax.fitting.search.polish import SMALL_SHIFT
+from rfaded_jax.fitting.uncertainty import analyse, covering, estimates
 from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.wording import counted
 from rfaded_jax.prediction.resolution import Accuracy
 
@@ -32,28 +33,28 @@ def assemble_result(
     def sse(optimum: Optimum) -> float:
         return float(np.sum(optimum.point.residuals[seen] ** 2))
 
-    errors = analyse(calibration, best.point)
+    errors = analyse(calibration, best)
     parameters = estimates(calibration, best.point, errors)
     parameters |= {name: replace(parameters[name], interval=p.interval) for name, p in profiles.items()}
     covariance = errors.covariance
-    if not calibration.likelihood.noise.follows_a_curve and calibration.weighting.inflation > 1:
+    if not noise_of(calibration.options).follows_a_curve and calibration.weighting.inflation > 1:
         # Least squares keeps the standard errors that other programs give.
         usual = calibration.weighted(calibration.weighting._replace(inflation=1.0))
-        customary = analyse(usual, usual.linearise_from(*best.point[:3]))
+        customary = analyse(usual, expand(usual, best.point.z, best.defect))
         covariance = customary.covariance
         for name, stderr in zip(customary.names, customary.stderr.tolist(), strict=True):
             parameters[name] = replace(parameters[name], stderr=parameters[name].stderr and stderr)
     rows = [errors.names.index(name) for name in chosen.free]
     # A width or noise level of zero has a variance only in its square, which no matrix can carry.
     carried = np.array(
-        [chosen.table[n].transform != "variance" or parameters[n].value > 0 for n in chosen.free]
+        [chosen.layout[n].row.transform != "variance" or parameters[n].value > 0 for n in chosen.free]
     )
     rivals, handicaps = [], []
-    for other in rivals_of(optima):
+    for other in contenders(optima)[1:]:
         deviance = 2 * (other.point.loss - best.point.loss)
         rivals.append(Rival(calibration.values(other.point.z), sse(other), deviance))
         handicaps.append(handicap(other.point, best.point))
-        parameters = covering(parameters, calibration, other.point, handicaps[-1])
+        parameters = covering(parameters, calibration, other, handicaps[-1])
     fit = FitResult(
         observations=calibration.observations,
         options=calibration.options,
@@ -62,7 +63,7 @@ def assemble_result(
         parameters=parameters,
         covariance=covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
         sse=sse(best),
-        log_likelihood=calibration.restraint(best.point.z)[0] - best.point.loss,
+        log_likelihood=float(-best.point.loss - best.point.log_prior),
         fitted=best.point.model,
         residuals=best.point.standardised,
         shift=accuracy.shift,
@@ -85,7 +86,7 @@ def assemble_result(
         *stalled,
         *curve_warnings(fit),
         *inaccurate,
-        *calibration.forward.growth_warnings(fit.values, latest),
+        *calibration.forward.growth_warnings(fit._arrays, latest),
         *zone_warnings(fit, fit.derived),
         *parameter_warnings(fit, errors),
         *rival_warnings(fit, handicaps, errors.quantile),

@@ -1,19 +1,20 @@
-"""Many curves, each fitted by itself, on all cores."""
+"""Many curves, each fitted by itself: on all cores, or on the backend that joblib is told to use."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.fit import SearchOptions, calibrate
+from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.fitting.search import Progress
+from rfaded_jax.fitting.search.descent import SearchOptions
+from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 
 Job = tuple[Observations, Options, SearchOptions]
 
-_CURVES_PER_WORKER = 8  # Fewer do not repay the start of a process.
+_CURVES_PER_PROCESS = 200  # Fewer do not repay its start.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,9 +34,11 @@ def fit_all(jobs: Mapping[str, Job], failures: Mapping[str, str], progress: Prog
     """Run the jobs. Those that fail join `failures`; if all do, that is an error."""
     import joblib
 
-    workers = max(min(joblib.cpu_count(), len(jobs) // _CURVES_PER_WORKER), 1)
+    # Threads share the compiled programs; a process has to load them, but then waits for no other.
+    prefer = "processes" if len(jobs) >= _CURVES_PER_PROCESS * joblib.cpu_count() else "threads"
+    parallel = joblib.Parallel(-1, prefer=prefer, return_as="generator")
     progress(f"Fitting curve 1 of {len(jobs)}")
-    outcomes = joblib.Parallel(workers, return_as="generator")(map(joblib.delayed(_fit), jobs.values()))
+    outcomes = parallel(map(joblib.delayed(_fit), jobs.values()))
     results, failures = {}, dict(failures)
     for number, (label, outcome) in enumerate(zip(jobs, outcomes, strict=True), 1):
         progress(f"Fitted {number} of {len(jobs)} curves")

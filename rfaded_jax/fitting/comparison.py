@@ -1,6 +1,6 @@
 """Ranking models that were fitted to the same data."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,7 +8,11 @@ import numpy as np
 from scipy.special import softmax
 
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.fitting.search.descent import SearchOptions
+from rfaded_jax.fitting.search.multistart import Progress
+from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.presets import MODELS
@@ -86,6 +90,30 @@ def options_by_model(options: Options, models: Sequence[str]) -> dict[str, Optio
     }
 
 
+def fit_alike(
+    calibrations: Mapping[str, Calibration], searching: SearchOptions, progress: Callable[[str], Progress]
+) -> dict[str, FitResult]:
+    """Fit all models under one set of weights: that of the model which does best under its own.
+
+    A model that chose its own reference curve would be scored on a likelihood that the others never had.
+    """
+    fits = {model: calibrate(each, searching, progress(model)) for model, each in calibrations.items()}
+    best = min(fits, key=lambda model: np.inf if fits[model].aicc is None else fits[model].aicc or 0.0)
+    weighting = fits[best]._weighting._replace(inflation=1.0, settled=True)
+    for model, each in calibrations.items():
+        if not share_weights([fits[best], fits[model]]):
+            fits[model] = calibrate(each.weighted(weighting), searching, progress(model))
+    return fits
+
+
+def share_weights(fits: Iterable[FitResult]) -> bool:
+    """Whether these fits have settled on the same reference curve and the same limit to correlation."""
+    return (
+        len({(np.asarray(w.reference, float).tobytes(), w.most_share) for w in (f._weighting for f in fits)})
+        < 2
+    )
+
+
 def require_same_data(observations: Iterable[Observations]) -> None:
     """Raise unless there are two or more data sets, and all are the same."""
     given = list(observations)
@@ -139,3 +167,5 @@ def residual_warnings(fits: Sequence[FitResult], criterion: str) -> Iterator[str
         )
     if len({fit.options.noise for fit in fits}) > 1:
         yield f"The noise models differ: the {criterion} can be compared, but the sse cannot."
+    elif not share_weights(fits):
+        yield "Each fit chose its own weights, which can shift the order. Give the data, to fit all alike."

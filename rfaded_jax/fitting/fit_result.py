@@ -14,15 +14,16 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.derived import Derived, propagate
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.fitting.profiles import Profile
-from rfaded_jax.fitting.uncertainty import Estimate, degrees_of_freedom, quantile
+from rfaded_jax.fitting.propagation import Errors, degrees_of_freedom, ends
+from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.forecasting.ensemble import DRAWS, Draw, Ensemble
 from rfaded_jax.forecasting.outlook import typical
 from rfaded_jax.likelihood.likelihood import Weighting
 from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_level, tails
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.layout import Layout
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import is_noise, reach_of
 from rfaded_jax.model.params import Params, params_of
 from rfaded_jax.model.reaches import stacked
 from rfaded_jax.prediction.forward import Forward
@@ -73,9 +74,7 @@ class FitResult:
     @cached_property
     def derived(self) -> dict[str, Derived]:
         """Mean velocity, residence time and the like, each with a `value` and a 95% `interval`."""
-        return propagate(
-            self, quantile(degrees_of_freedom(self.free, int(np.sum(~self.observations.censored))))
-        )
+        return propagate(self)
 
     @property
     def inflation(self) -> float:
@@ -108,16 +107,17 @@ class FitResult:
 
         With reaches, a field that differs among them has an entry for each.
         """
-        return params_of(stacked(self._forward.each_reach(self.values)))
+        return params_of(stacked(self._forward.each_reach(self._arrays)))
 
     @property
     def experiment(self) -> Experiment:
         """The fitted release, ready for `predict`."""
-        forward, values = self._forward, self.values
-        if not isinstance(forward.template, Experiment) or len(forward.amplitudes) > 1:
+        forward, values = self._forward, self._arrays
+        if not isinstance(forward.template, Experiment) or np.size(values[str(forward.amplitude)]) > 1:
             raise InputError("This fit has its own Problem, or a mass for each series. Use its predict.")
-        amplitude, *others = SOURCE_PARAMETERS[forward.template.source]
-        named: dict[str, Any] = {amplitude: values[forward.amplitudes[0]]} | {n: values[n] for n in others}
+        named: dict[str, Any] = {
+            kind: np.ravel(values[kind])[0].item() for kind in SOURCE_PARAMETERS[forward.template.source]
+        }
         return replace(forward.template, **named)
 
     @property
@@ -162,45 +162,46 @@ class FitResult:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The model and its band, by linear propagation; in the logarithm where the model is positive."""
         require_level(level)
-        names = tuple(name for name in self.free if not is_noise(name))
-        rows = [self.free.index(name) for name in names]
         with jax.enable_x64():
             gauges = self._ensemble().gauges(x, t, series, check)
-            middle, columns = gauges.linearise(self.values)
-        middle, slopes = middle.ravel(), np.reshape([columns[n] for n in names], (len(names), middle.size)).T
-        error = np.sqrt(np.maximum(np.sum(slopes @ self.covariance[np.ix_(rows, rows)] * slopes, axis=1), 0))
-        freedom = degrees_of_freedom(self.free, int(np.sum(~self.observations.censored)))
-        reach = error * self._understated * quantile(freedom, level)
-        positive = (middle > 1e-12 * reach + 1e-300) & ("background" not in names)
-        ratio = reach / np.where(positive, middle, 1.0)
-        lower = np.where(positive, middle * np.exp(-ratio), middle - reach)
+            middle, by_kind = gauges.linearise(self._arrays)
+        slopes = self._layout.named(by_kind)
+        reach = self._errors.reach(
+            np.reshape([slopes[name] for name in self._errors.names], (-1, middle.size)), level
+        )
+        positive = (middle > 1e-12 * reach + 1e-300) & ("background" not in self.free)
+        lower, upper = np.where(
+            positive, ends(np.where(positive, middle, 1.0), reach, "log"), ends(middle, reach)
+        )
         # Past a factor of e the upper end goes on in a straight line: a model near zero must not blow it up.
-        grown = np.maximum(middle * np.exp(np.minimum(ratio, 1)), math.e * reach)
-        upper = np.where(positive, grown, middle + reach)
+        upper = np.where(positive, np.minimum(upper, math.e * np.maximum(middle, reach)), upper)
         return middle.reshape(gauges.shape), lower.reshape(gauges.shape), upper.reshape(gauges.shape)
 
     def _ensemble(self, count: int = 0) -> Ensemble:
-        """The fitted values with `count` draws of their errors, which follow Student's t."""
-        values, random = self.values, np.random.default_rng(0)
-        names = [name for name in self.free if not is_noise(name)]
-        ensemble = Ensemble(self._forward, self.observations, self.options, values, self.free)
-        if not count:
-            return ensemble
+        """The fitted values with `count` draws of their errors."""
+        layout, values, names = self._layout, self.values, self._errors.names
+        sizes = [values[n] if layout[n].row.lower == 0 < values[n] or layout[n].reach else 0.0 for n in names]
+        errors = (dict(zip(names, row, strict=True)) for row in self._errors.draws(count, np.array(sizes)))
+        return Ensemble.of(
+            self, self._arrays, (Draw(self._arrays, layout.arrays(error, 0.0)) for error in errors)
+        )
+
+    @cached_property
+    def _errors(self) -> Errors:
+        """Those of the model's parameters, with the allowance for correlated residuals."""
+        names = self._layout.modelled(self.free)
         rows = [self.free.index(name) for name in names]
-        spread = np.sqrt(np.diag(self.covariance)[rows]) * self._understated
-        levels, directions = np.linalg.eigh(self.correlation[np.ix_(rows, rows)])
-        root = spread[:, None] * directions * np.sqrt(np.maximum(levels, 0))
-        # First order says nothing of an error larger than a positive value, so errors shrink to that at most.
-        sized = [
-            values[n] if self.options.parameter(n).lower == 0 < values[n] or reach_of(n) else 0 for n in names
-        ]
-        sizes, turns = np.linalg.svd(root / np.array([size or np.inf for size in sized])[:, None])[1:]
-        freedom = min(degrees_of_freedom(self.free, int(np.sum(~self.observations.censored))), 1e9)
-        errors = random.standard_normal((count, len(rows))) / np.hypot(1, sizes) @ turns @ root.T
-        errors *= np.sqrt(freedom / random.chisquare(freedom, (count, 1)))
-        draws = (Draw(values, dict(zip(names, row, strict=True))) for row in errors)
-        return replace(ensemble, draws=tuple(draws))
+        freedom = degrees_of_freedom(self._layout, self.free, int(np.sum(~self.observations.censored)))
+        return Errors(tuple(names), self.covariance[np.ix_(rows, rows)] * self._understated**2, freedom)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout.read(self.parameters, self.options.parameter)
+
+    @cached_property
+    def _arrays(self) -> dict[str, Any]:
+        return self._layout.arrays(self.values)
 
     @cached_property
     def _forward(self) -> Forward:
-        return Forward.of(self.options, self.parameters, self.resolution)
+        return Forward.of(self.options, self._layout, self.resolution)

@@ -1,21 +1,22 @@
 """Profile likelihoods: the best fit with one parameter held, as that parameter moves."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.fitting.descent import Keeps, descend
-from rfaded_jax.fitting.search import Progress
-from rfaded_jax.fitting.starts import classical_guess, rescaled
+from rfaded_jax.fitting.reweighting import Keeps
+from rfaded_jax.fitting.search.descent import Optimum, SearchOptions, descend
+from rfaded_jax.fitting.search.multistart import Progress
+from rfaded_jax.fitting.search.polish import polish
+from rfaded_jax.fitting.search.starts import first_guess
 from rfaded_jax.fitting.uncertainty import Uncertainty, analyse
-from rfaded_jax.likelihood.calibration import Calibration, Linearisation
-from rfaded_jax.model.parameters import is_noise, scope_of
+from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.objective import Expansion
 from rfaded_jax.prediction.resolution import Mesh
 
+_WALK, _ENOUGH = SearchOptions(steps=100), 2e-3
 _MOST_POINTS = 16
 
 
@@ -43,71 +44,78 @@ def misleads(interval: tuple[float, float], value: float, reach: float) -> bool:
 
 
 def trace_profiles(
-    calibration: Calibration, best: Linearisation, every: bool | None, keeps: Keeps, progress: Progress
-) -> tuple[dict[str, Profile], dict[str, float] | None]:
+    calibration: Calibration, optimum: Optimum, every: bool | None, keeps: Keeps, progress: Progress
+) -> tuple[dict[str, Profile], np.ndarray | None]:
     """The profiles, or else a better point that was met on the way.
 
     `every` asks for all or none. By default, where it is cheap, the loose parameters are traced. If
     that shows the misfit to be no parabola, so are the others, whose errors lean on theirs.
     """
+    best = optimum.point
     if every is False or not (every or _is_cheap(calibration, best)):
         return {}, None
     values = calibration.values(best.z)
-    errors = analyse(calibration, best)
-    modelled = [i for i, name in enumerate(errors.names) if not is_noise(name)]
+    errors = analyse(calibration, optimum)
+    modelled = np.flatnonzero(calibration.modelled).tolist()
     doubt = bool((~errors.determined | (errors.looseness >= 1))[modelled].any())
-    restart = partial(rescaled, z=classical_guess(calibration)) if doubt else None
+    restart = first_guess(calibration, {}) if doubt else None
 
     def is_loose(i: int) -> bool:
-        return errors.looseness[i] > 0.2 and calibration.forward.shapes_signal(errors.names[i])
+        return errors.looseness[i] > 0.2 and calibration.forward.shapes_signal(
+            calibration.layout[errors.names[i]].kind
+        )
 
     profiles = {}
     for i in sorted(modelled, key=lambda i: not is_loose(i)):
         name = errors.names[i]
         # There can be hundreds of masses, one for each series.
-        if errors.determined[i] and (every or is_loose(i) or (doubt and scope_of(name) is None)):
+        if errors.determined[i] and (
+            every or is_loose(i) or (doubt and calibration.layout[name].axis != "series")
+        ):
             progress(f"Tracing the profile likelihood of {name}")
-            profiles[name], better = trace_profile(calibration, best, errors, name, keeps, restart)
+            profiles[name], better = trace_profile(calibration, optimum, errors, name, keeps, restart)
             if better is not None:
                 return {}, better
             doubt |= misleads(profiles[name].interval, values[name], errors.quantile * errors.stderr[i])
     return {name: profiles[name] for name in errors.names if name in profiles}, None
 
 
-def _is_cheap(calibration: Calibration, best: Linearisation) -> bool:
+def _is_cheap(calibration: Calibration, best: Expansion) -> bool:
     resolution, box = calibration.forward.resolution, calibration.coordinates
     # A mass that has run to the end of the search would bound every profile in place of the data.
-    if any(best.z[i] >= box.upper[i] for i, kind in enumerate(box.transforms) if kind == "log"):
+    if np.any((best.z >= box.upper) & calibration.marks(lambda entry: entry.row.transform == "log")):
         return False
     if isinstance(resolution, Mesh):
         # A profile leaves the values that a window on the open line was checked for.
         return resolution.window is None and resolution.grid.nx * resolution.grid.nt <= 2**15
     most = 200 if calibration.costly else 2000
-    return len(calibration.observations) <= most and len(calibration.plume.reaches) < 2
+    return len(calibration.observations) <= most and len(calibration.options.reaches or ()) < 2
 
 
 def trace_profile(
     calibration: Calibration,
-    best: Linearisation,
+    optimum: Optimum,
     errors: Uncertainty,
     name: str,
     keeps: Keeps,
-    restart: Callable[[Calibration], Linearisation] | None,
-) -> tuple[Profile, dict[str, float] | None]:
+    restart: np.ndarray | None,
+) -> tuple[Profile, np.ndarray | None]:
     """Walk out to both sides of the optimum. Also gives a better point, if one is met on the way.
 
     Far out on a ridge the misfit is too flat for a descent to find the way back, and the walk would
-    end too soon. `restart` gives a fresh start, from which each end is then tried again.
+    end too soon. `restart` is a fresh start, from which each end is then tried again.
     """
+    best, box, (kind, parameter, *_) = optimum.point, calibration.coordinates, calibration.layout[name]
     i, centre = errors.names.index(name), calibration.values(best.z)[name]
-    parameter = calibration.parameters.table[name]
+    # The plan's defect changes slowly, but its slopes would mislead on a long walk.
+    defect = optimum.defect._replace(slopes=0 * optimum.defect.slopes)
     # With a fitted noise level this is the F test of least squares.
     threshold, n = errors.quantile**2, calibration.detected
     if errors.inflation[i] > 1 + 1e-9:
         threshold = n * math.log1p(threshold * errors.inflation[i] / n)
 
     in_logs = parameter.transform == "log"
-    unit = float(calibration.coordinates.scales.frame(name, calibration.values(best.z))[1])
+    unit = float(np.max(box.scales.frame(kind, box.values(best.z))[1]))
     if parameter.prior[0] == "Uniform":
         walls, longest = parameter.prior[1:], 0.15
     elif in_logs:
@@ -130,11 +138,14 @@ def trace_profile(
             trial = max(position - step, wall) if side < 0 else min(position + step, wall)
             held = calibration.holding(name, natural(trial))
             moved = abs(trial - position)
-            guess = np.clip(z + trend * moved, held.coordinates.lower, held.coordinates.upper)
-            found = descend(held, held.linearise(guess), steps=40, enough=2e-3).point
+            found = polish(
+                held, descend(held, z + trend * moved, _WALK, _ENOUGH, defect=defect), _WALK, _ENOUGH
+            ).point
             if restart is not None and 2 * (found.loss - best.loss) > threshold:
-                fresh = descend(held, restart(held), steps=100, enough=2e-3).point
-                if fresh.loss < found.loss - 0.1 and held.ordered(fresh) is fresh:
+                again = descend(held, restart[None], _WALK, _ENOUGH, defect=defect)
+                fresh = polish(held, again, _WALK, _ENOUGH).point if again.point.loss < found.loss else found
+                reached = box.locate(held.coordinates.values(fresh.z))
+                if fresh.loss < found.loss - 0.1 and box.ordered(reached) is reached:
                     found, z = fresh, fresh.z
                     # The points so far on this side may have been stuck too.
                     lost = 2 * (fresh.loss - best.loss)
@@ -142,7 +153,7 @@ def trace_profile(
             deviance = 2 * (found.loss - best.loss)
             new_root = math.sqrt(max(deviance, 0.0))
             if found.loss < lowest and keeps(found):
-                lowest, better = found.loss, held.values(found.z)
+                lowest, better = found.loss, box.locate(held.coordinates.values(found.z))
             if new_root > root + 1.5 and moved > 0.02 * first:
                 step = moved / 3
                 continue

@@ -13,16 +13,21 @@ from typing import Any
 import numpy as np
 
 from rfaded_jax.data.groups import group_rows
-from rfaded_jax.fitting.descent import Keeps, Optima, pinned
 from rfaded_jax.fitting.goodness import SYSTEMATIC
-from rfaded_jax.fitting.search import contenders, distinct
+from rfaded_jax.fitting.search.descent import Optimum, SearchOptions, descend, expand, pinned
+from rfaded_jax.fitting.search.multistart import Optima, contenders, distinct
+from rfaded_jax.fitting.search.polish import with_signal
 from rfaded_jax.likelihood.autocorrelation import variance_inflation
-from rfaded_jax.likelihood.calibration import Calibration, Linearisation
+from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.likelihood import Weighting, chain_of
-from rfaded_jax.model.parameters import is_noise
+from rfaded_jax.likelihood.noise import noise_of
+from rfaded_jax.likelihood.objective import Expansion
 
-Carry = Callable[[Calibration, Optima], Optima]
-"""Takes optima over to a changed calibration."""
+Keeps = Callable[[Expansion], bool]
+"""Says whether the curve at a point keeps the peak of the data."""
+
+Explore = Callable[[Calibration, Optima], Optima]
+"""Adds, to the known optima, those that other starts reach."""
 
 _ROUNDS = 12
 _SETTLED = 0.03  # The change in the log of any weight at which reweighting ends.
@@ -34,13 +39,58 @@ _MOST_LOSS = 0.1  # Of efficiency.
 _CLEAR = 25.0  # The log-likelihood by which a curve that is plain to see must stay ahead of none at all.
 
 
-def plainly_weighted(calibration: Calibration) -> Calibration:
-    """With noise of one size throughout, if its size would follow a curve, and without correlation."""
+def settle_weights(
+    calibration: Calibration,
+    known: Optima,
+    searching: SearchOptions,
+    explore: Explore | None,
+    scouts: Optima | None = None,
+) -> tuple[Calibration, Keeps, Optima, Optima]:
+    """The weighted calibration, the test of a curve, and the optima under plain weights and under its own.
+
+    Plain weights hardly see the tails, so the best optimum for those may lie elsewhere. `explore` looks for
+    it; without that, only the `known` optima and the `scouts` are carried over.
+    """
+
+    def look(at: Calibration, found: Optima, others: Optima) -> Optima:
+        found = distinct(at, [*found, *_carry(at, others, searching)])
+        return found if explore is None else explore(at, found)
+
+    if calibration.weighting.settled:
+        return calibration, lambda _: True, (optima := look(calibration, [], known)), optima
     data = calibration.observations
-    follows = calibration.likelihood.noise.follows_a_curve and data.sigma is None
-    return calibration.weighted(
+    follows = noise_of(calibration.options).follows_a_curve and data.sigma is None
+    calibration = calibration.weighted(
         Weighting(_by_station(calibration, np.abs(data.c), np.max) if follows else None, 0.0)
     )
+    plain = optima = look(calibration, [], known)
+    keeps = keeps_the_peak(calibration, plain[0].point)
+    if follows:
+        calibration, optima = _follow(calibration, plain, keeps, searching) or _hold(
+            calibration, plain, keeps, searching
+        )
+        if np.ptp(np.log(optima[0].point.scale)) > math.log(2):
+            best = optima[0]
+            optima = [each for each in look(calibration, optima, scouts or []) if keeps(each.point)] or optima
+            if optima[0].point.loss < best.point.loss - 1:
+                calibration, optima = _follow(calibration, optima, keeps, searching) or (calibration, optima)
+    if "correlation_share" in calibration.coordinates.kinds:
+        clear = min(_CLEAR, _lead(calibration, optima[0]) / 2)
+        for share in _SHARES:
+            trial = calibration.weighted(calibration.weighting._replace(most_share=share))
+            found = _carry(trial, contenders(optima), searching)
+            if keeps(found[0].point) and _lead(trial, found[0]) >= clear:
+                return trial, keeps, plain, [each for each in found if keeps(each.point)]
+    return calibration, keeps, plain, optima
+
+
+def _carry(calibration: Calibration, optima: Optima, searching: SearchOptions) -> Optima:
+    """Take optima over to other weights. A broad stretch that is no optimum stays where it is."""
+    found = [
+        descend(calibration, each.point.z[None], searching, steps=None if each.converged or not place else 0)
+        for place, each in enumerate(optima)
+    ]
+    return distinct(calibration, found)
 
 
 def _by_station(
@@ -54,20 +104,20 @@ def _by_station(
     return sizes
 
 
-def keeps_the_peak(calibration: Calibration, plain: Linearisation) -> Keeps:
+def keeps_the_peak(calibration: Calibration, plain: Expansion) -> Keeps:
     """The test of a curve: it stays near the `plain` one, or else it is a good fit in its own right.
 
     Reaches are there to follow every station, so with them no station's misfit may grow by much either.
     """
     data = calibration.observations
     seen, height = ~data.censored, _by_station(calibration, data.c, np.ptp)
-    c, (order, gap) = (data.c / height)[seen], chain_of(data.select(seen))[0]
+    c, (order, gap) = (data.c / height)[seen], chain_of(data if seen.all() else data.select(seen))[0]
     total, least = np.sum((c - c.mean()) ** 2), np.sum(((plain.model / height)[seen] - c) ** 2)
 
     stations = group_rows(data.x[seen][order]).values() if calibration.options.reaches else ()
     before = ((plain.model / height)[seen] - c)[order]
 
-    def keeps(point: Linearisation) -> bool:
+    def keeps(point: Expansion) -> bool:
         residuals = ((point.model / height)[seen] - c)[order]
         for own, first in ((residuals[rows], before[rows]) for rows in stations):
             if own @ own > _WORSE * max(first @ first, np.sum(np.diff(own) ** 2) / 2, 1e-6 * own.size):
@@ -82,63 +132,36 @@ def keeps_the_peak(calibration: Calibration, plain: Linearisation) -> Keeps:
     return keeps
 
 
-def reweight(
-    plain: Calibration, optima: Optima, keeps: Keeps, carry: Carry, explore: Carry
-) -> tuple[Calibration, Optima]:
-    """From the optima under plain weights to those under the fit's own.
-
-    `explore` adds the optima that other starts reach. Plain weights hardly see the tails, so the
-    best one for those may lie elsewhere.
-    """
-    calibration = plain
-    if plain.weighting.reference is not None:
-        calibration, optima = _follow(plain, optima, keeps, carry) or _hold(plain, optima, keeps, carry)
-        if np.ptp(np.log(optima[0].point.scale)) > math.log(2):
-            best = optima[0]
-            optima = [each for each in explore(calibration, optima) if keeps(each.point)] or optima
-            if optima[0].point.loss < best.point.loss - 1:
-                calibration, optima = _follow(calibration, optima, keeps, carry) or (calibration, optima)
-    if "correlation_share" not in plain.coordinates.names:
-        return calibration, optima
-    clear = min(_CLEAR, _lead(calibration, optima[0].point) / 2)
-    for share in _SHARES:
-        trial = calibration.weighted(calibration.weighting._replace(most_share=share))
-        found = carry(trial, contenders(optima))
-        if keeps(found[0].point) and _lead(trial, found[0].point) >= clear:
-            return trial, [each for each in found if keeps(each.point)]
-    return calibration, optima
-
-
-def _lead(calibration: Calibration, point: Linearisation) -> float:
+def _lead(calibration: Calibration, optimum: Optimum) -> float:
     """The log-likelihood that the curve has over the background alone."""
-    return calibration.linearise_from(point.z, 0 * point.signal, point.slopes).loss - point.loss
+    return with_signal(calibration, optimum, 0 * optimum.point.signal).point.loss - optimum.point.loss
 
 
 def _follow(
-    calibration: Calibration, optima: Optima, keeps: Keeps, carry: Carry
+    calibration: Calibration, optima: Optima, keeps: Keeps, searching: SearchOptions
 ) -> tuple[Calibration, Optima] | None:
     """Make the fitted curve the reference until the two agree. None if that loses the peak."""
-    moving = optima[:1]
+    moving, noise = optima[:1], noise_of(calibration.options)
     for _ in range(_ROUNDS):
         calibration = _about(calibration, moving[0].point.model)
-        moving = carry(calibration, moving)
-        point = moving[0].point
-        if not keeps(point):
+        moving = _carry(calibration, moving, searching)
+        if not keeps(point := moving[0].point):
             return None
-        change = np.log(_about(calibration, point.model).linearise_from(*point[:3]).scale / point.scale)
+        change = np.log(noise.scale(calibration.coordinates.values(point.z), point.model) / point.scale)
         if np.abs(change).max() < _SETTLED or not moving[0].converged:
             break
-    return calibration, [
-        each for each in carry(calibration, [*moving, *contenders(optima)[1:]]) if keeps(each.point)
-    ] or moving
+    carried = _carry(calibration, [*moving, *contenders(optima)[1:]], searching)
+    return calibration, [each for each in carried if keeps(each.point)] or moving
 
 
-def _hold(plain: Calibration, optima: Optima, keeps: Keeps, carry: Carry) -> tuple[Calibration, Optima]:
+def _hold(
+    plain: Calibration, optima: Optima, keeps: Keeps, searching: SearchOptions
+) -> tuple[Calibration, Optima]:
     """Keep the plain curve for the reference, and raise its tails until the peak is kept."""
     curve = optima[0].point.model
     for floor in (0.0, *_FLOORS):
         calibration = _about(plain, np.hypot(curve, floor * _by_station(plain, np.abs(curve), np.max)))
-        if keeps((found := carry(calibration, optima[:1]))[0].point):
+        if keeps((found := _carry(calibration, optima[:1], searching))[0].point):
             return calibration, found
     return plain, optima
 
@@ -149,25 +172,28 @@ def _about(calibration: Calibration, reference: np.ndarray) -> Calibration:
 
 def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Calibration, Optima]:
     """Discount the likelihood by what the correlation of the residuals at the best optimum calls for."""
-    best, data, nu = optima[0].point, calibration.observations, calibration.likelihood.student_t
+    best, data, nu = optima[0].point, calibration.observations, calibration.options.student_t
     if np.abs(best.model - data.c).max() <= 1e-6 * np.abs(data.c).max():
         return calibration, optima
-    order, gap = chain_of(data.select(~data.censored))[0]
+    order, gap = chain_of(data.select(~data.censored) if data.censored.any() else data)[0]
     rows = np.flatnonzero(~data.censored)[order]
-    modelled = ~pinned(calibration, best) & [not is_noise(name) for name in calibration.coordinates.names]
+    modelled = calibration.modelled & ~pinned(
+        best, calibration.coordinates.lower, calibration.coordinates.upper
+    )
     pulls = best.standardised if nu is None else best.standardised / (1 + best.standardised**2 / nu)
-    excess = best.model - calibration.values(best.z)["background"]
-    signal = excess * np.asarray(calibration.likelihood.noise.stretch(data.c)) / best.scale
+    excess = best.model - calibration.coordinates.values(best.z)["background"]
+    signal = excess * np.asarray(noise_of(calibration.options).stretch(data.c)) / best.scale
     # Noise that the user has declared is overruled only on strong evidence.
     evidence = 7.0 if calibration.weighting.reference is None else 3.0
-    design = best.design[np.ix_(rows, modelled)]
+    design = best.design[np.ix_(modelled, rows)].T
     inflation = variance_inflation(pulls[rows], design, signal[rows], _alike(np.asarray(gap)), evidence)
-    if inflation > 1 and excess @ excess > 2 * np.sum((best.model - data.c) ** 2):
-        inflation = min(inflation, max(_lead(calibration, best) / _CLEAR, 1.0))
+    if inflation == 1:
+        return calibration, optima
+    if excess @ excess > 2 * np.sum((best.model - data.c) ** 2):
+        inflation = min(inflation, max(_lead(calibration, optima[0]) / _CLEAR, 1.0))
     calibration = calibration.weighted(calibration.weighting._replace(inflation=inflation), best.model)
-    return calibration, distinct(
-        calibration, [each._replace(point=calibration.linearise_from(*each.point[:3])) for each in optima]
-    )
+    tempered = [each._replace(point=expand(calibration, each.point.z, each.defect).point) for each in optima]
+    return calibration, distinct(calibration, tempered)
 
 
 def _alike(gap: np.ndarray) -> np.ndarray:

@@ -1,15 +1,17 @@
 """Standard errors and intervals from the curvature at an optimum."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from jaxtyping import Float
-from scipy.special import stdtrit
 
-from rfaded_jax.fitting.descent import pinned
-from rfaded_jax.likelihood.calibration import Calibration, Linearisation
-from rfaded_jax.model.parameters import Parameter, is_noise, role_of
+from rfaded_jax.fitting.propagation import degrees_of_freedom, ends, quantile
+from rfaded_jax.fitting.search.descent import Optimum, expand, newton_step, pinned
+from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.objective import Expansion
+from rfaded_jax.model.parameters import Parameter
 
 _RIDGE = 1e-12
 
@@ -54,74 +56,76 @@ class Uncertainty:
     inflation: Float[np.ndarray, " p"]
     quantile: float
 
-    @property
+    @cached_property
     def stderr(self) -> Float[np.ndarray, " p"]:
         """The square roots of the variances."""
         return np.sqrt(np.diag(self.covariance))
 
 
-def degrees_of_freedom(free: tuple[str, ...], detected: int) -> float:
-    """n - p where the noise level is fitted; infinite where it is known."""
-    fitted = any(role_of(name) == "noise" for name in free)
-    return detected - sum(not is_noise(name) for name in free) if fitted else math.inf
-
-
-def quantile(freedom: float, level: float = 0.95) -> float:
-    """Student's t, for a two-sided interval."""
-    return float(stdtrit(min(freedom, 1e9), (1 + level) / 2))
-
-
-def analyse(calibration: Calibration, point: Linearisation) -> Uncertainty:
+def analyse(calibration: Calibration, optimum: Optimum) -> Uncertainty:
     """Invert Fisher's information, as least squares does.
 
     A parameter that is pushed against a limit with slope g stays within about 1 / g of it. That
-    is added to its curvature, so it widens the others' errors by what it can really move.
+    is added to its curvature, so it widens the others' errors by what it can really move. In a river the
+    priors' widths bound the errors, even where they are flat.
     """
-    box, jacobian, detected = calibration.coordinates, point.jacobian, calibration.detected
-    freedom = degrees_of_freedom(box.names, detected)
-    walls = np.diag(np.where(pinned(calibration, point), point.gradient**2, 0.0))
-    if calibration.likelihood.chain is None:
+    box, point, names, detected = (
+        calibration.coordinates,
+        optimum.point,
+        calibration.names,
+        calibration.detected,
+    )
+    freedom, jacobian = degrees_of_freedom(calibration.layout, names, detected), point.jacobian
+    walls = np.diag(
+        pinned(point, box.lower, box.upper) * point.gradient**2 + box.flat(point.z) * box.firmness
+    )
+    if not calibration.options.correlated:
         curvature = (point.curvature + walls) * (freedom / detected if math.isfinite(freedom) else 1.0)
     else:
-        curvature = _restricted(calibration, point).curvature + walls
+        curvature = _restricted(calibration, optimum).curvature + walls
     inner, firmer = (_invert(curvature, ridge) for ridge in (_RIDGE, 100 * _RIDGE))
     inflation = np.diag(inner) / np.diag(_invert(point.curvature + walls, _RIDGE))
     covariance = jacobian @ inner @ jacobian.T
     # A variance that comes from the ridge, and not from the data, changes with the ridge.
     determined = np.diag(covariance) < 1.5 * np.diag(jacobian @ firmer @ jacobian.T)
-    rows = [calibration.parameters.table[name] for name in box.names]
+    rows = [calibration.layout[name].row for name in names]
     looseness = list(map(_looseness, rows, point.z, np.sqrt(np.diag(inner))))
-    return Uncertainty(box.names, covariance, determined, np.array(looseness), inflation, quantile(freedom))
+    return Uncertainty(names, covariance, determined, np.array(looseness), inflation, quantile(freedom))
 
 
-def _restricted(calibration: Calibration, point: Linearisation) -> Linearisation:
-    """The point with its noise parameters estimated by restricted maximum likelihood.
+def _restricted(calibration: Calibration, optimum: Optimum) -> Expansion:
+    """The point with its noise parameters estimated by restricted maximum likelihood, in Newton steps.
 
     A fitted curve absorbs some of the noise. For independent residuals the factor n / (n - p) makes
     up for that; correlated ones lose far more, and in their range as well as their size.
     """
-    from scipy.optimize import minimize
-
-    box = calibration.coordinates
-    noise = np.array([is_noise(name) for name in box.names])
-    modelled = ~noise & ~pinned(calibration, point)
-
-    def at(levels: np.ndarray) -> Linearisation:
-        z = point.z.copy()
-        z[noise] = levels
-        return calibration.linearise_from(z, point.signal, point.slopes)
-
-    def loss(levels: np.ndarray) -> float:
-        moved = at(levels)
-        block = moved.curvature[np.ix_(modelled, modelled)]
-        return moved.loss + np.linalg.slogdet(block + np.diag(1e-6 * np.diag(block) + 0.01))[1] / 2
-
-    if not noise.any():
-        return point
+    box, start, noise = calibration.coordinates, optimum.point, ~calibration.modelled
+    modelled = calibration.modelled & ~pinned(start, box.lower, box.upper)
     # A few factors of e bound the search: with little data the range can run off to infinity.
-    ends = np.maximum(box.lower, point.z - 4)[noise], np.minimum(box.upper, point.z + 4)[noise]
-    found = minimize(loss, point.z[noise], method="SLSQP", bounds=np.transpose(ends), options={"eps": 1e-6})
-    return at(found.x) if found.fun <= loss(point.z[noise]) else point
+    lower, upper = np.maximum(box.lower, start.z - 4), np.minimum(box.upper, start.z + 4)
+
+    def at(z: np.ndarray) -> tuple[float, Expansion]:
+        point = expand(calibration, np.clip(z, lower, upper), optimum.defect).point
+        block = point.curvature[np.ix_(modelled, modelled)]
+        return point.loss + np.linalg.slogdet(block + np.diag(1e-6 * np.diag(block) + 0.01))[1] / 2, point
+
+    (loss, point), share = at(start.z), 1.0
+    for _ in range(30):
+        shifts = np.diag(np.where(point.z + 1e-6 < upper, 1e-6, -1e-6))
+        slopes = np.array(
+            [
+                (at(point.z + d)[0] - loss) / d.sum() if own else 0.0
+                for d, own in zip(shifts, noise, strict=True)
+            ]
+        )
+        step = newton_step(
+            point.curvature, slopes, noise & ~pinned(point._replace(gradient=slopes), lower, upper)
+        )
+        if not -share * step @ slopes > 1e-4:
+            break
+        trial = at(point.z + np.clip(share * step, -1.0, 1.0))
+        (loss, point), share = (trial, min(2 * share, 1.0)) if trial[0] < loss else ((loss, point), share / 4)
+    return point
 
 
 def _invert(curvature: np.ndarray, ridge: float) -> np.ndarray:
@@ -141,27 +145,38 @@ def _looseness(parameter: Parameter, z: float, error: float) -> float:
     return relative if parameter.transform == "variance" else 2 * relative
 
 
-def estimates(calibration: Calibration, point: Linearisation, errors: Uncertainty) -> dict[str, Estimate]:
+def estimates(calibration: Calibration, point: Expansion, errors: Uncertainty) -> dict[str, Estimate]:
     """Every parameter's value, with the errors of the free ones."""
     box, values = calibration.coordinates, calibration.values(point.z)
-    result = {name: Estimate(values[name], free=False) for name in calibration.parameters.table}
-    for i, name in enumerate(box.names):
-        parameter, value, error = calibration.parameters.table[name], values[name], float(errors.stderr[i])
+    result = {name: Estimate(values[name], free=False) for name in calibration.layout}
+    for i, name in enumerate(errors.names):
+        parameter, value, error = calibration.layout[name].row, values[name], float(errors.stderr[i])
         limit = "lower" if point.z[i] <= box.lower[i] else "upper" if point.z[i] >= box.upper[i] else None
-        interval = _interval(parameter, value, errors.quantile * error) if errors.determined[i] else None
+        lower, upper = map(float, ends(value, errors.quantile * error, parameter.transform))
+        interval = (
+            (max(lower, parameter.lower), min(upper, parameter.upper)) if errors.determined[i] else None
+        )
         if parameter.transform == "variance" and point.z[i] == 0:
             value = 0.0
         result[name] = Estimate(value, True, error if interval and not limit else None, interval, limit)
     return result
 
 
-def _interval(parameter: Parameter, value: float, reach: float) -> tuple[float, float]:
-    """Symmetric in the logarithm for a positive parameter, and cut to the range for the others."""
-    if parameter.transform == "linear":
-        return max(value - reach, parameter.lower), min(value + reach, parameter.upper)
-    if parameter.transform == "log" or reach < 0.5 * value:
-        factor = math.exp(reach / value) if reach < 30 * value else math.inf
-        return value / factor, value * factor
-    if parameter.transform == "variance":
-        return math.sqrt(max(value * (value - 2 * reach), 0.0)), math.sqrt(value * (value + 2 * reach))
-    return max(value - reach, 0.0), value + reach
+def covering(
+    parameters: dict[str, Estimate], calibration: Calibration, rival: Optimum, behind: float
+) -> dict[str, Estimate]:
+    """Widen the intervals to what passes the 95% test near a `rival` with the handicap `behind`."""
+    errors = analyse(calibration, rival)
+    room = errors.quantile**2 - 2 * max(behind, 0.0)
+    if room <= 0:
+        return parameters
+    theirs, widened = (
+        estimates(calibration, rival.point, replace(errors, quantile=math.sqrt(room))),
+        dict(parameters),
+    )
+    for name, own in parameters.items():
+        if own.interval is not None:
+            row = calibration.layout[name].row
+            lower, upper = theirs[name].interval or (row.lower, row.upper)
+            widened[name] = replace(own, interval=(min(own.interval[0], lower), max(own.interval[1], upper)))
+    return widened

@@ -8,15 +8,16 @@ from scipy.special import bdtr
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.fit import SearchOptions, calibrate
+from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Series, goodness_of, top_of
-from rfaded_jax.fitting.search import Progress
+from rfaded_jax.fitting.search.descent import SearchOptions
+from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.forecasting.outlook import Forecast, Outlook, snapshot_outlook, station_outlook, typical
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError, tails
+from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import reach_of, scope_of
 
 _FEWEST = 4  # Samples in a station or a snapshot, on average.
 
@@ -75,7 +76,8 @@ def _as_far_as(options: Options, known: Observations) -> Options:
         discharge = (*discharge[:first], *np.interp(ends, options.reaches, discharge[first:]).tolist())
 
     def applies(name: str) -> bool:
-        return (reach_of(name) or 0) <= len(ends or ()) and scope_of(name) in (None, *known.series)
+        _, label, reach = parse(name)
+        return reach <= len(ends or ()) if reach else label in (None, *known.series)
 
     fix, start = ({n: v for n, v in given.items() if applies(n)} for given in (options.fix, options.start))
     free = tuple(filter(applies, options.free))

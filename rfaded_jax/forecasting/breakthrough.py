@@ -14,9 +14,9 @@ from rfaded_jax.forecasting.gauges import Gauges
 from rfaded_jax.forecasting.population import Known
 from rfaded_jax.model.errors import InputError, tails
 from rfaded_jax.model.experiment import Experiment
-from rfaded_jax.model.plume import peak
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.reaches import lengths_of
+from rfaded_jax.prediction.plume import peak
 from rfaded_jax.prediction.points import Points
 
 Curve = Float[np.ndarray, "2 n"]

@@ -1,7 +1,7 @@
 """Plausible sets of values, from a fit or a posterior, and the curves that they give."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.forecasting.gauges import Gauges, plan_gauges
-from rfaded_jax.forecasting.population import extended, unknown_reaches
+from rfaded_jax.forecasting.population import extended, known_only, with_unknown_reaches
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import Options
@@ -29,10 +29,10 @@ _BEYOND = 1.05  # Times the distance or the age that the data reach.
 
 
 class Draw(NamedTuple):
-    """Every parameter; and, in a draw from a fit, the errors of the free ones, which act to first order."""
+    """Every parameter by kind; and, in a draw from a fit, their errors, which act to first order."""
 
-    values: dict[str, float]
-    error: dict[str, float] | None = None
+    values: dict[str, Any]
+    error: dict[str, Any] | None = None
 
     def readings(self, gauges: Gauges, at: Points | None = None) -> np.ndarray:
         """The readings, or an error if they overflow."""
@@ -53,16 +53,26 @@ class Ensemble:
         forward: The model.
         observations, options: What it was calibrated on.
         central: The most probable values.
-        varied: The parameters that differ among the draws.
+        varied: The kinds that differ among the draws.
+        fitted_loss: For each reach, whether its `decay` was fitted.
         draws: The draws.
     """
 
     forward: Forward
     observations: Observations
     options: Options
-    central: dict[str, float]
+    central: dict[str, Any]
     varied: tuple[str, ...]
+    fitted_loss: np.ndarray
     draws: tuple[Draw, ...] = ()
+
+    @classmethod
+    def of(cls, result: Any, central: dict[str, Any], draws: Iterable[Draw]) -> "Ensemble":
+        """For a fit or a posterior."""
+        layout, free = result._layout, result.free
+        fitted = np.array([name in free for name in layout.kinds["decay"]])
+        about = result._forward, result.observations, result.options
+        return cls(*about, central, layout.kinds_of(free), fitted, tuple(draws))
 
     def gauges(self, x: ArrayLike, t: ArrayLike, series: Any, check: bool = True) -> Gauges:
         """The model, ready to be read at these points. Needs float64 on."""
@@ -80,12 +90,20 @@ class Ensemble:
         return self._extended(np.random.default_rng(0))
 
     def _extended(self, random: np.random.Generator | None) -> "Ensemble":
-        known = self.forward, self.options, self.varied
-        centre = unknown_reaches(*known, self.central, None)
-        draws = [Draw(d.values | unknown_reaches(*known, d.values, random), d.error) for d in self.draws]
+        known = self.forward, self.options, self.fitted_loss
+        centre = with_unknown_reaches(*known, self.central, None)
+        draws = []
+        for values, error in self.draws:
+            drawn = with_unknown_reaches(*known, values, random)
+            draws.append(
+                Draw(
+                    values | drawn,
+                    error and error | {kind: known_only(self.forward, error[kind]) for kind in drawn},
+                )
+            )
         # A draw's peak may be much sharper than the central one, for which the level is checked.
         forward = extended(self.forward, self.central["x0"]).at(Exact(1))
-        varied = (*self.varied, *centre)
+        varied = tuple(dict.fromkeys((*self.varied, *centre)))
         return replace(
             self, forward=forward, central=self.central | centre, varied=varied, draws=tuple(draws)
         )
@@ -106,22 +124,19 @@ class Ensemble:
         if source != template.source:
             forward = replace(forward, template=replace(template, source=source, inflow=None))
             fix = {name: PARAMETERS[name].default for name in ("width", "duration")} | fix
-        forward = replace(forward, amplitudes=(amplitude,)) if amplitude in fix else forward
+        forward = replace(forward, amplitude=amplitude)
 
-        def changed(values: Mapping[str, float]) -> dict[str, float]:
-            return {name: v * (factor if name in forward.amplitudes else 1.0) for name, v in values.items()}
+        def changed(values: dict[str, Any], given: Mapping[str, float]) -> dict[str, Any]:
+            values = {**values, **given}
+            return values | {amplitude: factor * values[amplitude]}
 
-        given = {name: float(value) for name, value in fix.items()}
+        given, certain = {name: float(value) for name, value in fix.items()}, dict.fromkeys(fix, 0.0)
         draws = tuple(
-            Draw(
-                changed(d.values | given),
-                d.error and {n: e for n, e in changed(d.error).items() if n not in fix},
-            )
-            for d in self.draws
+            Draw(changed(d.values, given), d.error and changed(d.error, certain)) for d in self.draws
         )
         varied = tuple(name for name in self.varied if name not in fix)
         return replace(
-            self, forward=forward, central=changed(self.central | given), varied=varied, draws=draws
+            self, forward=forward, central=changed(self.central, given), varied=varied, draws=draws
         )
 
     def curves(

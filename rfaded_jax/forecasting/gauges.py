@@ -1,6 +1,5 @@
 """A calibrated model at new places and times."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.layout import Values
 from rfaded_jax.prediction.compiled import Solver
 from rfaded_jax.prediction.forward import Forward, scaled
 from rfaded_jax.prediction.meshing import covers
@@ -31,54 +31,50 @@ class Gauges:
         series: Which amplitude applies at each.
         shape: The shape that the points came in.
         values: Every parameter.
-        varied: Those that may differ from one reading to the next.
+        varied: The kinds that may differ from one reading to the next.
     """
 
     forward: Forward
     points: Points
     series: Int[np.ndarray, " n"]
     shape: tuple[int, ...]
-    values: Mapping[str, float]
+    values: Values
     varied: tuple[str, ...]
 
     @cached_property
     def _solver(self) -> Solver:
         return Solver(self.forward, self.points, self.values, self.varied)
 
-    def readings(
-        self, values: Mapping[str, float], error: Mapping[str, float] | None = None, at: Points | None = None
-    ) -> np.ndarray:
+    def readings(self, values: Values, error: Values | None = None, at: Points | None = None) -> np.ndarray:
         """The readings for one set of values, to first order in their `error`.
 
         `at` gives other points, as many as before, which the resolution covers too.
         """
-        solver, amplitudes = self._solver if at is None else self._solver.at(at), self.forward.amplitudes
-        shaping = np.array([values[name] for name in solver.names])
+        solver, amplitude = self._solver if at is None else self._solver.at(at), self.forward.amplitude
         if not error:
-            return scaled(amplitudes, values, solver.signal(shaping), self.series).reshape(self.shape)
-        signal, change = solver.along(shaping, np.array([error.get(name, 0.0) for name in solver.names]))
-        errors = {name: error.get(name, 0.0) for name in (*amplitudes, "background")}
-        readings = scaled(amplitudes, values, signal + change, self.series)
-        return (readings + scaled(amplitudes, errors, signal * bool(amplitudes), self.series)).reshape(
+            return scaled(amplitude, values, solver.signal(values), self.series).reshape(self.shape)
+        signal, change = solver.along(values, error)
+        readings = scaled(amplitude, values, signal + change, self.series)
+        return (readings + scaled(amplitude, error, signal * bool(amplitude), self.series)).reshape(
             self.shape
         )
 
-    def linearise(self, values: Mapping[str, float]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The readings, and their slopes in each of the varied parameters."""
-        names, amplitudes = self._solver.names, self.forward.amplitudes
-        signal, shaping = self._solver.linearise(np.array([values[name] for name in names]))
-        factor = scaled(amplitudes, {**values, "background": 0.0}, np.ones_like(signal), self.series)
-        slopes = {name: signal * (self.series == i) for i, name in enumerate(amplitudes)}
-        slopes |= dict(zip(names, factor * shaping.T, strict=True))
+    def linearise(self, values: Values) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The readings in one row, and their slopes as `Solver.linearise` gives them."""
+        (signal, shaping), amplitude = self._solver.linearise(values), self.forward.amplitude
+        factor = scaled(amplitude, {**values, "background": 0.0}, np.ones_like(signal), self.series)
+        slopes = {kind: factor * each for kind, each in shaping.items()}
         slopes["background"] = slopes.get("background", 0 * signal) + 1
-        own = {name: slopes[name].reshape(self.shape) for name in self.varied if name in slopes}
-        return (factor * signal + values["background"]).reshape(self.shape), own
+        if amplitude is not None:
+            entries = np.arange(np.size(values[amplitude])).reshape(np.shape(values[amplitude]))
+            slopes[amplitude] = signal * (self.series == entries[..., None])
+        return factor * signal + values["background"], slopes
 
 
 def plan_gauges(
     forward: Forward,
     observations: Observations,
-    values: Mapping[str, float],
+    values: Values,
     varied: tuple[str, ...],
     x: ArrayLike,
     t: ArrayLike,
@@ -91,7 +87,7 @@ def plan_gauges(
     setting, _ = forward.parts(values)
     check_points(setting, points, None)
     index = np.zeros(len(points.x), dtype=int)
-    if len(forward.amplitudes) > 1:
+    if np.size(values.get(str(forward.amplitude), 1.0)) > 1:
         index = _which_series(observations, points, series, shape)
     resolution = forward.resolution
     if isinstance(resolution, Mesh) and not covers(resolution, setting, points, forward.bin_width):

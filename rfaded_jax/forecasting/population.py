@@ -4,17 +4,18 @@ Each is a copy of a known reach, stretched in length and in time. So it suits an
 unit. docs/rivers.md gives the reasons for the priors.
 """
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from rfaded_jax.model.layout import Values
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, kind_of, reach_of
-from rfaded_jax.model.plume import peak
-from rfaded_jax.model.reaches import lengths_of, reach_name, stacked
+from rfaded_jax.model.parameters import PARAMETERS
+from rfaded_jax.model.reaches import lengths_of, stacked
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.prediction.forward import Forward
+from rfaded_jax.prediction.plume import peak
 
 SPEED_SPREAD = 0.3
 """The standard deviation of the log of a reach's speed."""
@@ -39,7 +40,7 @@ class Known(NamedTuple):
     speeds: np.ndarray
 
     @classmethod
-    def of(cls, forward: Forward, values: Mapping[str, float]) -> "Known":
+    def of(cls, forward: Forward, values: Values) -> "Known":
         """Those of a model with reaches."""
         assert forward.river is not None
         each, lengths = forward.each_reach(values), lengths_of(list(forward.river.ends), values["x0"])
@@ -50,29 +51,30 @@ class Known(NamedTuple):
 
 
 def extended(forward: Forward, x0: float) -> Forward:
-    """The model with unknown reaches after the last, which have their own values where the known do."""
+    """The model with unknown reaches after the last."""
     assert forward.river is not None
     ends = list(forward.river.ends)
     river = forward.river.extended(list(ends[-1] + lengths_of(ends, x0).max() * np.cumsum(_LENGTHS)))
-    names = [reach_name(kind, j + 1) for j in range(len(ends), len(river.ends)) for kind in _varying(forward)]
-    return replace(forward, river=river, transport=(*forward.transport, *names))
+    return replace(forward, river=river)
 
 
-def _varying(forward: Forward) -> list[str]:
-    return list(dict.fromkeys([*(kind_of(name) for name in forward.transport if reach_of(name)), "decay"]))
+def known_only(forward: Forward, error: Scalar) -> np.ndarray:
+    """A parameter's error in all reaches. The unknown ones have none."""
+    assert forward.river is not None
+    return np.pad(np.broadcast_to(error, len(forward.river.ends)), (0, len(_LENGTHS)))
 
 
-def unknown_reaches(
+def with_unknown_reaches(
     forward: Forward,
     options: Options,
-    free: Sequence[str],
-    values: Mapping[str, float],
+    fitted_loss: np.ndarray,
+    values: Values,
     random: np.random.Generator | None,
-) -> dict[str, float]:
-    """The values that `extended` adds: a draw, or with None those at the centre of the population."""
+) -> dict[str, np.ndarray]:
+    """The parameters that differ among the reaches of `extended`: a draw, or with None the typical ones."""
     known, more = Known.of(forward, values), len(_LENGTHS)
     count, shares, logs = len(known.values), known.lengths / known.lengths.sum(), np.log(known.speeds)
-    centre, rate = shares @ logs, _loss_rate(forward, options, free, known, random)
+    centre, rate = shares @ logs, _loss_rate(forward, options, fitted_loss, known, random)
     if random is None:
         copied, speeds, stretches = [int(shares.argmax())] * more, np.full(more, centre), np.zeros(more)
         rates = np.full(more, rate * np.log(2))
@@ -85,27 +87,24 @@ def unknown_reaches(
         copied = random.choice(count, more, p=shares).tolist()
         stretches = random.normal(0.0, LENGTH_SPREAD * np.sqrt((WEIGHT + 1) / (WEIGHT + count)), more)
         rates = random.exponential(rate, more)
-    drawn, kinds = dict[str, float](), _varying(forward)
-    for j, (i, speed, stretch, lost) in enumerate(zip(copied, speeds, stretches, rates, strict=True), 1):
+    reaches, kinds = list(known.values), [k for k in forward.transport if np.ndim(values[k]) or k == "decay"]
+    for i, speed, stretch, lost in zip(copied, speeds, stretches, rates, strict=True):
         own, slower = dict(known.values[i]), stretch + logs[i] - speed
         for kind in kinds:
             length, time = (row := PARAMETERS[kind]).powers(own)
-            own[kind] *= np.exp(length * stretch + (time - row.per_time) * slower)
+            own[kind] = own[kind] * np.exp(length * stretch + (time - row.per_time) * slower)
         own["decay"] = options.fix.get("decay", 0.0) + lost * own["velocity"]
-        drawn |= {reach_name(kind, count + j): float(own[kind]) for kind in kinds}
-    return drawn
+        reaches.append(own)
+    return {kind: np.array([one[kind] for one in reaches]) for kind in kinds}
 
 
 def _loss_rate(
-    forward: Forward, options: Options, free: Sequence[str], known: Known, random: np.random.Generator | None
+    forward: Forward, options: Options, fitted: np.ndarray, known: Known, random: np.random.Generator | None
 ) -> float:
     """The population's mean loss per length, dilution included, apart from a `decay` that is fixed."""
     assert forward.river is not None
     if "decay" in options.fix and options.discharge is None:
         return 0.0
-    fitted = np.array(
-        [bool({"decay", reach_name("decay", j + 1)} & {*free}) for j in range(len(known.values))]
-    )
     rates = forward.river.dilution + fitted * [one["decay"] / one["velocity"] for one in known.values]
     seen = fitted | (rates > 0)
     lost, count = WEIGHT * LOSS + rates @ known.lengths, WEIGHT + seen.sum()

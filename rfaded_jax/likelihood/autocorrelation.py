@@ -7,11 +7,10 @@ in its white part. All these unknowns are weighed by their restricted likelihood
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from jaxtyping import Float
-from scipy.linalg import cho_solve_banded, cholesky_banded
+from scipy.linalg.lapack import dptsv
 from scipy.special import ndtr, ndtri, softmax
 
 _SHARES = (0.3, 0.6, 0.9, 0.999)
@@ -50,50 +49,54 @@ def variance_inflation(
     columns = np.column_stack([basis, residuals / np.linalg.norm(residuals)])
     usual, length = np.median(steps), steps.sum() / np.isinf(gap).sum()
     ranges = np.geomspace(0.7 * usual, max(length / 5, usual), _RANGES)
-    precisions = [_precision(np.maximum(gap, 1e-3 * usual) / reach) for reach in ranges]
+    gaps = np.maximum(gap, 1e-3 * usual) / ranges[:, None]
 
-    found: list[tuple[float, float]] = []
+    deviances, inflations = np.empty((2, 0))
     height = signal**2 / (np.max(signal**2) + 1e-300)
     for louder, whiter in _LOUDER:
         size = np.sqrt(1 + (louder - 1) * height)[:, None]
         white = (1 + (louder * whiter - 1) * height) / size[:, 0] ** 2
-        for precision in precisions:
-            for squares, log_determinant, variances in _under(
-                precision, white, columns / size, estimators * size
-            ):
-                deviance = log_determinant + 2 * np.log(size).sum() + freedom * math.log(squares)
-                found.append((deviance + 2 * math.log(louder**2 * whiter), squares * variances.max()))
-        if min(found)[0] > -evidence:
+        squares, log_determinants, variances = _under(gaps, white, columns / size, estimators * size)
+        deviance = log_determinants + 2 * np.log(size).sum() + freedom * np.log(squares)
+        deviances = np.append(deviances, deviance + 2 * math.log(louder**2 * whiter))
+        inflations = np.append(inflations, squares * variances)
+        if deviances.min() > -evidence:
             return 1.0
-    deviances, inflations = np.transpose(found)
     # The 97.5% point of the mixture of normal distributions.
     factors = np.geomspace(1.0, 4 * freedom, 400)
     held = ndtr(ndtri(0.975) * np.sqrt(factors[:, None] / inflations)) @ softmax(-deviances / 2)
     return float(np.interp(0.975, held, factors))
 
 
-def _precision(gaps: np.ndarray) -> np.ndarray:
-    """The inverse of exp(-distance), which is tridiagonal, in the upper banded form."""
-    rest = -np.expm1(-2 * gaps)
-    return np.array([-np.exp(-gaps) / rest, 1 / rest + np.append(1 / rest[1:] - 1, 0.0)])
-
-
 def _under(
-    precision: np.ndarray, white: np.ndarray, columns: np.ndarray, estimators: np.ndarray
-) -> Iterator[tuple[float, float, np.ndarray]]:
-    """For each share: the generalised sum of squares, the restricted log determinant, and the variances.
+    gaps: Float[np.ndarray, "r n"], white: Vector, columns: np.ndarray, estimators: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """By share and range: the sum of squares, the restricted log determinant and the largest variance.
 
-    `columns` holds Q and then the residuals. With P the precision and E the diagonal white part,
-    C^-1 = E^-1 (share E^-1 + P)^-1 P.
+    `gaps` are measured in each range, and `columns` holds Q and then the residuals. The inverse P of
+    exp(-distance) is tridiagonal. With E the diagonal white part, C^-1 = E^-1 (share E^-1 + P)^-1 P.
     """
-    (side, middle), root = precision[:, :, None], cholesky_banded(precision)
-    linked = np.sum(estimators * cho_solve_banded((root, False), estimators), axis=0)
-    product = middle * columns + side * np.roll(columns, 1, axis=0) + np.roll(side * columns, -1, axis=0)
+    rest = -np.expm1(-2 * gaps)
+    side, middle = -np.exp(-gaps) / rest, 1 / rest + np.roll(1 / rest - 1, -1, axis=1)
+    whole, solved = _solve(middle, side, estimators)
+    linked = np.sum(estimators * solved, axis=1)
+    product = middle[..., None] * columns + side[..., None] * np.roll(columns, 1, axis=0)
+    product += np.roll(side[..., None] * columns, -1, axis=1)
+    found = []
     for share in _SHARES:
         own = (1 - share) * white
-        mixed = cholesky_banded(precision + np.array([0 * own, share / own]))
-        pivots = np.diag(np.linalg.cholesky(columns.T / own @ cho_solve_banded((mixed, False), product)))
-        log_determinant = (
-            2 * (np.log(mixed[1] / root[1]).sum() + np.log(pivots[:-1]).sum()) + np.log(own).sum()
+        mixed, solved = _solve(middle + share / own, side, product)
+        pivots = np.diagonal(np.linalg.cholesky(columns.T / own @ solved), axis1=1, axis2=2)
+        log_determinant = mixed - whole + 2 * np.log(pivots[:, :-1]).sum(axis=1) + np.log(own).sum()
+        found.append(
+            (pivots[:, -1] ** 2, log_determinant, (share * linked + own @ estimators**2).max(axis=1))
         )
-        yield pivots[-1] ** 2, log_determinant, share * linked + own @ estimators**2
+    squares, log_determinants, variances = np.hstack(found)
+    return squares, log_determinants, variances
+
+
+def _solve(middle: np.ndarray, side: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The log determinants and the solutions of several tridiagonal systems. Each `side` begins with 0."""
+    right = np.broadcast_to(right, (*middle.shape, right.shape[-1]))
+    pivots, _, solved, _ = dptsv(middle.ravel(), side.ravel()[1:], right.reshape(middle.size, -1))
+    return np.log(pivots).reshape(middle.shape).sum(axis=1), solved.reshape(right.shape)

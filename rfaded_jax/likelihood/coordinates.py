@@ -1,120 +1,68 @@
-"""The data's own scales, and the coordinates in which a fit searches: pure numbers of order one, in a box."""
+"""The chain from the vector that a fit or a sampler moves to the parameters.
+
+    a zone's moments  ->  dimensionless numbers  ->  parameters
+      `ZoneMoments`        stretched, in a box        `Scales`
+
+A fit spreads its starts in the moments and descends in the box, on whose walls it may end. The sampler moves
+in the same links, with the walls bent away.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from rfaded_jax.likelihood.free_parameters import FreeParameters
-from rfaded_jax.model.memory import memory_of
-from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of, reach_of, traceable
-from rfaded_jax.model.plume import holdup, lean
-from rfaded_jax.model.reaches import in_reach
-from rfaded_jax.model.tracing import Numbers, Scalar, is_exactly, is_traced
-from rfaded_jax.model.zones import with_retardation
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True, eq=False)
-class Scales:
-    """Sizes that are typical of the data.
-
-    Attributes:
-        length: The spread of the plume, sqrt(D age) of a classical fit.
-        time: How long the plume takes to pass a station, or to spread by `length`.
-        age: The time since the release.
-        concentration: The height of the signal above the background.
-        origins: What a parameter is measured from, where that is not zero.
-        units: A parameter's unit, where it does not follow from the scales above.
-        reaches: Each reach's own scales, which its own parameters are measured in.
-    """
-
-    length: Scalar
-    time: Scalar
-    age: Scalar
-    concentration: Scalar
-    origins: dict[str, Scalar]
-    units: dict[str, Scalar]
-    reaches: tuple["Scales", ...] = ()
-
-    def frame(self, name: str, values: Mapping[str, Scalar]) -> tuple[Scalar, Scalar]:
-        """(origin, unit), such that the parameter is origin + unit * its dimensionless value.
-
-        Of `values`, only parameters that come before `name` in `PARAMETERS` are read. Rates are
-        measured against the retardation that R and the memory give together, and the velocity
-        through the drift of the peak, which undoes the strongest correlations.
-        """
-        origin = self.origins.get(name, 0.0)
-        if name in self.units or kind_of(name) in self.units:
-            return origin, self.units[name if name in self.units else kind_of(name)]
-        if self.reaches:
-            number = reach_of(name)
-            scales = self.reaches[number - 1] if number else replace(self, reaches=())
-            return scales.frame(kind_of(name), in_reach(values, number))
-        parameter = PARAMETERS[kind_of(name)]
-        length, time = parameter.powers(values)
-        unit = self.length**length * self.time**time * self.concentration**parameter.concentration
-        if parameter.per_time:
-            unit = unit / self.age
-        # A user's own parameter may bear the name of a memory term's.
-        values = {key: value for key, value in values.items() if key not in self.units}
-        if parameter.against == "holdup":
-            values = with_retardation(values)
-            unit = unit * holdup(values, self.time)
-        elif parameter.against == "retardation" and "total_retardation" in values:
-            unit = unit * (
-                values["total_retardation"] - (values.get("storage", 0.0) if name == "storage2" else 0)
-            )
-        elif parameter.against == "retardation":
-            # A fast zone, or a short memory, is retardation to the data.
-            earlier = {key: values.get(key) for key in takewhile(kind_of(name).__ne__, PARAMETERS)}
-            held = (term.holdup(self.time) for term in memory_of(earlier) if not term.in_paper)
-            unit = unit * sum(held, values["retardation"])
-        if name == "k_gamma" and not is_exactly(values.get("tempering", 0.0), 0.0):
-            # The data see the tempered term's hold-up, which stays finite as gamma nears 0.
-            gamma = values["gamma"]
-            unit = unit * (1 + values["tempering"] * self.time) ** (1 - gamma) / gamma
-        if name == "velocity":
-            origin = -lean(values, self.age, holdup(values, self.time))
-        return origin, unit
-
+from rfaded_jax.likelihood.scales import Scales
+from rfaded_jax.model.layout import Entry, Values
+from rfaded_jax.model.parameters import Parameter, traceable
+from rfaded_jax.model.tracing import Numbers, Scalar, namespace
+from rfaded_jax.model.zones import zones_in_order
 
 KNEE = 1e-3
 """The dimensionless value below which "log1p" and "variance" turn from logarithmic to straight."""
 
 _SMALLEST, _LARGEST = 1e-9, 1e9
 
+Vector = Float[Numbers, " p"]
+
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """A map from a vector z, one entry for each free parameter, to all parameters by name.
+    """A map from a vector z, with a place for each free entry, to all parameters.
 
     Attributes:
-        names: The free parameters, in an order in which each unit is known when it is needed.
-        transforms: How each is stretched; see `Parameter`.
-        scales: What makes them dimensionless.
-        fixed: The other parameters. One that switches a term off is a Python float, so that the
-            term is not compiled; the rest are arrays, so that a new value does not recompile.
-        knees: Where each stretch turns straight.
+        transforms: Each kind that has free entries, and how it is stretched; see `Parameter`. In this order
+            each unit is known when it is needed.
+        places: By kind, where in z each entry stands; a Python integer is compiled in. A fixed entry
+            points to a free one.
+        picks: For each place in z, its entry among those of all these kinds.
+        held: By kind, the value of each entry that is fixed or held, and NaN for the others.
+        knees: By kind, where its stretch turns straight.
+        fixed: The other kinds. One that switches a term off is a Python float, so that the term is not
+            compiled; the rest are arrays, so that a new value does not recompile.
+        scales: What makes the parameters dimensionless.
         lower, upper: The box that z stays in.
-        held: A value that overrides a free parameter, as in a profile; NaN for none.
+        typical, firmness: The prior of a fit: normal about `typical` with this precision, unless `flat`.
     """
 
-    names: tuple[str, ...] = field(metadata={"static": True})
-    transforms: tuple[str, ...] = field(metadata={"static": True})
-    scales: Scales
+    transforms: tuple[tuple[str, str], ...] = field(metadata={"static": True})
+    places: dict[str, Any]
+    picks: Int[Numbers, " p"]
+    held: dict[str, Any]
+    knees: dict[str, Scalar]
     fixed: dict[str, Scalar]
-    knees: Float[np.ndarray, " p"]
-    lower: Float[np.ndarray, " p"]
-    upper: Float[np.ndarray, " p"]
-    held: Float[np.ndarray, " p"]
+    scales: Scales
+    lower: Vector
+    upper: Vector
+    typical: Vector
+    firmness: Vector
 
     @classmethod
     def of(
@@ -124,69 +72,141 @@ class Coordinates:
         limits: Mapping[str, tuple[float, float]],
         knees: Mapping[str, float],
     ) -> "Coordinates":
-        """Coordinates for the free parameters. `limits` and `knees`, dimensionless, replace the usual."""
-        rank = {name: place for place, name in enumerate(PARAMETERS)}
-        names = tuple(
-            sorted(
-                parameters.free,
-                key=lambda name: len(rank) if parameters.table[name].role == "own" else rank[kind_of(name)],
-            )
-        )
-        transforms = tuple(parameters.table[name].transform for name in names)
-        knee = np.array([knees.get(name, KNEE) for name in names])
-        ends = np.reshape(
-            [
-                limits.get(name) or limits.get(kind_of(name)) or _limits(parameters.table[name])
-                for name in names
-            ],
-            (-1, 2),
-        )
-        fixed = traceable(parameters.fixed)
-        lower, upper = (_stretch(end, transforms, knee) for end in ends.T)
-        return cls(names, transforms, scales, fixed, knee, lower, upper, np.full(len(names), np.nan))
+        """Coordinates for the free parameters. `limits` and `knees`, dimensionless, replace the usual.
 
-    def values(self, z: Float[Numbers, " p"]) -> dict[str, Scalar]:
-        """Every parameter by name. Concrete input stays in NumPy, which has nothing to compile."""
-        xp: Any = jnp if is_traced(z) or is_traced(self.held) else np
-        kinds = np.array(self.transforms)
-        curved = xp.where(kinds == "linear", 1.0, z)
-        grown = xp.expm1(xp.where(kinds == "log", 1.0, curved))
-        # The tiny term keeps the slope of the root finite at zero; it cancels in the square.
-        grown = xp.where(kinds == "variance", xp.sqrt(grown + 1e-30), grown)
-        numbers = xp.where(kinds == "linear", z, xp.where(kinds == "log", xp.exp(curved), self.knees * grown))
+        Among many reaches some always lie on a ridge, such as a zone that only retards. Left alone they run
+        off along it, and their errors spill into their neighbours'. So a river's fit is a maximum a
+        posteriori: each reach's rates and sizes obey their default priors, but are left free to vanish.
+        """
+        layout, names, fixed = parameters.layout, parameters.ordered, parameters.held
+        kinds = layout.kinds_of(names)
+        held = {kind: np.asarray(fixed.pop(kind)) for kind in kinds}
+        free = np.isnan(np.hstack(list(held.values())))
+        # A running count of the free entries gives a fixed one the place of a neighbour.
+        counts = np.split(np.cumsum(free) - free, np.cumsum([each.size for each in held.values()])[:-1])
+        places = {
+            kind: np.minimum(count, count[np.isnan(held[kind])][-1]) if held[kind].ndim else int(count[0])
+            for kind, count in zip(kinds, counts, strict=True)
+        }
+        ends, firmness = [], []
+        for kind, row, axis, _, _ in map(layout.__getitem__, names):
+            numbers = np.array([*(limits.get(kind) or _limits(row)), math.exp(row.prior[1])])
+            ends.append(_stretch(numbers, row.transform, knees.get(kind, KNEE)))
+            firm = axis == "reach" and np.size(scales.length) > 1 and row.prior[0] == "LogNormal"
+            firmness.append(row.prior[2] ** -2 if firm else 0.0)
+        lower, upper, typical = np.transpose(ends)
+        return cls(
+            transforms=tuple((kind, layout.first(kind).row.transform) for kind in kinds),
+            places=places,
+            picks=np.flatnonzero(free),
+            held=held,
+            knees={kind: np.asarray(knees.get(kind, KNEE)) for kind in kinds},
+            fixed=traceable(fixed),
+            scales=scales,
+            lower=lower,
+            upper=upper,
+            typical=typical,
+            firmness=np.array(firmness),
+        )
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """The kinds that have free entries."""
+        return tuple(kind for kind, _ in self.transforms)
+
+    def chain(self, value_of: Callable[[str, Scalar, Scalar], Scalar], xp: Any = jnp) -> dict[str, Scalar]:
+        """Every parameter. `value_of` gives each free kind in turn, from its origin and its unit."""
         values = dict(self.fixed)
-        for name, number, held in zip(self.names, numbers, self.held, strict=True):
-            origin, unit = self.scales.frame(name, values)
-            values[name] = xp.where(xp.isnan(held), origin + unit * number, held)[()]
+        for kind in self.kinds:
+            value, held = value_of(kind, *self.scales.frame(kind, values)), self.held[kind]
+            values[kind] = xp.where(xp.isnan(held), value, held)[()]
         return values
 
-    def locate(
-        self, dimensionless: Mapping[str, float], given: Mapping[str, float]
-    ) -> Float[np.ndarray, " p"]:
-        """The point in the box with the `given` values, and the `dimensionless` ones for the rest."""
-        values, numbers = dict(self.fixed), []
-        for name in self.names:
-            origin, unit = self.scales.frame(name, values)
-            key = name if name in given or not reach_of(name) else kind_of(name)
-            own = name if name in dimensionless else kind_of(name)
-            numbers.append((given[key] - origin) / unit if key in given else dimensionless[own])
-            values[name] = origin + unit * numbers[-1]
-        return np.clip(self.stretched(np.array(numbers)), self.lower, self.upper)
+    def number(self, kind: str, z: Vector) -> Scalar:
+        """The dimensionless value of a kind's entries."""
+        xp, own, transform = namespace(z), z[self.places[kind]], dict(self.transforms)[kind]
+        if transform in ("linear", "log"):
+            return own if transform == "linear" else xp.exp(own)
+        # The tiny term keeps the slope of the root finite at zero; it cancels in the square.
+        return self.knees[kind] * (xp.expm1(own) if transform == "log1p" else xp.sqrt(xp.expm1(own) + 1e-30))
 
-    def stretched(self, numbers: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
-        """The coordinates of dimensionless values."""
-        return _stretch(numbers, self.transforms, self.knees)
+    def values(self, z: Vector) -> dict[str, Scalar]:
+        """Every parameter. Concrete input stays in NumPy, which has nothing to compile."""
+        xp = namespace(z)
+        return self.chain(lambda kind, origin, unit: origin + unit * self.number(kind, z), xp)
 
-    def inverse(self, values: Mapping[str, Scalar]) -> Float[Array, " p"]:
-        """The inverse of `values`. Unlike `locate` it can be traced, and may leave the box."""
-        frames = {name: self.scales.frame(name, values) for name in self.names}
-        numbers = jnp.stack([(values[name] - origin) / unit for name, (origin, unit) in frames.items()])
-        return _stretch(numbers, self.transforms, self.knees, jnp)
+    def unfold(self, z: Float[Array, " p"]) -> tuple[dict[str, Scalar], Array, Array]:
+        """Every parameter, the log of the prior, and scores whose squared slopes are its curvature."""
+        scores = jnp.sqrt(self.firmness) * jnp.where(self.flat(z), 0.0, z - self.typical)
+        return self.values(z), -scores @ scores / 2, scores
 
-    def holding(self, name: str, value: float) -> "Coordinates":
-        """The same coordinates, with the free parameter `name` held at `value`."""
-        held = np.where(np.array(self.names) == name, value, self.held)
-        return replace(self, held=held)
+    def flat(self, z: Vector) -> Any:
+        """Where the prior is flat: below the typical value of a parameter that can be 0."""
+        return (z < self.typical) & (self.lower == 0)
+
+    def vector(self, entries: Values, xp: Any = np) -> Any:
+        """From arrays by kind to one along z. Axes that follow a kind's own are kept."""
+        rows = [
+            entries[kind] if self.held[kind].ndim else xp.asarray(entries[kind])[None] for kind in self.kinds
+        ]
+        return xp.concatenate(rows)[self.picks]
+
+    def stretched(self, kind: str, number: Scalar) -> Scalar:
+        """The inverse of `number`."""
+        return _stretch(number, dict(self.transforms)[kind], self.knees[kind])
+
+    def multiplied(
+        self, z: Array, kind: str, value: Array, factor: Array, walls: tuple
+    ) -> tuple[Array, Array]:
+        """The point, and the `value` of a kind, once that is multiplied as far as the `walls` allow."""
+        places, number, free = self.places[kind], self.number(kind, z), jnp.isnan(self.held[kind])
+        stretched = jnp.clip(self.stretched(kind, number * factor), walls[0][places], walls[1][places])
+        # An entry that is fixed has no place of its own.
+        z = z.at[jnp.where(free, places, z.size) if free.ndim else places].set(stretched, mode="drop")
+        return z, value * jnp.where(free, self.number(kind, z) / number, 1.0)
+
+    def locate(self, given: Values, numbers: Values | None = None) -> Float[np.ndarray, " p"]:
+        """The point in the box with the `given` values. Where one is absent or NaN, `numbers` stands in."""
+        entries = {}
+
+        def value_of(kind: str, origin: Scalar, unit: Scalar) -> Scalar:
+            number = (given.get(kind, np.nan) - origin) / unit + np.zeros(self.held[kind].shape)
+            number = np.where(np.isnan(number), (numbers or {}).get(kind, np.nan), number)
+            entries[kind] = self.stretched(kind, number)
+            return origin + unit * number
+
+        self.chain(value_of, np)
+        return np.clip(self.vector(entries), self.lower, self.upper)
+
+    def ordered(self, z: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
+        """The same model with the slower of two free storage zones second; `z` itself if it is that."""
+        if "storage2" not in self.held:
+            return z
+        values = self.values(z)
+        ordered = zones_in_order(values, {kind: np.isnan(held) for kind, held in self.held.items()})
+        return z if np.all(ordered["storage2"] == values["storage2"]) else self.locate(ordered)
+
+    def holding(self, entry: Entry, value: float) -> "Coordinates":
+        """The same coordinates, with one free entry held at `value`."""
+        held = self.held[entry.kind].copy()
+        held.flat[entry.place] = value
+        return replace(self, held=self.held | {entry.kind: held})
+
+    def of_reach(self, place: int, z: Float[np.ndarray, " p"]) -> tuple["Coordinates", np.ndarray]:
+        """Coordinates in which the other reaches are held at `z`, and where in z their own stand."""
+        values, places, held = self.values(z), dict(self.places), dict(self.held)
+        for kind in set(self.kinds) & set(self.scales.by_reach):
+            held[kind] = np.where(np.arange(held[kind].size) == place, held[kind], values[kind])
+            places[kind] = np.full_like(places[kind], places[kind][place])
+        index = np.unique(np.hstack(list(places.values())))
+        places = {
+            kind: np.searchsorted(index, own) if np.ndim(own) else index.tolist().index(own)
+            for kind, own in places.items()
+        }
+        along = {
+            name: getattr(self, name)[index] for name in ("picks", "lower", "upper", "typical", "firmness")
+        }
+        return replace(self, places=places, held=held, **along), index
 
 
 def _limits(parameter: Parameter) -> tuple[float, float]:
@@ -198,8 +218,11 @@ def _limits(parameter: Parameter) -> tuple[float, float]:
     return _SMALLEST if parameter.transform == "log" else 0.0, _LARGEST
 
 
-def _stretch(numbers: Any, transforms: tuple[str, ...], knees: Any, xp: Any = np) -> Any:
-    kinds = np.array(transforms)
-    positive = xp.maximum(numbers, 0.0)
-    choices = [xp.log(positive + 1e-300), xp.log1p(positive / knees), xp.log1p((positive / knees) ** 2)]
-    return xp.select([kinds == "log", kinds == "log1p", kinds == "variance"], choices, numbers)
+def _stretch(number: Scalar, transform: str, knee: Scalar) -> Scalar:
+    if transform == "linear":
+        return number
+    xp = namespace(number)
+    positive = xp.maximum(number, 0.0)
+    if transform == "log":
+        return xp.log(positive + 1e-300)
+    return xp.log1p(positive / knee if transform == "log1p" else (positive / knee) ** 2)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import jax
@@ -68,11 +68,13 @@ class Weighting(NamedTuple):
             model that could move it would sooner call the peak noise than miss a tail.
         most_share: The upper limit of `correlation_share`, where a higher one takes the signal for noise.
         inflation: The factor on the model's variances that allows for correlated residuals.
+        settled: Whether the first two are given, as they are to the models of a comparison.
     """
 
     reference: Float[np.ndarray, " n"] | None = None
     most_share: float = 1.0
     inflation: float = 1.0
+    settled: bool = False
 
 
 @jax.tree_util.register_dataclass
@@ -88,7 +90,7 @@ class Likelihood:
         noise: The noise model.
         student_t: Degrees of freedom of the residuals, or None for normal ones.
         reference: As in `Weighting`. With None, the size of the noise follows the model itself.
-        discount: The best curve and 1 / inflation, or None if the inflation is 1.
+        counted: 1 for each sample, and 0 for the repeats that fill the arrays up.
     """
 
     c: Float[Numbers, " n"]
@@ -97,29 +99,28 @@ class Likelihood:
     chain: Chain | None
     noise: Noise = field(metadata={"static": True})
     student_t: float | None = field(metadata={"static": True})
-    reference: Float[Numbers, " n"] | None = None
-    discount: tuple[Float[Numbers, " n"], Scalar] | None = None
+    reference: Float[Numbers, " n"] | None
+    counted: Float[Numbers, " n"]
 
     @classmethod
-    def of(cls, observations: Observations, options: Options) -> "Likelihood":
+    def of(cls, data: Observations, options: Options, reference: np.ndarray | None = None) -> "Likelihood":
         """The likelihood that `options` ask for."""
-        censored = observations.censored if observations.censored.any() else None
-        chain = chain_of(observations)[0] if options.correlated else None
+        censored = data.censored if data.censored.any() else None
+        chain = chain_of(data)[0] if options.correlated else None
         student_t = None if options.student_t is None else float(options.student_t)
-        return cls(observations.c, observations.sigma, censored, chain, noise_of(options), student_t)
-
-    def on(self, rows: Int[np.ndarray, " m"]) -> "Likelihood":
-        """The undiscounted likelihood of some rows. If they are correlated: all, and then any repeats."""
-        chain = self.chain
-        if chain is not None:
-            repeats = np.arange(len(self.c), rows.size)
-            chain = Chain(
-                np.append(chain.order, repeats), np.append(chain.gap, np.full(repeats.size, np.inf))
-            )
-        columns = jax.tree.map(
-            lambda column: column[rows], (self.c, self.sigma, self.censored, self.reference)
+        return cls(
+            data.c, data.sigma, censored, chain, noise_of(options), student_t, reference, np.ones(len(data))
         )
-        return Likelihood(*columns[:3], chain, self.noise, self.student_t, columns[3])  # type: ignore[call-arg]
+
+    def padded(self, size: int) -> "Likelihood":
+        """The same likelihood in arrays of this size, so that the number of samples needs no compilation."""
+        count, chain = len(self.c), self.chain
+        if chain is not None:
+            repeats = np.arange(count, size)
+            chain = Chain(np.append(chain.order, repeats), np.append(chain.gap, np.inf + repeats))
+        rows = np.minimum(np.arange(size), count - 1)
+        filled = jax.tree.map(lambda column: column[rows], replace(self, chain=None))
+        return replace(filled, chain=chain, counted=1.0 * (np.arange(size) < count))
 
     def scale(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, " n"]:
         """The standard deviation (for Student-t, the scale) of each residual."""
@@ -194,24 +195,16 @@ class Likelihood:
         """The log-likelihood of each concentration, given the model's readings."""
         return self.log_density(*self.standardise(values, model))
 
-    def total(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, ""]:
-        """The log-likelihood. What a curve loses against the best one is divided by the inflation."""
-        total = self.pointwise(values, model).sum()
-        if self.discount is None:
-            return total
-        best, weight = self.discount
-        return weight * total + (1 - weight) * self.pointwise(values, jnp.asarray(best)).sum()
-
     def information(
-        self, z: Float[Array, " n"], dz: Float[Array, "n p"], dlog_scale: Float[Array, "n p"]
-    ) -> Float[Array, "p p"]:
-        """Fisher's information, from the Jacobians of the two outputs of `standardise`.
+        self, z: Float[Array, " n"], dz: Float[Array, "p n"], dlog_scale: Float[Array, "p n"]
+    ) -> Float[Array, "p m"]:
+        """A root A of Fisher's information A A', from the slopes of the two outputs of `standardise`.
 
         The weight of the scale, 2 on average, grows with the residual: that keeps a step in the
         noise level short when it starts far from the truth.
         """
         nu = self.student_t
-        shift = dz + z[:, None] * dlog_scale
+        shift = dz + z * dlog_scale
         if nu is None:
             of_shift, of_scale = jnp.ones_like(z), 1 + z**2
         else:
@@ -222,6 +215,7 @@ class Likelihood:
             bend = jnp.where(z > 30, 1.0, jnp.clip(hazard * (hazard - z), 0.0, 1.0))
             if nu is not None:
                 bend = bend * (nu + 1) / (nu + z**2)
-            shift = jnp.where(jnp.asarray(self.censored)[:, None], dz, shift)
+            shift = jnp.where(self.censored, dz, shift)
             of_shift, of_scale = jnp.where(self.censored, bend, of_shift), of_scale * ~self.censored
-        return shift.T @ (of_shift[:, None] * shift) + dlog_scale.T @ (of_scale[:, None] * dlog_scale)
+        roots = jnp.sqrt(of_shift * self.counted) * shift, jnp.sqrt(of_scale * self.counted) * dlog_scale
+        return jnp.concatenate(roots, axis=-1)

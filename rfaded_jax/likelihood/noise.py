@@ -1,7 +1,7 @@
 """The noise models: how a reading c scatters about the model's value m."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import jax.numpy as jnp
@@ -29,10 +29,12 @@ class Noise:
     Attributes:
         parameters: Its levels, which are rows of `PARAMETERS`.
         power: The residual changes with the concentration as c^power. Below 0, it needs c > 0.
+        weights: What a report calls the weights, if they follow a curve m.
     """
 
     parameters: ClassVar[tuple[str, ...]]
     power: ClassVar[float] = 0.0
+    weights: ClassVar[str] = "1 / variance(m)"
 
     def __init_subclass__(cls, name: str) -> None:
         NOISES[name] = cls()
@@ -58,13 +60,13 @@ class Noise:
         """The readings whose residuals are minus `error`."""
         return m + error
 
-    def first_levels(self, m: np.ndarray, c: np.ndarray) -> dict[str, float]:
-        """Starting values of its parameters."""
-        return {self.parameters[0]: float(np.sqrt(np.mean(((m - c) * c**self.power) ** 2)))}
+    def amplitude(self, signal: Array, c: Numbers, weights: Array, total: Callable[[Array], Array]) -> Array:
+        """The factor that takes `signal` closest to the readings c. `total` sums over each series.
 
-    def first_amplitude(self, signal: np.ndarray, c: np.ndarray) -> float:
-        """Roughly the factor that takes a positive `signal` to positive readings."""
-        return float(np.linalg.norm(c) / np.linalg.norm(signal))
+        A curve that misses them keeps a share of their size, so that a descent still feels it.
+        """
+        size = total(weights * signal**2) + 1e-300
+        return jnp.maximum(total(weights * signal * c) / size, 0.3 * jnp.sqrt(total(weights * c**2) / size))
 
     def limits(self, c: np.ndarray) -> tuple[dict, dict]:
         """The limits and the knees of `Coordinates` for its levels, given dimensionless readings."""
@@ -75,14 +77,10 @@ class Noise:
 class MixedNoise(Noise, name="mixed"):
     """The variance a^2 + (b m)^2."""
 
-    parameters = ("noise_absolute", "noise_relative")
+    parameters, weights = ("noise_absolute", "noise_relative"), "1 / (a^2 + (b m)^2)"
 
     def scale(self, values: Mapping[str, Scalar], m: Numbers) -> Scalar:
-        return jnp.hypot(values["noise_absolute"], values["noise_relative"] * m)
-
-    def first_levels(self, m: np.ndarray, c: np.ndarray) -> dict[str, float]:
-        # Mostly absolute, so that the peak is fitted before the tails.
-        return super().first_levels(m, c) | {"noise_relative": 0.1}
+        return (values["noise_absolute"] ** 2 + (values["noise_relative"] * m) ** 2) ** 0.5
 
     def limits(self, c: np.ndarray) -> tuple[dict, dict]:
         # A reading of exactly zero is known no better than the step that the readings are rounded to.
@@ -117,11 +115,9 @@ class LogNoise(Noise, name="log"):
     def draw(self, m: np.ndarray, error: np.ndarray) -> np.ndarray:
         return m * np.exp(np.minimum(error, math.log(1e100)))
 
-    def first_levels(self, m: np.ndarray, c: np.ndarray) -> dict[str, float]:
-        return {"noise_relative": float(np.sqrt(np.mean(np.log(np.maximum(m / c, LOG_FLOOR)) ** 2)))}
-
-    def first_amplitude(self, signal: np.ndarray, c: np.ndarray) -> float:
-        return math.exp(np.median(np.log(c) - np.log(signal)))
+    def amplitude(self, signal: Array, c: Numbers, weights: Array, total: Callable[[Array], Array]) -> Array:
+        seen = (weights > 0) & (c > 0) & (signal > 1e-8 * signal.max())
+        return jnp.exp(total(jnp.log(jnp.where(seen, c / signal, 1.0))) / (total(1.0 * seen) + 1e-300))
 
 
 def noise_of(options: Options) -> Noise:

@@ -8,22 +8,23 @@ import numpy as np
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.calibration import Calibration
-from rfaded_jax.likelihood.coordinates import Coordinates, Scales
+from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.free_parameters import FreeParameters, free_parameters
-from rfaded_jax.likelihood.likelihood import Likelihood, chain_of, series_index
+from rfaded_jax.likelihood.likelihood import chain_of, series_index
 from rfaded_jax.likelihood.noise import noise_of
-from rfaded_jax.likelihood.rough_fit import RoughFit, guess_background, scan, scan_reaches
+from rfaded_jax.likelihood.rough_fit import guess_background, rough_fit
+from rfaded_jax.likelihood.scales import Scales
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.layout import Layout
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import kind_of
-from rfaded_jax.model.params import Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import as_arrays
 from rfaded_jax.model.wording import counted
 from rfaded_jax.model.zones import stored
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.methods import check_points, choose_method
+from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.solvers.exact.reaches import check_reaches
 from rfaded_jax.solvers.grid.guards import check_gradient_memory
@@ -33,64 +34,45 @@ from rfaded_jax.solvers.grid.guards import check_gradient_memory
 def set_up(observations: Observations, options: Options) -> Calibration:
     """Check the request, and measure the data's scales."""
     parameters = free_parameters(observations, options)
-    forward = Forward.of(options, parameters.table)
+    layout, forward = parameters.layout, Forward.of(options, parameters.layout)
     known = (
-        {name: start for name, (start, _, _) in options.extra.items()}
-        | dict(options.start)
-        | parameters.fixed
+        {name: start for name, (start, _, _) in options.extra.items()} | parameters.start | parameters.fixed
     )
-    setting, params = forward.parts(_ordinary(parameters, observations, options) | known)
-    terms = Terms.of(forward.parts(known | _ordinary(parameters, observations, options))[1])
+    ordinary, terms = _ordinary(parameters, observations, options), forward.terms(parameters.held)
+    setting, params = forward.parts(layout.arrays(ordinary | known))
     if options.reaches is None:
         method = choose_method(
             setting, terms, options.method, options.grid, options.bin_width, options.cumulative
         )
     else:
-        method, spatial = (
-            "exact",
-            options.bin_width is not None or options.cumulative or options.grid is not None,
-        )
-        ordinary = forward.parts(known | _ordinary(parameters, observations, options))[0]
-        assert isinstance(ordinary, Experiment)
-        check_reaches(ordinary, params, terms, spatial=spatial or options.method == "grid")
-    points, likelihood = Points.of(observations.x, observations.t)[0], Likelihood.of(observations, options)
-    check_points(setting, points, options.grid)
+        spatial = options.bin_width is not None or options.cumulative or options.grid is not None
+        method, varied = "exact", forward.parts(layout.arrays(known | ordinary))[0]
+        assert isinstance(varied, Experiment)
+        check_reaches(varied, params, terms, spatial=spatial or options.method == "grid")
+    check_points(setting, Points.of(observations.x, observations.t)[0], options.grid)
     check_data(observations, options, parameters)
     if options.grid is not None:
-        check_gradient_memory(
-            options.grid, len(terms.memory), sum(map(forward.shapes_signal, parameters.free))
-        )
-    if not (
-        terms.low_order
-        or "k_beta" in map(kind_of, parameters.free)
-        or np.all(params.k_beta > 0)
-        or isinstance(setting, Problem)
-    ):
+        shaping = sum(forward.shapes_signal(layout[name].kind) for name in parameters.free)
+        check_gradient_memory(options.grid, len(terms.memory), shaping)
+    if not (terms.low_order or np.all(parameters.held["k_beta"] != 0) or isinstance(setting, Problem)):
         raise InputError(
             "With k_beta and k_alpha both at 0 nothing spreads. Free k_beta, or give it a value."
         )
 
-    background = known.get("background", guess_background(observations, forward.template))
+    background = known.get("background", guess_background(observations, options))
     if isinstance(setting, Problem):
         ages = observations.t[observations.t > 0]
         age = float(np.exp(np.log(ages).mean())) if ages.size else 1.0
-        plume = RoughFit(0.0, (setting.domain[1] - setting.domain[0]) / 10, age)
+        plume = Classical(0.0, (setting.domain[1] - setting.domain[0]) / 10, age)
     else:
-        plume = (scan if options.reaches is None else scan_reaches)(observations, forward, known, background)
-    scales = _scales(observations, options, plume, background)
-    limits, knees = likelihood.noise.limits(observations.c[~observations.censored] / scales.concentration)
-    limits |= _limits(observations, options, scales, plume)
-    coordinates = Coordinates.of(parameters, scales, limits, knees)
-    widened = parameters.fixed.get("width", 0.0) != 0 or "width" in parameters.free
-    costly = bool(terms.memory) and (widened or not terms.fickian)
-    traced = (
-        forward,
-        likelihood,
-        coordinates,
-        points if options.reaches is None else points.by_station(),
-        series_index(observations),
+        plume = rough_fit(observations, options, known, background)
+    scales = _scales(observations, options, layout, plume, background)
+    limits, knees = noise_of(options).limits(observations.c[~observations.censored] / scales.concentration)
+    coordinates = Coordinates.of(
+        parameters, scales, limits | _limits(observations, options, scales, plume), knees
     )
-    return Calibration(*traced, observations, options, parameters, plume, method, costly)
+    series = series_index(observations)
+    return Calibration(observations, options, series, parameters, plume, method, forward, coordinates)
 
 
 def _ordinary(parameters: FreeParameters, observations: Observations, options: Options) -> dict[str, float]:
@@ -102,13 +84,16 @@ def _ordinary(parameters: FreeParameters, observations: Observations, options: O
         )
     if not isinstance(options.domain, str):
         special["x0"] = float(np.mean(options.domain))
-    return {name: special.get(kind_of(name), 0.5) for name in parameters.free if name not in options.extra}
+    built_in = (name for name in parameters.free if name not in options.extra)
+    return {name: special.get(parameters.layout[name].kind, 0.5) for name in built_in}
 
 
-def _scales(observations: Observations, options: Options, plume: RoughFit, background: float) -> Scales:
-    height = float(np.abs(observations.c - background).max())
+def _scales(
+    data: Observations, options: Options, layout: Layout, plume: Classical, background: float
+) -> Scales:
+    height = float(np.abs(data.c - background).max())
     origins = {"x0": plume.x0, "t0": plume.t0, "background": background}
-    units = {"correlation_range": chain_of(observations)[2]} if options.correlated else {}
+    units = {"correlation_range": chain_of(data)[2]} if options.correlated else {}
     if options.source == "inflow":
         units["c0"] = 1.0
     elif options.cumulative:
@@ -116,14 +101,14 @@ def _scales(observations: Observations, options: Options, plume: RoughFit, backg
     for name, (start, lower, upper) in options.extra.items():
         origins[name] = options.start.get(name, start)
         units[name] = abs(origins[name]) or (upper - lower if math.isfinite(upper - lower) else 1.0)
-    reaches = tuple(Scales(one.length, one.time, one.age, height, {}, {}) for one in plume.reaches)
-    return as_arrays(Scales(plume.length, plume.time, plume.age, height, origins, units, reaches))
+    by_reach = layout.kinds_of(name for name in layout if layout[name].reach)
+    return as_arrays(Scales(plume.length, plume.time, plume.age, height, origins, units, by_reach))
 
 
-def _limits(observations: Observations, options: Options, scales: Scales, plume: RoughFit) -> dict:
+def _limits(observations: Observations, options: Options, scales: Scales, plume: Classical) -> dict:
     """Dimensionless limits that follow from the data, the domain or the user."""
-    onset = plume.t0 + (0.0 if options.inflow is None else options.inflow[0][0])
-    oldest = max(float(observations.t.max() - onset), plume.age) / float(scales.time)
+    onset, first = plume.t0 + (0.0 if options.inflow is None else options.inflow[0][0]), scales.in_reach(0)
+    oldest = float(max(observations.t.max() - onset, first.age) / first.time)
     limits = {"tau": (0.0, oldest), "duration": (0.0, oldest), "t0": (-math.inf, oldest)}
     if total := options.fix.get("total_retardation"):
         room = 1 - options.fix.get("storage2", 0.0) / total

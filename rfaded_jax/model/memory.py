@@ -12,12 +12,13 @@ from typing import dataclass_transform
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 from rfaded_jax.model import kernels
 from rfaded_jax.model.parameters import PARAMETERS
-from rfaded_jax.model.tracing import Scalar, is_exactly
+from rfaded_jax.model.tracing import Scalar, is_exactly, namespace
 
 MEMORY: list[type["MemoryTerm"]] = []
 """Every kind of term. A subclass of `MemoryTerm` joins by itself, unless its name is private."""
@@ -116,9 +117,10 @@ class FractionalMemory(MemoryTerm):
 
     def laplace(self, s: Array) -> Array:
         lag = 0 if is_exactly(self.tau, 0.0) else s * self.tau
+        xp = namespace(s, self.gamma, lag)
         if self.in_paper:
-            return self.k_gamma * jnp.exp(self.gamma * jnp.log(s) - lag)
-        return self.undelayed(s) * jnp.exp(-lag)
+            return self.k_gamma * xp.exp(self.gamma * xp.log(s) - lag)
+        return self.undelayed(s) * xp.exp(-lag)
 
     def undelayed(self, s: Array) -> Array:
         return self.k_gamma * _tempered_power(s, self.gamma, self.tempering)
@@ -198,17 +200,37 @@ def memory_of(values: Mapping[str, Scalar]) -> list[MemoryTerm]:
     return terms
 
 
+def expansion(term: MemoryTerm, time: float) -> tuple[np.ndarray, np.ndarray]:
+    """q'(0) and -q''(0) / 2 of a term that loses nothing: its hold-up, and that times its mean stay.
+
+    A step along the imaginary axis, far below 1 / `time`, gives both without cancellation. They are NaN where
+    they depend on that step, as for a power law.
+    """
+
+    def at(step: float) -> np.ndarray:
+        q = np.asarray(term.laplace(np.asarray(1j * step)))  # type: ignore[arg-type]
+        return np.array([q.imag / step, q.real / step**2])
+
+    first, second = at(1e-20 / time), at(1e-22 / time)
+    held, lag = np.where(np.abs(first - second) <= 1e-6 * np.abs(first), first, np.nan)
+    return held, lag
+
+
 def _tempered_power(s: Array, gamma: Scalar, tempering: Scalar) -> Array:
     """(s + tempering)^gamma - tempering^gamma.
 
     Its slope in `tempering` is infinite at 0. That of the chord over one rounding unit stands in for it.
     """
-    positive, slow = tempering > 0, jnp.abs(s) < tempering
+    xp = namespace(s, gamma, tempering)
+    positive, slow = tempering > 0, xp.abs(s) < tempering
     chord = float(jnp.finfo(jnp.result_type(float)).eps) ** (gamma - 1)
-    offset = jnp.where(positive, jnp.where(positive, tempering, 1.0) ** gamma, chord * tempering)
-    ratio = jnp.where(slow, s, 0.0) / jnp.where(slow, tempering, 1.0)
-    plain = jnp.exp(gamma * jnp.log(s + tempering)) - offset
-    return jnp.where(slow, offset * jnp.expm1(gamma * jnp.log1p(ratio)), plain)
+    offset = xp.where(positive, xp.where(positive, tempering, 1.0) ** gamma, chord * tempering)
+    ratio = xp.where(slow, s, 0.0) / xp.where(slow, tempering, 1.0)
+    # NumPy's log1p rounds the real part of a small complex number away.
+    logarithm = jnp.log1p(ratio) if xp is jnp else 2 * np.arctanh(ratio / (2 + ratio))
+    return xp.where(
+        slow, offset * xp.expm1(gamma * logarithm), xp.exp(gamma * xp.log(s + tempering)) - offset
+    )
 
 
 def step_weights(gamma: Scalar, n: int) -> Float[Array, " n"]:

@@ -9,7 +9,8 @@ from typing import Any
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.parameters import PARAMETERS, Parameter, kind_of
+from rfaded_jax.model.layout import parse
+from rfaded_jax.model.parameters import PARAMETERS, Parameter
 from rfaded_jax.model.presets import MODELS
 from rfaded_jax.model.problem import Problem
 
@@ -61,7 +62,7 @@ class Options:
     def parameter(self, name: str) -> Parameter:
         """A parameter's row of the table. The user's own win, so that a new built-in name breaks nothing."""
         if name not in self.extra:
-            return PARAMETERS[kind_of(name)]
+            return PARAMETERS[parse(name)[0]]
         _, lower, upper = self.extra[name]
         return Parameter("own", lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
 

@@ -1,16 +1,14 @@
 """The table of parameters: all that the package knows of each one, declared once."""
 
 import math
-import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, Final, Literal
 
 import numpy as np
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.tracing import Scalar, is_traced
+from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
 
 Power = float | str
 """An exponent of a unit: a number, or the name of the order that sets it."""
@@ -75,7 +73,6 @@ class Parameter:
         return length, time
 
 
-_REACH = re.compile(r"\[reach=([1-9][0-9]{0,5})\]$")
 _ANY: Final = (-math.inf, math.inf, "()", "linear")
 _FROM_ZERO = (0.0, math.inf, "[)")
 _POSITIVE: Final = (0.0, math.inf, "()", "log")
@@ -158,38 +155,6 @@ PARAMETERS: dict[str, Parameter] = {
 # fmt: on
 
 
-def scoped(kind: str, scope: str) -> str:
-    """The name of a parameter that holds for one series only, such as "mass[t=49]"."""
-    return f"{kind}[{scope}]"
-
-
-def kind_of(name: str) -> str:
-    """The row of the table behind a name: "mass" for "mass[t=49]"."""
-    return name.partition("[")[0]
-
-
-def scope_of(name: str) -> str | None:
-    """The series for which a parameter holds: "t=49" for "mass[t=49]", and None for all."""
-    return None if kind_of(name) == name or reach_of(name) else name[len(kind_of(name)) + 1 : -1]
-
-
-@lru_cache(maxsize=4096)
-def reach_of(name: str) -> int | None:
-    """The reach in which a transport parameter holds: 2 for "velocity[reach=2]", and None for all."""
-    found = _REACH.search(name)
-    return int(found[1]) if found and role_of(name) == "transport" else None
-
-
-def role_of(name: str) -> str:
-    """A parameter's role. One that the table does not know is the user's own."""
-    return PARAMETERS[kind_of(name)].role if kind_of(name) in PARAMETERS else "own"
-
-
-def is_noise(name: str) -> bool:
-    """Whether a parameter belongs to the likelihood, and not to the model."""
-    return role_of(name) in ("noise", "correlation")
-
-
 def disabled_by(parameter: Parameter, values: Mapping[str, Scalar]) -> str | None:
     """The name of a parameter that is off, and so leaves this one without effect; or None.
 
@@ -203,18 +168,21 @@ def disabled_by(parameter: Parameter, values: Mapping[str, Scalar]) -> str | Non
     return causes[0] if causes and all(causes) else None
 
 
-def traceable(values: Mapping[str, Scalar], varied: Collection[str] = ()) -> dict[str, Scalar]:
+def traceable(values: Mapping[str, Scalar]) -> dict[str, Scalar]:
     """Arrays, so that new values do not recompile; but a Python float for each that switches its term off."""
-    off = {name: parameter.off for name, parameter in PARAMETERS.items() if name not in varied}
-    known = {name: float(value) for name, value in values.items() if not is_traced(value)}
-    return {**values, **{n: v if v == off.get(n) else np.asarray(v) for n, v in known.items()}}
+
+    def convert(name: str, value: Scalar) -> Scalar:
+        off = PARAMETERS[name].off if name in PARAMETERS else None
+        return off if off is not None and is_exactly(value, off) else np.asarray(value, float)
+
+    return {name: value if is_traced(value) else convert(name, value) for name, value in values.items()}
 
 
 def check_range(name: str, value: Scalar, parameter: Parameter | None = None) -> None:
     """Raise if a concrete value is outside the range of the parameter `name`."""
     if is_traced(value):
         return
-    parameter = parameter or PARAMETERS[kind_of(name)]
+    parameter = parameter or PARAMETERS[name]
     numbers = np.asarray(value)
     if numbers.dtype.kind not in "iuf":
         raise InputError(f"{name} = {value!r} is not a real number. Give a number in {parameter.range}.")

@@ -109,12 +109,16 @@ class Terms(NamedTuple):
     @classmethod
     def of(cls, params: Params) -> Terms:
         """Read the terms off `params`. Call it before `jit` turns the numbers into tracers."""
-        fractional = not is_exactly(params.beta, 2.0)
-        memory = memory_of(vars(params))
+        return cls.among(vars(params))
+
+    @classmethod
+    def among(cls, values: Mapping[str, Scalar]) -> Terms:
+        """The same, from the transport parameters by name."""
+        fractional, memory = not is_exactly(values["beta"], 2.0), memory_of(values)
         return cls(
-            low_order=not is_exactly(params.k_alpha, 0.0),
+            low_order=not is_exactly(values["k_alpha"], 0.0),
             fractional=fractional,
-            skew=fractional and not is_exactly(params.skew, 0.0),
+            skew=fractional and not is_exactly(values["skew"], 0.0),
             memory=tuple(map(type, memory)),
             delay=any(not is_exactly(term.delay, 0.0) for term in memory),
         )

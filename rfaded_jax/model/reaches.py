@@ -1,6 +1,6 @@
 """Reaches in series: where they lie, and which values hold in each."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -8,35 +8,10 @@ import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import PARAMETERS, kind_of, reach_of, scoped
+from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.tracing import Numbers, Scalar, is_traced
-from rfaded_jax.model.zones import ZONES, with_retardation
 
 MOST_REACHES = 40
-
-
-def reach_name(kind: str, number: int) -> str:
-    """A parameter's name in one reach, counted from 1 upstream."""
-    return scoped(kind, f"reach={number}")
-
-
-def in_reach(values: Mapping[str, Scalar], number: int | None) -> dict[str, Scalar]:
-    """The values that hold in one reach, under their plain names. None stands for the first."""
-    shared = {name: value for name, value in values.items() if reach_of(name) is None}
-    return shared | {
-        kind_of(name): value for name, value in values.items() if reach_of(name) == (number or 1)
-    }
-
-
-def reaches_in(values: Mapping[str, Scalar]) -> list[int | None]:
-    """The numbers of the reaches that the names mention, or None alone if they mention none."""
-    return [*range(1, max((reach_of(name) or 0 for name in values), default=0) + 1)] or [None]
-
-
-def completed(values: Mapping[str, Scalar]) -> dict[str, Scalar]:
-    """The values, with each `retardation` that follows from a `total_retardation` brought up to date."""
-    names = [name for name in values if kind_of(name) == "retardation"]
-    return {**values, **{n: with_retardation(in_reach(values, reach_of(n)))["retardation"] for n in names}}
 
 
 def stacked(rows: Sequence[Mapping[str, Scalar]]) -> dict[str, Scalar]:
@@ -111,15 +86,3 @@ class River(NamedTuple):
             np.append(self.dilution, 0 * more),
             np.append(self.flow, self.flow[-1] * more),
         )
-
-
-def zones_in_order(values: Mapping[str, Scalar], alike: Collection[str]) -> dict[str, Scalar]:
-    """The values with the slower zone second, wherever the zones' parameters are all among `alike`."""
-    ordered = dict(values)
-    for number in (None, *reaches_in(values)):
-        names = [name if number is None else reach_name(name, number) for zone in ZONES for name in zone]
-        if all(name in alike for name in names):
-            exchange, storage, exchange2, storage2 = own = [ordered[name] for name in names]
-            swap = storage * exchange2 > storage2 * exchange
-            ordered |= {name: np.where(swap, own[i - 2], own[i]) for i, name in enumerate(names)}
-    return ordered

@@ -19,11 +19,19 @@ def is_traced(value: object) -> bool:
     return isinstance(value, jax.core.Tracer)
 
 
+def namespace(*values: Any) -> Any:
+    """`jax.numpy` if any of the values is JAX's, and else NumPy, which has nothing to compile."""
+    return jax.numpy if any(isinstance(value, jax.Array) for value in values) else np
+
+
 def is_exactly(value: Scalar, number: float) -> bool:
     """Whether `value` is known, now, to equal `number`. A traced value never is."""
     if isinstance(value, float):
         return bool(value == number)
-    return not is_traced(value) and bool(np.all(np.asarray(value) == number))
+    if is_traced(value):
+        return False
+    numbers = np.asarray(value)
+    return bool((numbers == number).all() if numbers.ndim else numbers.item() == number)
 
 
 def as_arrays(tree: Any) -> Any:

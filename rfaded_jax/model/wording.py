@@ -1,5 +1,7 @@
 """Numbers in words, for messages and reports."""
 
+from collections.abc import Iterable
+
 from numpy.typing import NDArray
 
 
@@ -12,3 +14,9 @@ def span(values: NDArray) -> str:
 def counted(number: int, noun: str) -> str:
     """A number with its noun: "1 row", "2 rows"."""
     return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(words: Iterable[str]) -> str:
+    """Words as a phrase: "a, b and c"."""
+    *others, last = words
+    return f"{', '.join(others)} and {last}" if others else last

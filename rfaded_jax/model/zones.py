@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Mapping
 
+import numpy as np
+
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.tracing import Scalar
 
@@ -32,3 +34,14 @@ def check_total(fixed: Mapping[str, float], freed: Collection[str] = ()) -> None
         raise InputError(
             "The zones hold all of total_retardation, or more. Lower storage, or raise the total."
         )
+
+
+def zones_in_order(values: Mapping[str, Scalar], alike: Mapping[str, Scalar]) -> dict[str, Scalar]:
+    """The values with the slower zone second, wherever `alike` marks all four parameters as exchangeable."""
+    kinds = [kind for zone in ZONES for kind in zone]
+    if not all(kind in alike for kind in kinds) or len({np.shape(values[kind]) for kind in kinds}) > 1:
+        return dict(values)
+    exchange, storage, exchange2, storage2 = own = [values[kind] for kind in kinds]
+    # The marks lie along the axis, which comes before any draws.
+    swap = (storage * exchange2 > storage2 * exchange).T & np.all([alike[kind] for kind in kinds], axis=0)
+    return {**values, **{kind: np.where(swap.T, own[i - 2], own[i])[()] for i, kind in enumerate(kinds)}}

@@ -6,11 +6,14 @@ window holds, say, or to sharper fronts than a grid does.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
+import equinox as eqx
 import numpy as np
+from jaxtyping import Array
 
 from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.objective import Objective
+from rfaded_jax.model.tracing import as_arrays
 from rfaded_jax.prediction.resolution import Accuracy
 
 SMALL_MOVE = 0.3
@@ -23,21 +26,17 @@ def measure_shift(calibration: Calibration, points: Sequence[Mapping[str, float]
     An error that adds the same to the log-likelihood everywhere does no harm. To first order, no
     posterior mean moves by more standard deviations than the error's own: that is the shift.
     """
-    box, resolution = calibration.coordinates, calibration.forward.resolution
-    unbounded = replace(box, lower=box.lower - math.inf, upper=box.upper + math.inf)
-    places = [unbounded.locate({}, values) for values in points]
+    resolution, objective = calibration.forward.resolution, calibration.unplanned(calibration.chart)
+    draws = [
+        as_arrays(calibration.layout.arrays({**calibration.parameters.fixed, **named})) for named in points
+    ]
 
     def solve(at: Calibration) -> tuple[np.ndarray, np.ndarray]:
-        signals = np.array([at.signal(z) for z in places])
-        flat = np.zeros((signals.shape[1], len(calibration.solver.names)))
-        losses = [
-            calibration.linearise_from(z, signal, flat).loss
-            for z, signal in zip(places, signals, strict=True)
-        ]
-        return signals, np.array(losses)
+        signals = np.array([at.solver.signal(values) for values in draws])
+        return signals, np.array([_loss(objective, *pair) for pair in zip(draws, signals, strict=True)])
 
     signals, losses = solve(calibration)
-    total, shares = np.zeros(len(places)), {}
+    total, shares = np.zeros(len(draws)), {}
     for direction, probe in resolution.probes().items():
         finer_signals, finer_losses = solve(calibration.at(probe))
         if not np.isfinite(finer_losses + losses).all():
@@ -50,3 +49,8 @@ def measure_shift(calibration: Calibration, points: Sequence[Mapping[str, float]
             float(min(error.std() / SMALL_MOVE, change / resolution.negligible)),
         )
     return Accuracy(float(total.std()), shares)
+
+
+@eqx.filter_jit
+def _loss(objective: Objective, values: dict, signal: Array) -> Array:
+    return -objective.log_likelihood(values, objective.readings(values, signal))

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rfaded_jax.model.parameters import kind_of, scope_of
 from rfaded_jax.posterior.marginals import import_arviz
 from rfaded_jax.posterior.posterior import Posterior
 
@@ -23,15 +22,15 @@ def groups_of(posterior: Posterior) -> dict[str, "xr.Dataset"]:
 
     data, (chains, length) = posterior.observations, posterior.stats["lp"].shape
     index = {"chain": np.arange(chains), "draw": np.arange(length)}
-    rows = {"observation": np.arange(len(data))}
+    layout, rows = posterior._layout, {"observation": np.arange(len(data))}
     variables: dict[str, Any] = {
-        n: (_SAMPLE, draws) for n, draws in posterior.draws.items() if scope_of(n) is None
+        n: (_SAMPLE, draws) for n, draws in posterior.draws.items() if layout[n].axis != "series"
     }
     labels = {}
     if masses := [name for name in posterior.draws if name not in variables]:
         stacked = np.stack([posterior.draws[name] for name in masses], axis=-1)
-        variables[kind_of(masses[0])] = (*_SAMPLE, "series"), stacked
-        labels["series"] = [scope_of(name) for name in masses]
+        variables[layout[masses[0]].kind] = (*_SAMPLE, "series"), stacked
+        labels["series"] = [layout[name].label for name in masses]
     known = {"x": data.x, "t": data.t, "censored": data.censored, "sigma": data.sigma}
     groups = {
         "posterior": xr.Dataset(variables, index | labels, {"inference_library": "numpyro"}),

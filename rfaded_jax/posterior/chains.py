@@ -13,10 +13,9 @@ from itertools import count, islice
 import jax
 import numpy as np
 
-from rfaded_jax.fitting.search import Progress
+from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import is_noise
 from rfaded_jax.posterior.modes import Mode
 from rfaded_jax.posterior.nuts import Kernel, Partition, State
 from rfaded_jax.posterior.priors import Priors
@@ -81,7 +80,7 @@ class Chains:
 
     def learn(self) -> None:
         """Fit each mode's map, and the partition, to the recent states."""
-        leading = np.array([is_noise(name) for name in self._priors.names])
+        leading = ~self.calibration.modelled
         # Moment coordinates are straight already, and the jumps of their zones need a linear map.
         for mode, states in enumerate(self.recent if self._priors.moments is None else ()):
             u = np.array([state.u for state in states])
@@ -121,9 +120,9 @@ class Chains:
         _run(walks, draws, self.draws, show)
 
     def _build(self) -> list[Kernel]:
-        partition = Partition.of(self._modes)
+        partition, objective = Partition.of(self._modes), self.calibration.unplanned(self._priors)
         return [
-            Kernel(self.calibration, self._priors, partition, mapping, mode)
+            Kernel(objective, partition, mapping, mode, self._priors.zones)
             for mode, mapping in enumerate(self._maps)
         ]
 

@@ -87,20 +87,19 @@ def diagnose(draws: Float[np.ndarray, "chain draw"]) -> tuple[float, float, floa
 
 def stated_draws(draws: Draws, priors: Priors) -> dict[str, np.ndarray]:
     """The draws of the number that each prior describes."""
-    values = {**priors.fixed, **draws}
     return {
-        name: np.asarray(prior.stated(draws[name], *priors.scales.frame(name, values))).ravel()
+        name: np.asarray(prior.stated(draws[name], *priors.frame(name, draws))).ravel()
         for name, prior in priors.items()
     }
 
 
 def summarise(draws: Draws, priors: Priors, order: Sequence[str]) -> dict[str, Marginal]:
     """Each free parameter's `Marginal`, in the given order."""
-    medians = priors.fixed | {name: np.median(values) for name, values in draws.items()}
+    medians = {name: np.median(values) for name, values in draws.items()}
     stated, marginals = stated_draws(draws, priors), {}
     for name, prior in priors.items():
         values = draws[name]
-        ends = prior.parameter(np.quantile(prior.quantiles, tails(0.95)), *priors.scales.frame(name, medians))
+        ends = prior.parameter(np.quantile(prior.quantiles, tails(0.95)), *priors.frame(name, medians))
         below = np.searchsorted(np.sort(stated[name]), prior.quantiles) / values.size
         gap = np.abs(below - (np.arange(below.size) + 0.5) / below.size).max()
         marginals[name] = Marginal(

@@ -7,9 +7,8 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.objective import Objective
 from rfaded_jax.model.errors import require_choice
-from rfaded_jax.model.parameters import kind_of
 from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.posterior.priors import Prior, Priors
 
@@ -22,7 +21,7 @@ class NumpyroModel:
         start: The fit, moved just inside the priors: values for `numpyro.infer.init_to_value`.
     """
 
-    _calibration: Calibration
+    _objective: Objective
     _priors: Priors
     start: dict[str, float]
 
@@ -36,20 +35,28 @@ class NumpyroModel:
 
         if jnp.result_type(float) != jnp.float64:
             warnings.warn("Call numpyro.enable_x64(): float32 is too coarse to sample in.", stacklevel=2)
-        names = self._priors.names
+        priors, layout = self._priors, self._priors.parameters.layout
         for name in given:
-            require_choice("free parameter", name, dict.fromkeys([*names, *map(kind_of, names)]))
-        values, allowed = dict(self._priors.fixed), jnp.array(True)
-        for name, prior in self._priors.items():
-            value = given.get(name, given.get(kind_of(name)))
+            require_choice(
+                "free parameter", name, dict.fromkeys([*priors.names, *layout.kinds_of(priors.names)])
+            )
+        named, allowed = dict[str, Any](priors.parameters.fixed), jnp.array(True)
+        for name, prior in priors.items():
+            value = given.get(name, given.get(layout[name].kind))
             if value is None:
-                value = _distribution(prior, *self._priors.scales.frame(name, values))
+                value = _distribution(prior, *priors.frame(name, named))
             if isinstance(value, numpyro.distributions.Distribution):
                 value = numpyro.sample(name, value)
-            inside = self._calibration.parameters.table[name].contains(value)
-            values[name], allowed = jnp.where(inside, value, self.start[name]), allowed & inside
-        fitted = numpyro.deterministic("fitted", self._calibration.readings(values))
-        total = self._calibration.likelihood.total(values, fitted)
+            inside = layout[name].row.contains(value)
+            named[name], allowed = jnp.where(inside, value, self.start[name]), allowed & inside
+        values = priors.box.fixed | {
+            kind: jnp.array([named[name] for name in layout.kinds[kind]], float).reshape(
+                priors.box.held[kind].shape
+            )
+            for kind in priors.kinds
+        }
+        fitted = numpyro.deterministic("fitted", self._objective.readings(values))
+        total = self._objective.log_likelihood(values, fitted)
         # This is `numpyro.factor`, which itself fails once ArviZ 1.x has begun to load numpyro lazily.
         factor = numpyro.distributions.Unit(jnp.where(allowed & jnp.isfinite(total), total, -jnp.inf))
         numpyro.sample("c", factor, obs=jnp.empty(factor.shape()), infer={"is_auxiliary": True})

@@ -8,7 +8,7 @@ same w is an ordinary Metropolis move (Pompe, Holmes and Latuszynski, 2020).
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -17,10 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.objective import Objective
 from rfaded_jax.posterior.modes import Mode
-from rfaded_jax.posterior.moment_coordinates import jump_zones
-from rfaded_jax.posterior.priors import Priors
 from rfaded_jax.posterior.triangular_map import TriangularMap, from_standard, to_standard
 
 MOST_MODES = 4
@@ -29,6 +27,9 @@ DEPTH = 8
 
 _FREEDOM = 8.0
 _UNKNOWN = 1e300
+_AFRESH = (False, True, False, True)  # The offers to each zone, in one step of a chain.
+_STRIDE = 3.0
+_APART, _ODDS, _SPREADS = 3.5, -0.5, (1.5, 2.0)
 
 
 class Partition(NamedTuple):
@@ -86,16 +87,17 @@ class Kernel:
 
     def __init__(
         self,
-        calibration: Calibration,
-        priors: Priors,
+        objective: Objective,
         partition: Partition,
         mapping: TriangularMap,
         mode: int,
+        zones: np.ndarray | None = None,
     ) -> None:
-        leaves, structure = jax.tree.flatten((calibration, priors, partition, mapping, np.asarray(mode)))
+        """`zones` holds the places of each zone's first two moments, if there are any to jump in."""
+        leaves, structure = jax.tree.flatten((objective, partition, mapping, np.asarray(mode), zones))
         self._arrays = jax.device_put([leaf if eqx.is_array(leaf) else None for leaf in leaves])
         self._static = structure, tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
-        self._mode, self._mapping, self._jumps = mode, mapping, priors.moments is not None
+        self._mode, self._mapping, self._jumps = mode, mapping, zones is not None
 
     def step(self, state: State, step_size: float, seed: int) -> State:
         """The next state of a chain. First each reach's zone is offered Metropolis jumps."""
@@ -125,25 +127,48 @@ def _unpacked(static: tuple[Any, tuple], arrays: list) -> Any:
     return jax.tree.unflatten(static[0], leaves)
 
 
-def _log_posterior(calibration: Calibration, priors: Priors, u: Array) -> Array:
-    values, log_prior = priors.unfold(u)
-    return log_prior + calibration.likelihood.total(values, calibration.readings(values))
+def jump_zones(
+    log_posterior: Callable[[Array], Array], u: Array, known: Array, places: Array, key: Array
+) -> Array:
+    """Offer each zone Metropolis jumps: to a fast or a slow one that is drawn afresh, and in its odds alone.
+
+    A reach often has both kinds of mode. With the sums of `ZoneMoments` held, a chain can pass between them.
+    The latter cross the long flat stretch on which the zone does all of the spreading.
+    `known` is the log posterior at `u`, and each row of `places` holds one zone's first two coordinates.
+    """
+    centres, spreads = np.array([[-_APART, _ODDS], [_APART, _ODDS]]), np.array(_SPREADS)
+
+    def log_proposal(pair: Array) -> Array:
+        return jax.nn.logsumexp(-jnp.sum(((pair[None] - centres) / spreads[None]) ** 2, axis=1) / 2)
+
+    def offer(state: tuple[Array, Array], row: tuple) -> tuple[tuple[Array, Array], None]:
+        (u, here), (place, noise, afresh) = state, row
+        pair = jnp.where(noise[0] < 0, *centres) + spreads * noise[1:3]
+        pair = jnp.where(afresh, pair, u[place].at[1].add(_STRIDE * noise[1]))
+        other = u.at[place].set(pair)
+        there = log_posterior(other)
+        odds = there - here + afresh * (log_proposal(u[place]) - log_proposal(pair))
+        moves = jnp.isfinite(there) & (jax.scipy.special.log_ndtr(noise[3]) < odds)
+        return (jnp.where(moves, other, u), jnp.where(moves, there, here)), None
+
+    afresh = np.repeat(_AFRESH, len(places))
+    rows = jnp.tile(places, (len(_AFRESH), 1)), jax.random.normal(key, (afresh.size, 4)), afresh
+    return jax.lax.scan(offer, (u, known), rows)[0][0]
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def _jump(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array:
-    calibration, priors = _unpacked(static, arrays)[:2]
-    density = functools.partial(_log_posterior, calibration, priors)
+    objective, *_, zones = _unpacked(static, arrays)
     # NUTS has the same seed, and splits its key into fewer parts than this.
     key = jax.random.fold_in(jax.random.key(packed[-1].astype(jnp.uint32)), 1000)
-    return jump_zones(density, packed[:-2], packed[-2], priors.places_replaced()[0][:2].T, key)
+    return jump_zones(objective.log_density, packed[:-2], packed[-2], zones, key)
 
 
 @functools.partial(jax.jit, static_argnums=0)
 def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array:
     from numpyro.infer.hmc import hmc
 
-    calibration, priors, partition, mapping, mode = _unpacked(static, arrays)
+    objective, partition, mapping, mode, _ = _unpacked(static, arrays)
     (w, gradient), (known, step_size, seed) = packed[:-3].reshape(2, -1), packed[-3:]
 
     def place(w: Array) -> tuple[Array, Array]:
@@ -152,7 +177,7 @@ def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array
 
     def potential(w: Array) -> Array:
         u, log_weight = place(w)
-        total = log_weight + _log_posterior(calibration, priors, u)
+        total = log_weight + objective.log_density(u)
         return jnp.where(jnp.isfinite(total), -total, jnp.inf)
 
     # The value and gradient at `w` are known, so a stand-in at the start spares tracing the solver twice.
@@ -171,9 +196,7 @@ def _transition(static: tuple[Any, tuple], arrays: list, packed: Array) -> Array
     state = state._replace(i=(step_size > 0).astype(state.i.dtype), potential_energy=known, z_grad=gradient)
     state = advance(state, model_args=(True,))
     u, log_weight = place(state.z)
-    values = priors.unfold(u)[0]
+    values = objective.chart.vector(objective.chart.values(u), jnp)
     energies = [state.potential_energy, -state.potential_energy - log_weight]
     numbers = jnp.array([*energies, state.accept_prob, state.num_steps, state.diverging, state.energy], float)
-    return jnp.concatenate(
-        [state.z, u, jnp.stack([values[name] for name in priors.names]), state.z_grad, numbers]
-    )
+    return jnp.concatenate([state.z, u, values, state.z_grad, numbers])

@@ -12,8 +12,8 @@ from scipy.special import ndtri, stdtrit
 
 from rfaded_jax.likelihood.likelihood import Chain, Likelihood
 from rfaded_jax.likelihood.noise import noise_of
+from rfaded_jax.model.layout import Values
 from rfaded_jax.model.options import Options
-from rfaded_jax.prediction.forward import Values
 
 _NOISE_DRAWS = 10
 

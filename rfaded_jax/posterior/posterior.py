@@ -1,7 +1,7 @@
 """The outcome of sampling: the draws, and predictions from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +16,8 @@ from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.forecasting.ensemble import DRAWS, Draw, Ensemble
 from rfaded_jax.likelihood.likelihood import Likelihood
 from rfaded_jax.model.errors import InputError, require_count, tails
+from rfaded_jax.model.layout import Layout
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.reaches import completed
 from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.pointwise import left_out, with_noise
 from rfaded_jax.prediction.forward import Forward
@@ -94,7 +94,9 @@ class Posterior:
     @property
     def values(self) -> dict[str, float]:
         """Every parameter by name: its median, or the value at which it is fixed."""
-        return completed(self.fit.values | {name: one.median for name, one in self.parameters.items()})
+        medians = self.fit.values | {name: one.median for name, one in self.parameters.items()}
+        values = self._forward.completed(self._layout.arrays(medians))
+        return {name: float(value) for name, value in self._layout.named(values).items()}
 
     @property
     def correlation(self) -> Float[np.ndarray, "p p"]:
@@ -163,9 +165,9 @@ class Posterior:
         kept = {name: draws[:, :: self._stride].ravel() for name, draws in self.draws.items()}
         with jax.enable_x64():
             gauges = self._ensemble().gauges(data.x, data.t, data.series, check=False)
-            models = np.array([gauges.readings(values) for values in self._rows(kept)])
+            models = np.array([gauges.readings(self._layout.arrays(row)) for row in self._rows(kept)])
             fixed = {name: value for name, value in self.fit.values.items() if name not in kept}
-            likelihood = replace(Likelihood.of(data, self.options), reference=self.fit._weighting.reference)
+            likelihood = Likelihood.of(data, self.options, self.fit._weighting.reference)
             table = left_out(likelihood, fixed, kept, models)
         return table.reshape(chains, -(-length // self._stride), len(data))
 
@@ -188,8 +190,9 @@ class Posterior:
         return curves
 
     def _ensemble(self, count: int = 0) -> Ensemble:
-        draws = tuple(map(Draw, self._thinned(count)))
-        return Ensemble(self._forward, self.observations, self.options, self._central, self.free, draws)
+        return Ensemble.of(
+            self, self._central, (Draw(self._layout.arrays(row)) for row in self._thinned(count))
+        )
 
     def _thinned(self, count: int) -> Iterator[dict[str, float]]:
         total = self.stats["lp"].size
@@ -203,11 +206,17 @@ class Posterior:
         )
 
     @property
-    def _central(self) -> dict[str, float]:
-        """The most probable draw. The medians together can lie off a curved ridge, or between modes."""
+    def _central(self) -> dict[str, Any]:
+        """The most probable draw, by kind. The medians can lie off a curved ridge, or between modes."""
         best = self.stats["lp"].argmax()
-        return self.fit.values | {name: float(draws.flat[best]) for name, draws in self.draws.items()}
+        return self._layout.arrays(
+            self.fit.values | {n: float(draws.flat[best]) for n, draws in self.draws.items()}
+        )
+
+    @property
+    def _layout(self) -> Layout:
+        return self.fit._layout
 
     @cached_property
     def _forward(self) -> Forward:
-        return Forward.of(self.options, self.fit.parameters, self.resolution)
+        return Forward.of(self.options, self._layout, self.resolution)

@@ -6,40 +6,42 @@ value, or its logarithm, bent only near the ends of the prior.
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.nn import log_sigmoid, softplus
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Bool, Float
 from scipy.special import ndtr, ndtri
 
 from rfaded_jax.likelihood.calibration import Calibration
-from rfaded_jax.likelihood.coordinates import Scales
+from rfaded_jax.likelihood.coordinates import Coordinates
+from rfaded_jax.likelihood.free_parameters import FreeParameters
+from rfaded_jax.likelihood.zone_moments import KINDS, ZoneMoments
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import kind_of
-from rfaded_jax.model.reaches import reach_name
-from rfaded_jax.model.tracing import Scalar, as_arrays
+from rfaded_jax.model.layout import Values
+from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays, namespace
 from rfaded_jax.posterior.distributions import describe, distribution_of
-from rfaded_jax.posterior.moment_coordinates import KINDS, MomentCoordinates
 
 _QUANTILES = 1000
 _FAR = 1e3  # An upper limit beyond this only stops a search; a log-normal prior needs none.
 _INSET = 0.01  # How far inside a limit a start is put.
+_UNTRACED: Any = None
 
 
 class Prior(eqx.Module):
-    """The prior of one parameter.
+    """The prior of some entries of one kind, each by itself.
 
     Attributes:
         distribution: A numpyro distribution of the stated number: the parameter if `own`, else its
             dimensionless value.
         lower, upper: Where it is cut off, in the same terms; None for no limit.
         quantiles: Evenly spaced quantiles of the stated number, the cut taken into account.
+        kind, members: Whose it is.
         own: Whether the user gave it.
         logarithmic: Whether the parameter is positive, and moves by factors.
     """
@@ -48,35 +50,58 @@ class Prior(eqx.Module):
     lower: Scalar | None
     upper: Scalar | None
     quantiles: Float[np.ndarray, " q"]
+    members: Bool[Numbers, "..."]
+    kind: str = eqx.field(static=True)
     own: bool = eqx.field(static=True)
     logarithmic: bool = eqx.field(static=True)
 
-    def unfold(self, u: Scalar, origin: Scalar, unit: Scalar) -> tuple[Array, Array]:
-        """The parameter at `u`, and the log of the prior's density in `u`, up to a constant."""
-        low, high = self._ends(origin, unit)
-        y, log_slope = u, jnp.zeros(())
+    def bend(self, u: Scalar, origin: Scalar, unit: Scalar) -> tuple[Scalar, Scalar]:
+        """The dimensionless value at `u`, and the log of its slope there."""
+        xp = namespace(u)
+        low, high = self._ends(origin, unit, xp)
+        y, log_slope = u, 0 * u
         if low is not None:
-            y, log_slope = y + softplus(low - u), log_slope + log_sigmoid(u - low)
+            y, log_slope = y + xp.logaddexp(0.0, low - u), log_slope - xp.logaddexp(0.0, low - u)
         if high is not None:
-            y, log_slope = y - softplus(u - high), log_slope + log_sigmoid(high - u)
+            y, log_slope = y - xp.logaddexp(0.0, u - high), log_slope - xp.logaddexp(0.0, u - high)
         if low is not None and high is not None:
-            log_slope += jnp.log(-jnp.expm1(low - high))
-        number = jnp.exp(y) if self.logarithmic else y
-        log_slope += y if self.logarithmic else 0.0
-        if self.own:
-            value = jnp.clip(origin + unit * number, self.lower, self.upper)
-            return value, self.distribution.log_prob(value) + log_slope + jnp.log(unit)
-        number = jnp.clip(number, self.lower, self.upper)
-        return origin + unit * number, self.distribution.log_prob(number) + log_slope
+            log_slope += xp.log(-xp.expm1(low - high))
+        return (xp.exp(y), log_slope + y) if self.logarithmic else (y, log_slope)
 
-    def fold(self, value: float, origin: float, unit: float) -> tuple[float, float]:
-        """The `u` of a value, and that value, after moving it just inside the prior if need be."""
+    def cut(self, number: Scalar, origin: Scalar, unit: Scalar) -> Scalar:
+        """The stated number at a dimensionless value, which rounding must not take past a limit."""
+        stated = origin + unit * number if self.own else number
+        return (
+            stated
+            if self.lower is self.upper is None
+            else namespace(stated).clip(stated, self.lower, self.upper)
+        )
+
+    def log_density(self, stated: Array, unit: Scalar) -> Array:
+        """That of the dimensionless value, up to a constant."""
+        return self.distribution.log_prob(stated) + (jnp.log(unit) if self.own else 0.0)
+
+    def score(self, stated: Array) -> Array:
+        """The stated number in standard deviations of a normal distribution that has the same quartiles."""
+        middle, low, high = (
+            jnp.log(each) if self.logarithmic else each for each in (stated, *self.quartiles)
+        )
+        return 1.35 * middle / (high - low)
+
+    @property
+    def quartiles(self) -> tuple[Scalar, Scalar]:
+        return self.quantiles[_QUANTILES // 4], self.quantiles[-_QUANTILES // 4]
+
+    def fold(self, number: Scalar, origin: Scalar, unit: Scalar) -> Scalar:
+        """The `u` of a dimensionless value, after moving that just inside the prior if need be."""
         low, high = self._ends(origin, unit, np)
         low, high = -math.inf if low is None else low, math.inf if high is None else high
-        number, inset = (value - origin) / unit, _INSET * min(high - low, 1.0)
-        y = np.clip(math.log(number) if self.logarithmic else number, low + inset, high - inset)
-        u = y + math.log(math.expm1(low - y) / math.expm1(y - high))
-        return float(u), float(origin + unit * (math.exp(y) if self.logarithmic else y))
+        if self.logarithmic:
+            least = np.minimum((self.parameter(self.quantiles[0], origin, unit) - origin) / unit, _INSET**2)
+            number = np.log(np.where(number > 0, number, least))
+        inset = _INSET * np.minimum(high - low, 1.0)
+        y = np.clip(number, low + inset, high - inset)
+        return y + np.log(np.expm1(low - y) / np.expm1(y - high))
 
     def stated(self, value: Any, origin: Any, unit: Any) -> Any:
         """The number that the distribution describes."""
@@ -95,137 +120,232 @@ class Prior(eqx.Module):
         return low, high
 
 
-class Priors(eqx.Module):
-    """The joint prior: each parameter given those before it.
+@partial(
+    jax.tree_util.register_dataclass,
+    data_fields=["box", "each", "moments", "linked"],
+    meta_fields=[],
+    drop_fields=["parameters"],
+)
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """The joint prior, each parameter given those before it, as a `Chart` of the objective.
 
     Attributes:
-        names: The free parameters, in the order of `Coordinates`.
-        each: Their priors.
-        scales: What makes them dimensionless.
-        fixed: The other parameters.
-        moments, replaced: Other coordinates for some reaches, and the names that they replace in each.
+        box: The fit's coordinates, whose places, scales and fixed values these share.
+        each: The priors. Every free entry is a member of one.
+        moments, linked: The link from the zones' moments, and by kind the entries that it gives.
+        parameters: The names of the entries; None inside a compiled function.
     """
 
-    names: tuple[str, ...] = eqx.field(static=True)
+    box: Coordinates
     each: tuple[Prior, ...]
-    scales: Scales
-    fixed: dict[str, Scalar]
-    moments: MomentCoordinates | None = None
-    replaced: tuple[tuple[str, ...], ...] = eqx.field(static=True, default=())
+    moments: ZoneMoments | None
+    linked: dict[str, Bool[Numbers, " r"]]
+    parameters: FreeParameters = _UNTRACED
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        return self.box.kinds
+
+    @property
+    def lower(self) -> np.ndarray:
+        return np.full(len(self.box.lower), -np.inf)
+
+    @property
+    def upper(self) -> np.ndarray:
+        return -self.lower
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The free parameters, in the order of `u`."""
+        return self.parameters.ordered
+
+    def vector(self, entries: Values, xp: Any = np) -> Any:
+        return self.box.vector(entries, xp)
+
+    def ordered(self, u: np.ndarray) -> np.ndarray:
+        """The two zones have unlike priors, so their order is part of the point."""
+        return u
+
+    @property
+    def zones(self) -> np.ndarray | None:
+        """For each linked zone, where in `u` its residence time and its odds stand."""
+        places = [self.box.places[kind][self.linked[kind]] for kind in KINDS[:2] if kind in self.linked]
+        return np.transpose(places) if places else None
 
     def items(self) -> list[tuple[str, Prior]]:
         """Each name with its prior."""
-        return list(zip(self.names, self.each, strict=True))
+        entries = {name: self.parameters.layout[name] for name in self.names}
+        return [
+            (
+                name,
+                next(
+                    one for one in self.each if one.kind == entry.kind and np.ravel(one.members)[entry.place]
+                ),
+            )
+            for name, entry in entries.items()
+        ]
 
-    def unfold(self, u: Float[ArrayLike, " p"]) -> tuple[dict[str, Scalar], Array]:
-        """Every parameter by name, and the log of the prior's density in `u`."""
-        values, total = dict(self.fixed), jnp.zeros(())
-        u, known = jnp.asarray(u), {}
+    def frame(self, name: str, values: Mapping[str, Scalar]) -> tuple[Scalar, Scalar]:
+        """`Scales.frame` of one entry, for values by name that may be draws."""
+        layout, entry = self.parameters.layout, self.parameters.layout[name]
+        local = layout.local({**self.parameters.fixed, **values}, entry.reach)
+        return self.box.scales.in_reach((entry.reach or 1) - 1).frame(entry.kind, local)
+
+    def values(self, u: Float[Numbers, " p"]) -> dict[str, Scalar]:
+        """Every parameter by kind."""
+        return self._walk(u)[0]
+
+    def unfold(self, u: Float[Array, " p"]) -> tuple[dict[str, Scalar], Array, Array]:
+        """As `Coordinates.unfold`. Near a limit that the data push against, the bend gives the curvature."""
+        values, total, steps = self._walk(jnp.asarray(u))
+        scores = []
+        for prior, number, log_slope, stated, unit in steps:
+            total += jnp.sum(jnp.where(prior.members, prior.log_density(stated, unit) + log_slope, 0.0))
+            bend = log_slope - jnp.log(number) if prior.logarithmic else log_slope
+            scores += [jnp.ravel(jnp.where(prior.members, each, 0.0)) for each in (prior.score(stated), bend)]
+        return values, total, jnp.concatenate(scores)
+
+    def _walk(self, u: Any) -> tuple[dict[str, Scalar], Scalar, list[tuple]]:
+        """The values; the log determinant of the zones' link; and what each prior made of its members."""
+        xp, steps, given, volume = namespace(u), [], dict[str, Any](), 0.0
         if self.moments is not None:
-            places, free = self.places_replaced()
-            table, total = self.moments.parameters(jnp.where(free, u[places], 0.0))
-            known = dict(zip(np.array(self.replaced).T[free], jnp.unstack(table[free]), strict=True))
-        for (name, prior), entry in zip(self.items(), jnp.unstack(u), strict=True):
-            origin, unit = self.scales.frame(name, values)
-            if name in known:
-                values[name], number = known[name], known[name] / unit
-                log_density = prior.distribution.log_prob(number) + jnp.log(number)
-            else:
-                values[name], log_density = prior.unfold(entry, origin, unit)
-            total += log_density
-        return values, total
+            rows = [
+                xp.where(self.linked[k], u[self.box.places[k]], 0.0)
+                if k in self.linked
+                else 0 * self.moments.age
+                for k in KINDS
+            ]
+            table, volumes = self.moments.numbers(xp.stack(rows))
+            given, volume = (
+                dict(zip(KINDS, table, strict=True)),
+                xp.sum(xp.where(self.linked["storage"], volumes, 0.0)),
+            )
 
-    def places_replaced(self) -> tuple[np.ndarray, np.ndarray]:
-        """Where in `u` each replaced name is, with a column for each reach, and whether it is there."""
-        places = np.array([[(*self.names, name).index(name) for name in row] for row in self.replaced]).T
-        return places % len(self.names), places < len(self.names)
+        def value_of(kind: str, origin: Scalar, unit: Scalar) -> Scalar:
+            value = 0.0
+            for prior in (one for one in self.each if one.kind == kind):
+                number, log_slope = prior.bend(u[self.box.places[kind]], origin, unit)
+                if kind in self.linked:
+                    number = xp.where(self.linked[kind], given[kind], number)
+                    log_slope = xp.where(self.linked[kind], xp.log(given[kind]), log_slope)
+                steps.append((prior, number, log_slope, stated := prior.cut(number, origin, unit), unit))
+                value = xp.where(prior.members, prior.parameter(stated, origin, unit), value)
+            return value
 
-    def fold(self, values: Mapping[str, float]) -> tuple[Float[np.ndarray, " p"], dict[str, float]]:
-        """A point inside the prior near `values`, as `u` and by name.
+        return self.box.chain(value_of, xp), volume, steps
+
+    def fold(self, named: Mapping[str, float]) -> tuple[Float[np.ndarray, " p"], dict[str, float]]:
+        """A point inside the prior near these values, as `u` and by name.
 
         A parameter keeps its dimensionless value when one before it has to move, which keeps
         the point on the ridge that the data allow.
         """
-        moved, u = dict(values), []
-        for name, prior in self.items():
-            origin, unit = map(float, self.scales.frame(name, values))
-            number = (values[name] - origin) / unit
-            origin, unit = map(float, self.scales.frame(name, moved))
-            value = origin + unit * number
-            if prior.logarithmic and value <= 0:
-                value = min(prior.parameter(prior.quantiles[0], origin, unit), _INSET**2 * unit)
-            entry, moved[name] = prior.fold(value, origin, unit)
-            u.append(entry)
-        point = np.array(u)
+        layout, u, numbers = self.parameters.layout, dict[str, Any](), dict[str, Any]()
+        values = layout.arrays({**self.parameters.fixed, **named})
+
+        def value_of(kind: str, origin: Scalar, unit: Scalar) -> Scalar:
+            before, size = self.box.scales.frame(kind, values)
+            for prior in (one for one in self.each if one.kind == kind):
+                own = prior.fold((values[kind] - before) / size, origin, unit)
+                u[kind] = np.where(prior.members, own, u.get(kind, 0.0))
+                numbers[kind] = np.where(
+                    prior.members, prior.bend(own, origin, unit)[0], numbers.get(kind, 1.0)
+                )
+            return origin + unit * numbers[kind]
+
+        moved = layout.named(self.box.chain(value_of, np))
         if self.moments is not None:
-            places, free = self.places_replaced()
-            table = np.array([[moved.get(name, 1.0) for name in row] for row in self.replaced]).T
-            point[places[free]] = self.moments.coordinates(np.where(free, table, 1.0))[free]
-        return point, {name: moved[name] for name in self.names}
+            rows = [numbers[k] if k in self.linked else np.ones_like(self.moments.age) for k in KINDS]
+            table = self.moments.moments(np.where(self.linked["storage"], rows, 1.0))
+            u |= {
+                k: np.where(self.linked[k], row, u[k])
+                for k, row in zip(KINDS, table, strict=True)
+                if k in self.linked
+            }
+        return self.box.vector(u), {name: float(moved[name]) for name in self.names}
 
 
 def state_priors(calibration: Calibration, given: Mapping[str, Any] | None) -> Priors:
     """The default priors, but for those that are `given` by name. Call it with float64 on."""
-    box, own = (
-        calibration.coordinates,
-        own_priors(calibration.parameters.free, calibration.parameters.fixed, given),
-    )
-    # The limits of the search, dimensionless. Some follow from the data or the domain.
-    bare = replace(box, scales=replace(box.scales, origins={}, units=dict.fromkeys(box.names, 1.0)))
-    lowers, uppers = bare.values(box.lower), bare.values(box.upper)
-    each = []
-    for name in box.names:
-        parameter, lower, upper = calibration.parameters.table[name], float(lowers[name]), float(uppers[name])
-        logarithmic = parameter.transform != "linear"
-        if name not in own:
-            each.append(_default(parameter.prior, lower, upper, logarithmic))
-            continue
-        ends = [parameter.lower, parameter.upper]
-        if kind_of(name) == "velocity" and math.isfinite(lower):
+    box, parameters, each = calibration.coordinates, calibration.parameters, []
+    own = own_priors(parameters, given)
+    for kind, names in ((kind, parameters.layout.kinds[kind]) for kind in box.kinds):
+        row = parameters.layout.first(kind).row
+        # The limits of the search, dimensionless. Some follow from the data or the domain.
+        lower, upper = (float(np.ravel(box.number(kind, end))[0]) for end in (box.lower, box.upper))
+        ends = [row.lower, row.upper]
+        if kind == "velocity" and math.isfinite(lower):
             ends[0] = 0.0
-        elif kind_of(name) in ("storage", "storage2") and "total_retardation" in box.fixed:
-            ends[1] = upper * float(box.fixed["total_retardation"])
-        elif name == "x0":
-            origin, unit = box.scales.frame(name, {})
+        elif kind in ("storage", "storage2") and "total_retardation" in box.fixed:
+            ends[1] = upper * float(np.min(box.fixed["total_retardation"]))
+        elif kind == "x0":
+            origin, unit = box.scales.frame(kind, {})
             ends = [float(origin + unit * lower), float(origin + unit * upper)]
-        each.append(_own(name, own[name], ends[0], ends[1], logarithmic))
-    priors = Priors(box.names, tuple(each), box.scales, box.fixed)
-    return _with_moments(priors, calibration) if len(box.scales.reaches) > 1 else priors
+        free = [name for name in names if name in parameters.free]
+        for distribution, first in {
+            id(own.get(name)): (own.get(name), name) for name in reversed(free)
+        }.values():
+            members = np.reshape(
+                [name in free and own.get(name) is distribution for name in names], box.held[kind].shape
+            )
+            logarithmic = row.transform != "linear"
+            if distribution is None:
+                stated, low, high, quantiles = _default(row.prior, lower, upper, logarithmic)
+            else:
+                stated, low, high, quantiles = _own(first, distribution, *ends)
+            limits = (
+                None if low <= (0.0 if logarithmic else -math.inf) else low,
+                None if high == math.inf else high,
+            )
+            each.append(
+                as_arrays(
+                    Prior(stated, *limits, quantiles, members, kind, distribution is not None, logarithmic)
+                )
+            )
+    return _with_moments(Priors(box, tuple(each), None, {}, parameters), calibration)
 
 
 def _with_moments(priors: Priors, calibration: Calibration) -> Priors:
-    """The same priors, on other coordinates in each reach that has a zone of its own and no limits."""
-    plain = {name for name, prior in priors.items() if not prior.own and prior.upper is None}
-    plumes, rows, replaced = calibration.plume.reaches, [], []
-    variances = [2 * (plume.length / plume.velocity) ** 2 for plume in plumes]
-    for j, plume in enumerate(plumes):
-        names = tuple(reach_name(kind, j + 1) for kind in KINDS)
-        decays = names[-1] in priors.names
-        if plain.issuperset(names if decays else names[:-1]):
-            window = 4 * math.sqrt(sum(variances[: j + 1]))
-            rows.append((plume.velocity * plume.age, plume.age, variances[j], window, decays))
-            replaced.append(names)
-    if not rows:
+    """The same priors, on the moments of each of several reaches that has a zone of its own and no limits."""
+    box, plain = (
+        priors.box,
+        {one.kind: one.members for one in priors.each if not one.own and one.upper is None},
+    )
+    along = [kind for kind in KINDS if kind in box.kinds and kind in box.scales.by_reach]
+    if np.size(calibration.plume.age) < 2 or not set(KINDS[:4]) <= set(along) & set(plain):
         return priors
-    return replace(priors, moments=MomentCoordinates(*np.array(rows, float).T), replaced=tuple(replaced))
+    decays = np.isnan(box.held["decay"]) if "decay" in along else np.zeros(len(plain["storage"]), bool)
+    reaches = np.all([plain[kind] for kind in KINDS[:4]], axis=0) & (~decays | plain.get("decay", False))
+    linked = {kind: reaches & decays if kind == "decay" else reaches for kind in along}
+    return (
+        replace(priors, moments=ZoneMoments.of(calibration.plume, decays), linked=linked)
+        if reaches.any()
+        else priors
+    )
 
 
-def own_priors(free: tuple[str, ...], fixed: Mapping[str, float], given: Any) -> dict[str, Any]:
-    """The user's distributions by parameter. A prior for "mass" serves each series that has none."""
+def own_priors(parameters: FreeParameters, given: Any, others: Collection[str] = ()) -> dict[str, Any]:
+    """The user's distributions by entry. A prior for "mass" serves each series that has none.
+
+    One that names any of `others`, which another model leaves free, is passed over.
+    """
     if not isinstance(given, Mapping | None):
         raise InputError('Give the priors by name, as in prior={"beta": "Normal(1.5, 0.2)"}.')
-    known = dict.fromkeys([*free, *map(kind_of, free)])
-    distributions = {}
+    free, layout, distributions = parameters.free, parameters.layout, {}
     for name, prior in (given or {}).items():
-        if name in fixed:
-            raise InputError(f"{name} is fixed at {fixed[name]:g} here, so it takes no prior. Free it first.")
-        require_choice("free parameter", name, known)
+        if name in parameters.fixed and name not in others:
+            raise InputError(
+                f"{name} is fixed at {parameters.fixed[name]:g} here, so it takes no prior. Free it first."
+            )
+        require_choice("free parameter", name, dict.fromkeys([*free, *layout.kinds_of(free), *others]))
         distributions[name] = distribution_of(name, prior)
-    chosen = {name: distributions.get(name, distributions.get(kind_of(name))) for name in free}
+    chosen = {name: distributions.get(name, distributions.get(layout[name].kind)) for name in free}
     return {name: distribution for name, distribution in chosen.items() if distribution is not None}
 
 
-def _default(spec: tuple[str, float, float], lower: float, upper: float, logarithmic: bool) -> Prior:
+def _default(spec: tuple[str, float, float], lower: float, upper: float, logarithmic: bool) -> tuple:
+    """The distribution, its limits and its quantiles."""
     from numpyro import distributions
 
     family, a, b = spec
@@ -239,10 +359,11 @@ def _default(spec: tuple[str, float, float], lower: float, upper: float, logarit
             low, high = ndtr(((np.log([lower, upper]) if logarithmic else np.array([lower, upper])) - a) / b)
         quantiles = a + b * ndtri(low + (high - low) * shares)
         quantiles = np.exp(quantiles) if logarithmic else quantiles
-    return _cut(getattr(distributions, family)(a, b), lower, upper, quantiles, False, logarithmic)
+    return getattr(distributions, family)(a, b), lower, upper, quantiles
 
 
-def _own(name: str, distribution: Any, lower: float, upper: float, logarithmic: bool) -> Prior:
+def _own(name: str, distribution: Any, lower: float, upper: float) -> tuple:
+    """As `_default`."""
     distribution = jax.tree.map(lambda leaf: np.asarray(leaf, float), distribution)
     try:
         draws = np.asarray(distribution.sample(jax.random.key(0), (20 * _QUANTILES,)))
@@ -258,13 +379,4 @@ def _own(name: str, distribution: Any, lower: float, upper: float, logarithmic: 
     lower = max(lower, float(getattr(support, "lower_bound", -math.inf)))
     upper = min(upper, float(getattr(support, "upper_bound", math.inf)))
     quantiles = np.quantile(inside, (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
-    return _cut(distribution, lower, upper, quantiles, True, logarithmic)
-
-
-def _cut(
-    distribution: Any, lower: float, upper: float, quantiles: np.ndarray, own: bool, logarithmic: bool
-) -> Prior:
-    low = None if lower <= (0.0 if logarithmic else -math.inf) else lower
-    return as_arrays(
-        Prior(distribution, low, None if upper == math.inf else upper, quantiles, own, logarithmic)
-    )
+    return distribution, lower, upper, quantiles

@@ -8,10 +8,10 @@ import jax
 import numpy as np
 
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.fitting.search import Progress
+from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import require_count
-from rfaded_jax.model.reaches import zones_in_order
+from rfaded_jax.model.zones import zones_in_order
 from rfaded_jax.posterior.accuracy import measure_shift
 from rfaded_jax.posterior.chains import Chains, counting
 from rfaded_jax.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
@@ -90,8 +90,7 @@ def draw_posterior(
             interrupted=interrupted,
         )
         central, whole = posterior._central, chains.calibration
-        signal = whole.signal(np.asarray(whole.coordinates.inverse(central)))
-        fitted = scaled(whole.forward.amplitudes, central, signal, whole.series)
+        fitted = scaled(whole.forward.amplitude, central, whole.solver.signal(central), whole.series)
         posterior = replace(posterior, _fitted=fitted)
         obstacles, remarks = judge(posterior, priors)
         return replace(posterior, converged=not obstacles, warnings=(*obstacles, *remarks))
@@ -161,8 +160,9 @@ def _table(records: Sequence[Sequence[State]], priors: Priors) -> dict[str, np.n
         for name in ("values", "mode", "lp", "acceptance_rate", "n_steps", "diverging", "energy", "step_size")
     }
     draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
-    draws = zones_in_order(draws, [name for name, prior in priors.items() if not prior.own])
-    return table | {"values": np.stack(list(draws.values()), axis=-1)}
+    layout, alike = priors.parameters.layout, {one.kind: one.members for one in priors.each if not one.own}
+    draws = layout.named(zones_in_order(layout.arrays(priors.parameters.fixed | draws), alike))
+    return table | {"values": np.stack([draws[name] for name in priors.names], axis=-1)}
 
 
 def _length(records: Sequence[Sequence[State]]) -> int:

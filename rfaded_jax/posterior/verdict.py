@@ -4,10 +4,9 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from rfaded_jax.fitting.advice import curve_warnings
-from rfaded_jax.fitting.diagnostics import limit_warnings, listed, noise_warnings, open_warnings
-from rfaded_jax.fitting.zone_advice import zone_warnings
-from rfaded_jax.model.parameters import is_noise, role_of
+from rfaded_jax.fitting.advice.curves import curve_warnings
+from rfaded_jax.fitting.advice.parameters import limit_warnings, noise_warnings, open_warnings
+from rfaded_jax.fitting.advice.zones import zone_warnings
 from rfaded_jax.posterior.accuracy import SMALL_MOVE
 from rfaded_jax.posterior.marginals import ENOUGH, stated_draws
 from rfaded_jax.posterior.nuts import DEPTH
@@ -48,11 +47,10 @@ def _mixing(posterior: Posterior) -> Iterator[tuple[bool, str]]:
     marginals, (chains, draws) = posterior.parameters, posterior.stats["lp"].shape
     if posterior.interrupted:
         yield True, f"The run was interrupted. These are the {draws:,} draws that each chain had made."
-    remedy = _remedy(posterior)
+    remedy, listed = _remedy(posterior), posterior._layout.listed
     if apart := [name for name, marginal in marginals.items() if not marginal.r_hat < 1.01]:
         worst = max(marginals[name].r_hat for name in apart)
-        text = f"The chains disagree on {listed(apart)} (R-hat {worst:.3f}, not below 1.01). {remedy}"
-        yield True, text
+        yield True, f"The chains disagree on {listed(apart)} (R-hat {worst:.3f}, not below 1.01). {remedy}"
         remedy = ""
     sizes = {name: min(marginal.ess_bulk, marginal.ess_tail) for name, marginal in marginals.items()}
     if few := [name for name, size in sizes.items() if size < ENOUGH]:
@@ -76,7 +74,9 @@ def _remedy(posterior: Posterior) -> str:
     if not long and (size > 0.1 * modes.size or modes.shape[1] < 200):
         return "Ask for more draws."
     slowest = sorted(posterior.parameters, key=lambda name: posterior.parameters[name].ess_bulk)
-    slowest = sorted(slowest[: max(2, len(slowest) // 2)], key=lambda name: role_of(name) != "transport")[:2]
+    slowest = sorted(
+        slowest[: max(2, len(slowest) // 2)], key=lambda name: posterior._layout[name].row.role != "transport"
+    )[:2]
     reach = " and ".join(
         "{} from {:.3g} to {:.3g}".format(name, *posterior.parameters[name].interval) for name in slowest
     )
@@ -131,7 +131,7 @@ def _telling(posterior: Posterior, main: Basin, other: Basin) -> list[str]:
     }
     # Where the delay differs, it is the cause of the modes, and the others follow it.
     gaps["tau"] = np.inf if gaps.get("tau", 0.0) > 2 else 0.0
-    return sorted(posterior.free, key=lambda name: (is_noise(name), -gaps[name]))[:2]
+    return sorted(posterior.free, key=lambda name: (not posterior._layout[name].modelled, -gaps[name]))[:2]
 
 
 def _place(values: Mapping[str, float], names: list[str]) -> str:
@@ -156,8 +156,8 @@ def _priors(posterior: Posterior, priors: Priors) -> Iterator[str]:
     marginals, stated, leaning = posterior.parameters, stated_draws(posterior.draws, priors), []
     if alone := [name for name, marginal in marginals.items() if marginal.prior_only]:
         yield (
-            f"The data say next to nothing about {listed(alone)}: the posterior is only the prior. "
-            "Do not report that as a finding."
+            f"The data say next to nothing about {posterior._layout.listed(alone)}: the posterior is only "
+            "the prior. Do not report that as a finding."
         )
     for name, prior in priors.items():
         estimate, ends = posterior.fit.parameters[name], prior.quantiles[[0, -1]]
@@ -169,7 +169,7 @@ def _priors(posterior: Posterior, priors: Priors) -> Iterator[str]:
                 f"The prior {marginals[name].prior} of {name} conflicts with the data, which alone give "
                 f"{estimate.value:.4g}. Check the prior and its units."
             )
-        elif not is_noise(name) and not prior.own:
+        elif posterior._layout[name].modelled and not prior.own:
             # Raising a prior to a power moves a mean by its covariance with the log of the prior.
             y = np.log(stated[name]) if prior.logarithmic else stated[name]
             loc, scale = (getattr(prior.distribution, key, None) for key in ("loc", "scale"))
@@ -177,6 +177,7 @@ def _priors(posterior: Posterior, priors: Priors) -> Iterator[str]:
                 leaning.append(name)
     if leaning:
         yield (
-            f"The data bound {listed(leaning)} on one side only, or only in combination, and the default "
-            "prior does the rest. Give a prior of your own, or fix a parameter, to see how much that matters."
+            f"The data bound {posterior._layout.listed(leaning)} on one side only, or only in combination, "
+            "and the default prior does the rest. Give a prior of your own, or fix a parameter, to see how "
+            "much that matters."
         )

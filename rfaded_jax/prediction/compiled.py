@@ -1,5 +1,6 @@
 """The solver as a compiled program that is cheap to call, and serves any number of points."""
 
+import math
 from collections.abc import Callable, Iterable
 from copy import copy
 from functools import lru_cache, partial
@@ -11,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from rfaded_jax.model.layout import Values
 from rfaded_jax.model.parameters import traceable
 from rfaded_jax.prediction.exported import jit_and_keep
-from rfaded_jax.prediction.forward import Forward, Values
+from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.points import Points
 
 
@@ -37,7 +39,7 @@ def _program(function: Callable[..., Any], structure: Any, layout: tuple) -> Cal
         for kind, leaf in layout:
             if kind == "packed":
                 shape, dtype = leaf
-                stop = start + int(np.prod(shape))
+                stop = start + math.prod(shape)
                 leaf, start = jax.lax.slice(vector, (start,), (stop,)).reshape(shape).astype(dtype), stop
             leaves.append(next(others) if kind == "apart" else leaf)
         return function(*jax.tree.unflatten(structure, leaves), *arguments)
@@ -46,26 +48,39 @@ def _program(function: Callable[..., Any], structure: Any, layout: tuple) -> Cal
     return jit_and_keep(run, (function, structure, layout))
 
 
+def unpacked(flat: Any, shapes: Iterable[tuple[int, ...]]) -> list[Any]:
+    """Arrays of these shapes, one after another. One vector crosses to a program faster than its parts do."""
+    parts, start = [], 0
+    for shape in shapes:
+        parts.append(flat[start : (start := start + math.prod(shape))].reshape(shape))
+    return parts
+
+
+def push(function: Callable[[Any], Any], point: Any, tangents: Any) -> tuple[Any, Any]:
+    """The function at a point, and its slopes along each row of the `tangents`."""
+    return jax.vmap(lambda tangent: jax.jvp(function, (point,), (tangent,)), out_axes=(None, 0))(tangents)
+
+
 class Solver:
     """The signal at given points, as a function of some parameters. Needs float64 on.
 
     Attributes:
-        names: Those of the `varied` parameters that shape the signal. The others keep their `values`.
+        kinds: Those of the `varied` parameters that shape the signal. The others keep their `values`.
     """
 
     def __init__(self, forward: Forward, points: Points, values: Values, varied: Iterable[str]) -> None:
-        self.names = tuple(sorted(filter(forward.shapes_signal, varied)))
-        fixed = traceable(
-            {n: v for n, v in values.items() if forward.shapes_signal(n) and n not in self.names}
-        )
-        self._arguments = forward, fixed, self.names
+        self.kinds = tuple(sorted(filter(forward.shapes_signal, varied)))
+        fixed = {
+            kind: v for kind, v in values.items() if forward.shapes_signal(kind) and kind not in self.kinds
+        }
+        self._arguments = forward, traceable(fixed), tuple((k, np.shape(values[k])) for k in self.kinds)
         self._programs: dict[Callable, Callable] = {}
         self._place(points)
 
     def _place(self, points: Points) -> None:
-        forward, fixed, names = self._arguments
+        forward, fixed, _ = self._arguments
         self._size = len(points.x)
-        self._blocks = jax.device_put(forward.blocks(points, {**fixed, **dict.fromkeys(names, np.nan)}))
+        self._blocks = jax.device_put(forward.blocks(points, {**fixed, **dict.fromkeys(self.kinds, np.nan)}))
 
     def at(self, points: Points) -> "Solver":
         """The same programs at other points."""
@@ -73,39 +88,41 @@ class Solver:
         moved._place(points)
         return moved
 
-    def signal(self, varied: Float[Any, " p"]) -> Float[np.ndarray, " n"]:
-        """The signal, for values in the order of `names`."""
-        return self._run(_signal, varied)
+    def signal(self, values: Values) -> Float[np.ndarray, " n"]:
+        """The signal."""
+        return self._run(_signal, self._flat(values))
 
-    def linearise(self, varied: Float[Any, " p"]) -> tuple[Float[np.ndarray, " n"], Float[np.ndarray, "n p"]]:
-        """The signal and its Jacobian."""
-        table = self._run(_signal_and_slopes, varied)
-        return table[:, 0], table[:, 1:]
+    def linearise(self, values: Values) -> tuple[Float[np.ndarray, " n"], dict[str, np.ndarray]]:
+        """The signal, and by kind its slopes in each entry, with the points along the last axis."""
+        table, slopes, start = self._run(_signal_and_slopes, self._flat(values)).T, {}, 1
+        for kind, shape in self._arguments[2]:
+            slopes[kind] = table[start : (start := start + math.prod(shape))].reshape(*shape, -1)
+        return table[0], slopes
 
-    def along(self, varied: Float[Any, " p"], step: Float[Any, " p"]) -> Float[np.ndarray, "2 n"]:
+    def along(self, values: Values, step: Values) -> Float[np.ndarray, "2 n"]:
         """The signal, and its change to first order over one `step` of the values."""
-        return self._run(_signal_and_change, np.array([varied, step])).T
+        return self._run(_signal_and_change, np.array([self._flat(values), self._flat(step)])).T
 
-    def _run(self, function: Callable, varied: Any) -> np.ndarray:
+    def _flat(self, values: Values) -> np.ndarray:
+        return np.concatenate([[], *(np.ravel(values[kind]) for kind in self.kinds)])
+
+    def _run(self, function: Callable, flat: np.ndarray) -> np.ndarray:
         if function not in self._programs:
             self._programs[function] = bound(function, *self._arguments)
-        # An exported program's output carries a placement, for which the solver would compile again.
-        varied = np.asarray(varied)
-        parts = [self._programs[function](block, varied) for block in self._blocks]
+        parts = [self._programs[function](block, flat) for block in self._blocks]
         return np.concatenate(parts)[: self._size]
 
 
-def _signal(forward: Forward, fixed: dict, names: tuple[str, ...], points: Points, varied: Array) -> Array:
-    return forward.signal(fixed | dict(zip(names, varied, strict=True)), points)
+def _signal(forward: Forward, fixed: dict, shapes: tuple, points: Points, flat: Array) -> Array:
+    return forward.signal(
+        fixed | dict(zip(dict(shapes), unpacked(flat, dict(shapes).values()), strict=True)), points
+    )
 
 
-def _signal_and_slopes(forward: Forward, fixed: dict, names: tuple, points: Points, varied: Array) -> Array:
-    if not names:
-        return _signal(forward, fixed, names, points, varied)[:, None]
-    both = jax.jacfwd(lambda at: 2 * (_signal(forward, fixed, names, points, at),), has_aux=True)
-    slopes, signal = both(varied)
-    return jnp.column_stack([signal, slopes])
+def _signal_and_slopes(forward: Forward, fixed: dict, shapes: tuple, points: Points, flat: Array) -> Array:
+    signal, slopes = push(partial(_signal, forward, fixed, shapes, points), flat, jnp.eye(flat.size))
+    return jnp.column_stack([signal, slopes.T])
 
 
-def _signal_and_change(forward: Forward, fixed: dict, names: tuple, points: Points, both: Array) -> Array:
-    return jnp.column_stack(jax.jvp(partial(_signal, forward, fixed, names, points), (both[0],), (both[1],)))
+def _signal_and_change(forward: Forward, fixed: dict, shapes: tuple, points: Points, both: Array) -> Array:
+    return jnp.column_stack(jax.jvp(partial(_signal, forward, fixed, shapes, points), (both[0],), (both[1],)))

@@ -1,24 +1,22 @@
-"""From parameters by name to readings: the model that fitting, sampling and forecasting share."""
+"""From parameters to readings: the model that fitting, sampling and forecasting share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.memory import memory_of
+from rfaded_jax.model.layout import Layout, Values
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import kind_of
-from rfaded_jax.model.params import Params, params_of
+from rfaded_jax.model.params import Params, Terms, params_of
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.model.reaches import River, in_reach, stacked
-from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays
+from rfaded_jax.model.reaches import River
+from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays, is_exactly
 from rfaded_jax.model.zones import with_retardation
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting
@@ -27,8 +25,6 @@ from rfaded_jax.prediction.predict import evaluate, read_reaches
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
 from rfaded_jax.solvers.exact.solution import shares_modes
 from rfaded_jax.solvers.paper.growth import growth_warnings
-
-Values = Mapping[str, Scalar]
 
 
 @jax.tree_util.register_dataclass
@@ -41,7 +37,7 @@ class Forward:
         bin_width, cumulative: The kind of reading.
         resolution: The method, and how finely it computes.
         transport: The fields of `Params` that are present.
-        amplitudes: The parameters that scale the signal: one, one for each series, or none.
+        amplitude: The parameter that scales the signal, if any. It may have an entry for each series.
         extra: The user's own parameters, which `template` takes.
         river: The reaches, or None.
     """
@@ -51,26 +47,23 @@ class Forward:
     resolution: Resolution
     cumulative: bool = field(metadata={"static": True})
     transport: tuple[str, ...] = field(metadata={"static": True})
-    amplitudes: tuple[str, ...] = field(metadata={"static": True})
+    amplitude: str | None = field(metadata={"static": True})
     extra: tuple[str, ...] = field(metadata={"static": True})
     river: River | None = None
 
     @classmethod
-    def of(cls, options: Options, names: Any, resolution: Resolution | None = None) -> "Forward":
-        """The model that `options` describe, for parameters called `names`."""
-        template = options.problem or options.experiment
-        amplitude = amplitude_of(template) if isinstance(template, Experiment) else None
-        amplitudes = tuple(name for name in names if kind_of(name) == amplitude)
-        width = None if options.bin_width is None else np.asarray(options.bin_width, float)
-        resolution = as_arrays(resolution or Exact())
-        transport = tuple(name for name in names if options.parameter(name).role == "transport")
-        forward = cls(
-            template, width, resolution, options.cumulative, transport, amplitudes, tuple(options.extra)
-        )
-        if options.reaches is None:
-            return forward
-        return replace(
-            forward, river=River.of(options.reaches, options.fix.get("x0", 0.0), options.discharge)
+    def of(cls, options: Options, layout: Layout, resolution: Resolution | None = None) -> "Forward":
+        """The model that `options` describe, for the parameters in `layout`."""
+        template, ends = options.problem or options.experiment, options.reaches
+        return cls(
+            template=template,
+            bin_width=None if options.bin_width is None else np.asarray(options.bin_width, float),
+            resolution=as_arrays(resolution or Exact()),
+            cumulative=options.cumulative,
+            transport=layout.kinds_of(name for name in layout if layout[name].row.role == "transport"),
+            amplitude=amplitude_of(template) if isinstance(template, Experiment) else None,
+            extra=tuple(options.extra),
+            river=None if ends is None else River.of(ends, options.fix.get("x0", 0.0), options.discharge),
         )
 
     def at(self, resolution: Resolution) -> "Forward":
@@ -89,13 +82,21 @@ class Forward:
 
     def each_reach(self, values: Values) -> list[dict[str, Scalar]]:
         """The transport parameters in each reach. Without reaches there is one."""
-        transport = {name: values[name] for name in self.transport}
+        transport = with_retardation({kind: values[kind] for kind in self.transport})
         count = 1 if self.river is None else len(self.river.ends)
-        return [with_retardation(in_reach(transport, j + 1)) for j in range(count)]
+        return [{kind: v[j] if np.ndim(v) else v for kind, v in transport.items()} for j in range(count)]
+
+    def completed(self, values: Values) -> dict[str, Scalar]:
+        """The values, with a `retardation` that follows from a `total_retardation` brought up to date."""
+        return {**values, **with_retardation({kind: values[kind] for kind in self.transport})}
+
+    def terms(self, values: Values) -> Terms:
+        """The terms that may be present, where a parameter that is free to vary is NaN."""
+        return Terms.among({kind: values[kind] for kind in self.transport})
 
     def parts(self, values: Values) -> tuple[Setting, Params]:
         """The setting, with an amplitude of one, and the transport parameters of all reaches."""
-        params, template = params_of(stacked(self.each_reach(values))), self.template
+        params, template = params_of({kind: values[kind] for kind in self.transport}), self.template
         if isinstance(template, Experiment):
             names = filter(self.shapes_signal, SOURCE_PARAMETERS[template.source])
             return replace(template, **{name: values[name] for name in names}), params
@@ -123,17 +124,34 @@ class Forward:
 
         In `values`, a parameter that is free to vary is NaN.
         """
+        count, size = len(points.x), self._block(points, values)
+        if size is None or (self.river is not None and np.ptp(points.x)):
+            return [self.at_once(points, values)]
+        blocks = points.blocks(size if count <= 256 * size else 32 * size)
+        return blocks if self.river is None else [each.by_station() for each in blocks]
+
+    def at_once(self, points: Points, values: Values) -> Points:
+        """The points in one block, filled up to one of few sizes."""
+        count, times, size = len(points.x), len(points.times), self._block(points, values)
         if self.river is not None:
-            return [each.by_station() for each in ([points] if np.ptp(points.x) else points.blocks(128))]
-        count, times = len(points.x), len(points.times)
+            return points.by_station()
         if isinstance(self.resolution, Mesh):
-            return [points.padded(capacity(count, 256), capacity(times, 4 if times <= 16 else 128))]
-        memory = bool(memory_of(values))
-        fickian = values["beta"] == 2 and values["k_alpha"] == 0 and values.get("width", 0.0) == 0
-        if memory and not fickian and shares_modes(count, times):
-            return [points.padded(-(-count // 16) * 16, times)]
-        size = 256 if (fickian and not memory) or self.template.source == "inflow" else 32  # type: ignore[union-attr]
-        return points.blocks(size if count <= 256 * size else 32 * size)
+            return points.padded(capacity(count, 256), capacity(times, 4 if times <= 16 else 128))
+        if size is None:
+            return points.padded(-(-count // 16) * 16, times)
+        return points.blocks(-(-count // size) * size if count <= 16 * size else capacity(count, size))[0]
+
+    def _block(self, points: Points, values: Values) -> int | None:
+        """How many points to solve for at a time; None where they share their work."""
+        if self.river is not None:
+            return 128
+        if isinstance(self.resolution, Mesh):
+            return None
+        terms = self.terms(values)
+        closed = terms.fickian and is_exactly(values.get("width", 0.0), 0.0)
+        if terms.memory and not closed and shares_modes(len(points.x), len(points.times)):
+            return None
+        return 256 if (closed and not terms.memory) or self.template.source == "inflow" else 32  # type: ignore[union-attr]
 
     def signal(self, values: Values, points: Points) -> Float[Array, " n"]:
         """The readings for an amplitude of one, less the background."""
@@ -144,13 +162,8 @@ class Forward:
             readings = evaluate(setting, params, points, self.resolution, self.bin_width, self.cumulative)
         return readings - setting.background if isinstance(setting, Experiment) else readings
 
-    def readings(self, values: Values, points: Points, series: Int[Numbers, " n"]) -> Float[Array, " n"]:
-        """The readings at `points`."""
-        return scaled(self.amplitudes, values, self.signal(values, points), series)
 
-
-def scaled(amplitudes: tuple[str, ...], values: Values, signal: Any, series: Int[Numbers, " n"]) -> Any:
-    """The readings, from the signal. `series` says which of the `amplitudes` applies to each."""
-    factors = [values[name] for name in amplitudes] or [1.0]
-    xp = np if isinstance(signal, np.ndarray) else jnp
-    return signal * (xp.stack(factors)[series] if len(factors) > 1 else factors[0]) + values["background"]
+def scaled(amplitude: str | None, values: Values, signal: Any, series: Int[Numbers, " n"]) -> Any:
+    """The readings, from the signal. `series` says which entry of the `amplitude` applies to each."""
+    factor: Any = 1.0 if amplitude is None else values[amplitude]
+    return signal * (factor[series] if np.ndim(factor) else factor) + values["background"]

@@ -9,9 +9,9 @@ import numpy as np
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.params import Params
-from rfaded_jax.model.plume import peak
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Scalar
+from rfaded_jax.prediction.plume import peak
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Mesh
 

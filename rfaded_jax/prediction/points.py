@@ -1,5 +1,6 @@
 """Scattered places and times."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -61,6 +62,14 @@ class Points(NamedTuple):
 def row_blocks(count: int, size: int) -> list[np.ndarray]:
     """The numbers below `count` in blocks of one size. The last number fills up the last block."""
     return [np.minimum(np.arange(start, start + size), count - 1) for start in range(0, count, size)]
+
+
+def tabulate(rows: Sequence[np.ndarray], width: int, size: int) -> np.ndarray:
+    """Where each point stands in a flat table whose `rows` list them, filled up to `size` with repeats."""
+    members = np.concatenate(rows)
+    entry = np.empty(members.size, int)
+    entry[members] = np.concatenate([width * number + np.arange(row.size) for number, row in enumerate(rows)])
+    return entry[row_blocks(members.size, size)[0]]
 
 
 def capacity(count: int, least: int) -> int:

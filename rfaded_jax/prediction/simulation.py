@@ -11,15 +11,15 @@ from jaxtyping import Float
 
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import RELEASE, SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.layout import parse
 from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, disabled_by, kind_of, reach_of
+from rfaded_jax.model.parameters import PARAMETERS, disabled_by
 from rfaded_jax.model.params import OPTIONAL, TRANSPORT, Params, Terms, params_of, values_of
-from rfaded_jax.model.plume import holdup, peak
 from rfaded_jax.model.presets import MODELS
-from rfaded_jax.model.reaches import in_reach, reaches_in
 from rfaded_jax.model.zones import check_total, stored
 from rfaded_jax.prediction.methods import choose_method
+from rfaded_jax.prediction.plume import holdup, peak
 from rfaded_jax.prediction.points import finite_numbers
 from rfaded_jax.prediction.predict import predict
 from rfaded_jax.solvers.paper.growth import growth_warnings
@@ -45,21 +45,23 @@ class Simulation:
 def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Options) -> Simulation:
     """Run `predict` in float64 at every pair of `x` and `t`, either of which may be empty."""
     x, t = finite_numbers("x", x), finite_numbers("t", t)
-    for name in options.fix:
+    named = {name: parse(name) for name in options.fix}
+    for name, (kind, _, reach) in named.items():
         require_choice(
             "parameter",
-            kind_of(name) if options.reaches and reach_of(name) else name,
+            kind if options.reaches and reach else name,
             (*TRANSPORT, *OPTIONAL, "total_retardation", *RELEASE),
         )
     check_total(options.fix)
-    if "k_beta" not in map(kind_of, options.fix) and (
-        "beta" in options.fix or not options.fix.get("k_alpha")
-    ):
+    kinds = {kind for kind, _, _ in named.values()}
+    if "k_beta" not in kinds and ("beta" in options.fix or not options.fix.get("k_alpha")):
         options = replace(options, fix={"k_beta": 1.0, **options.fix})
     o = options
     transport = {name: value for name, value in o.fix.items() if name not in RELEASE}
-    count = max(len(reaches_in(transport)), len(o.reaches or ()))
-    each = [params_of(in_reach(transport, j + 1)) for j in range(count)]
+    own = {(kind, reach): o.fix[name] for name, (kind, _, reach) in named.items() if reach}
+    shared = {name: value for name, value in transport.items() if not parse(name)[2]}
+    count = max(1, len(o.reaches or ()), *(reach for _, reach in own))
+    each = [params_of(shared | {k: v for (k, r), v in own.items() if r == j + 1}) for j in range(count)]
     # The slowest reach sets the places and times that are shown.
     params = min(each, key=lambda one: one.velocity / (one.retardation + stored(values_of(one))))
     release: dict[str, Any] = {name: value for name, value in o.fix.items() if name in RELEASE}
@@ -85,23 +87,25 @@ def run_forward(x: np.ndarray, t: np.ndarray, model: str | None, options: Option
             "The solution is not finite on this grid. Leave the grid out, or ask for earlier times."
         )
     values = values_of(params) | transport
-    values = {n: v for n, v in values.items() if reach_of(n) or n in transport or not o.reaches} | {
+    values = {n: v for n, v in values.items() if n in transport or not o.reaches} | {
         name: getattr(experiment, name) for name in SOURCE_PARAMETERS[o.source]
     }
-    doubts = (*_oversights(o, params, model), *growth, *(str(warning.message) for warning in caught))
+    doubts = (
+        *_oversights(o, params, model, kinds | set(o.fix)),
+        *growth,
+        *(str(warning.message) for warning in caught),
+    )
     return Simulation(o, values, method, places, times, c, doubts)
 
 
-def _oversights(options: Options, params: Params, model: str | None) -> Iterator[str]:
+def _oversights(options: Options, params: Params, model: str | None, given: set[str]) -> Iterator[str]:
     values = {name: parameter.default for name, parameter in PARAMETERS.items()} | values_of(params)
     for name, value in options.fix.items():
         if value and not options.reaches and (needed := disabled_by(PARAMETERS[name], values)):
             yield f"{name} has no effect while {needed} = {values[needed]:g}."
     if model is not None:
         require_choice("model", model, MODELS)
-        if unset := [
-            f"{name} = {values[name]:g}" for name in MODELS[model] if name not in map(kind_of, options.fix)
-        ]:
+        if unset := [f"{name} = {values[name]:g}" for name in MODELS[model] if name not in given]:
             yield f"The model {model} keeps these defaults, which were not set: {', '.join(unset)}."
 
 

@@ -5,9 +5,8 @@ from collections.abc import Iterable, Mapping
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.derived import POWERS, discharge_unit
 from rfaded_jax.likelihood.likelihood import chain_of
+from rfaded_jax.model.layout import Entry, Layout, parse
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, kind_of, reach_of
-from rfaded_jax.model.reaches import in_reach
 
 
 def parameter_units(values: Mapping[str, float], data: Observations, options: Options) -> dict[str, str]:
@@ -18,33 +17,32 @@ def parameter_units(values: Mapping[str, float], data: Observations, options: Op
     if not data.units:
         return dict.fromkeys(values, "")
     symbols = {role: data.units.get(role) or f"[{role}]" for role in ("c", "x", "t")}
+    layout = Layout.read(values, options.parameter)
+    local = {reach: layout.local(values, reach) for reach in {entry.reach for entry in layout.values()}}
     return {
-        name: _product(
-            symbols,
-            _powers(
-                kind_of(name), in_reach(values, reach_of(name)) if reach_of(name) else values, data, options
-            ),
-        )
-        for name in values
+        name: _product(symbols, _powers(entry, local[entry.reach], data, options))
+        for name, entry in layout.items()
     }
 
 
 def derived_units(names: Iterable[str], data: Observations) -> dict[str, str]:
     """The unit of each derived quantity."""
     symbols = {role: data.units.get(role) or f"[{role}]" for role in "xt"}
-    powers = {name: dict(zip("xt", POWERS.get(kind_of(name), (0, 0)), strict=True)) for name in names}
+    powers = {name: dict(zip("xt", POWERS.get(parse(name)[0], (0, 0)), strict=True)) for name in names}
     units = {name: _product(symbols, powers[name]) if data.units else "" for name in powers}
-    return units | {name: discharge_unit(data.units) for name in units if kind_of(name) == "discharge"}
+    return units | {name: discharge_unit(data.units) for name in units if parse(name)[0] == "discharge"}
 
 
-def _powers(kind: str, values: Mapping[str, float], data: Observations, options: Options) -> dict[str, float]:
-    if kind in options.extra or kind not in PARAMETERS or (kind == "c0" and options.source == "inflow"):
+def _powers(
+    entry: Entry, values: Mapping[str, float], data: Observations, options: Options
+) -> dict[str, float]:
+    kind, parameter = entry.kind, entry.row
+    if parameter.role == "own" or (kind == "c0" and options.source == "inflow"):
         return {}
     if kind == "correlation_range":
         return {chain_of(data)[1]: 1}
     if kind == "mass" and options.cumulative:
         return {"c": 1}
-    parameter = PARAMETERS[kind]
     length, time = parameter.powers(values)
     return {"c": parameter.concentration, "x": length, "t": time - parameter.per_time}
 

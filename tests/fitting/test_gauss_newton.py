@@ -5,7 +5,7 @@ import optax
 import pytest
 from scipy.optimize import least_squares
 
-from rfaded_jax.fitting.gauss_newton import gauss_newton
+from rfaded_jax.fitting.search.gauss_newton import gauss_newton
 
 
 def valley(z):

@@ -7,7 +7,7 @@ import pytest
 from plumes import gaussian, noisy
 
 import rfaded_jax as rf
-from rfaded_jax.model.reaches import zones_in_order
+from rfaded_jax.model.zones import zones_in_order
 
 T = np.linspace(4.0, 40.0, 60)
 TRUTH = {"k_beta": 0.2, "velocity": 1.0, "exchange": 0.15, "storage": 0.4}
@@ -111,10 +111,11 @@ def test_a_slow_zone_is_called_a_loss():
 
 
 def test_the_slower_zone_comes_second():
-    values = {"exchange": np.array([1.0, 0.1]), "storage": 1.0, "exchange2": 0.5, "storage2": 2.0}
-    ordered = zones_in_order(values, values)
+    values = {"exchange": np.array([1.0, 0.1]), "storage": np.ones(2)}
+    values |= {"exchange2": np.full(2, 0.5), "storage2": np.full(2, 2.0)}
+    ordered = zones_in_order(values, dict.fromkeys(values, True))
     assert [ordered[name].tolist() for name in values] == [[1, 0.5], [1, 2], [0.5, 0.1], [2, 1]]
-    assert zones_in_order(values, ["exchange", "storage", "exchange2"]) == values
+    assert zones_in_order(values, dict.fromkeys(["exchange", "storage", "exchange2"], True)) == values
 
 
 @pytest.mark.costly

@@ -11,10 +11,11 @@ from scipy import stats
 import rfaded_jax as rf
 from rfaded_jax.api.request import prepare
 from rfaded_jax.likelihood.setup import set_up
-from rfaded_jax.posterior.moment_coordinates import MomentCoordinates, jump_zones
+from rfaded_jax.likelihood.zone_moments import ZoneMoments
+from rfaded_jax.posterior.nuts import jump_zones
 from rfaded_jax.posterior.priors import state_priors
 
-ONE = MomentCoordinates(*np.array([[120.0], [9.0], [2.5], [11.0], [1.0]]))
+ONE = ZoneMoments(*np.array([[9.0], [11.0], [1.0]]))
 
 
 def river(count, seed=0):
@@ -28,45 +29,48 @@ def river(count, seed=0):
 
 def test_the_map_is_inverted_and_its_volume_is_that_of_its_jacobian():
     def logs(u):
-        return jnp.log(ONE.parameters(u[:, None])[0][:, 0])
+        return jnp.log(ONE.numbers(u[:, None])[0][:, 0])
 
     points = np.random.default_rng(0).normal(0, [4, 5, 2, 1, 2], (200, 5))
-    values, volumes = jax.jit(jax.vmap(lambda u: ONE.parameters(u[:, None])))(points)
-    back = np.array([ONE.coordinates(each)[:, 0] for each in np.asarray(values)])
+    values, volumes = jax.jit(jax.vmap(lambda u: ONE.numbers(u[:, None])))(points)
+    back = np.array([ONE.moments(each)[:, 0] for each in np.asarray(values)])
     assert back == pytest.approx(points, abs=1e-6)
     jacobians = jax.jit(jax.vmap(jax.jacfwd(logs)))(points)
     assert np.asarray(volumes) == pytest.approx(np.linalg.slogdet(jacobians)[1], abs=1e-6)
 
 
 def test_a_fast_zone_gives_the_classical_moments():
-    exchange, storage, k_beta, velocity, decay = 50.0, 0.3, 2.0, 15.0, 0.02
-    u = ONE.coordinates(np.array([[exchange], [storage], [k_beta], [velocity], [decay]]))[:, 0]
-    mobile = 120 / velocity
+    # In units in which the reach is 9 long and its classical plume has k_beta = 1 / 9 and a variance of 2.
+    exchange, storage, k_beta, velocity, decay = 50.0, 0.3, 0.2, 1.5, 0.02
+    held = 1 + storage / (1 + storage / exchange)
+    numbers = np.array([9 * exchange, storage, 9 * k_beta / held, velocity / held, 9 * decay / held])
+    u = ONE.moments(numbers[:, None])[:, 0]
+    mobile = 9 / velocity
     variance = 2 * mobile * (k_beta * (1 + storage) ** 2 / velocity**2 + storage**2 / exchange)
     assert np.exp(u[2:]) == pytest.approx(
-        [variance / 2.5, mobile * (1 + storage) / 9, decay * mobile], rel=1e-4
+        [variance / 2, mobile * (1 + storage) / 9, decay * mobile], rel=1e-4
     )
 
 
 def test_the_priors_are_the_same_in_both_coordinates():
     calibration = set_up(*prepare(river(2)[0], model="storage", reaches="stations", noise="gaussian")[:2])
     priors = state_priors(calibration, None)
-    assert len(priors.replaced) == 2
+    assert len(priors.zones) == 2
 
     def densities(priors, values):
         """The log density of the parameters themselves."""
 
         def unfold(u):
-            return jnp.stack([priors.unfold(u)[0][name] for name in priors.names])
+            return priors.vector(priors.values(u), jnp)
 
         u = np.array([priors.fold(each)[0] for each in values])
         return jax.jit(
             jax.vmap(lambda u: priors.unfold(u)[1] - jnp.linalg.slogdet(jax.jacfwd(unfold)(u))[1])
         )(u)
 
-    plain = replace(priors, moments=None, replaced=())
+    plain = replace(priors, moments=None, linked={})
     points = np.random.default_rng(0).normal(0.3, 0.7, (4, len(priors.names)))
-    values = [{name: float(value) for name, value in plain.unfold(u)[0].items()} for u in points]
+    values = [dict(zip(plain.names, plain.vector(plain.values(u)), strict=True)) for u in points]
     assert np.asarray(densities(priors, values)) == pytest.approx(
         np.asarray(densities(plain, values)), abs=1e-6
     )

@@ -36,11 +36,15 @@ def test_density_in_the_sampler_coordinates_is_the_stated_prior(name, prior, exp
     one = dict(priors_of(prior and {name: prior}).items())[name]
     frame = {"beta": (0.0, 1.0), "k_beta": (0.0, 2.0), "velocity": (0.5, 2.0)}[name]
     u = np.linspace(-60, 60, 24001)
-    values, log_densities = one.unfold(u, *frame)
+    numbers, log_slopes = one.bend(u, *frame)
+    stated_numbers = one.cut(numbers, *frame)
+    values = one.parameter(stated_numbers, *frame)
+    log_densities = one.log_density(stated_numbers, frame[1]) + log_slopes
     cumulative = integrate.cumulative_simpson(np.exp(log_densities), x=u, initial=0)
     np.testing.assert_allclose(cumulative / cumulative[-1], expected.cdf(values), atol=1e-6)
     middle = expected.median()
-    assert one.unfold(one.fold(middle, *frame)[0], *frame)[0] == pytest.approx(middle)
+    number = (middle - frame[0]) / frame[1]
+    assert one.bend(one.fold(number, *frame), *frame)[0] == pytest.approx(number)
     assert expected.cdf(one.parameter(np.median(one.quantiles), *frame)) == pytest.approx(0.5, abs=0.01)
 
 
@@ -48,7 +52,7 @@ def test_default_priors_do_not_depend_on_the_units():
     data, (metre, second, gram) = case.plume(), (1e3, 86400.0, 1e-9)
     other = rf.Observations(data.x * metre, data.t * second, data.c * gram)
     u = np.array([1.2, 0.4, -0.3, 0.8, 0.5, -2.0, -3.0])
-    (values, density), (scaled, same) = (priors_of(data=each).unfold(u) for each in (data, other))
+    (values, density, _), (scaled, same, _) = (priors_of(data=each).unfold(u) for each in (data, other))
     assert same == pytest.approx(float(density), rel=1e-6)
     factors = {"k_beta": metre ** values["beta"] / second, "velocity": metre / second, "mass": gram * metre}
     for name, factor in (factors | {"skew": 1, "noise_absolute": gram}).items():
@@ -58,8 +62,8 @@ def test_default_priors_do_not_depend_on_the_units():
 def test_fit_at_its_limits_gives_a_start_inside():
     priors = priors_of(model="rfaded", free=["skew", "width"])
     limits = {"beta": 2.0, "skew": -1.0, "k_alpha": 0.0, "tau": 0.0, "width": 0.0, "noise_relative": 0.0}
-    u, start = priors.fold(dict.fromkeys(priors.names, 0.5) | priors.fixed | limits)
-    values, density = priors.unfold(u)
+    u, start = priors.fold(dict.fromkeys(priors.names, 0.5) | priors.parameters.fixed | limits)
+    values, density, _ = priors.unfold(u)
     assert np.isfinite(density)
     for name, limit in limits.items():
         assert 0 < abs(start[name] - limit) < 0.02
@@ -132,7 +136,7 @@ def test_default_sites_are_the_priors_of_the_sampler():
     )
     points = np.random.default_rng(0).normal(size=(2, len(priors.names)))
     start = {name: float(priors.unfold(points[0])[0][name]) for name in priors.names}
-    model = NumpyroModel(calibration.at(Exact()), priors, start)
+    model = NumpyroModel(calibration.at(Exact()).unplanned(priors), priors, start)
 
     def sites(u):
         values = {name: priors.unfold(u)[0][name] for name in priors.names}

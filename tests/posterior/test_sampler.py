@@ -148,7 +148,9 @@ def test_bad_point_is_rejected():
     calibration, priors = stated(fit.observations, fit.options, case.PRIOR)
     calibration = calibration.at(fit.resolution)
     (mode,) = find_modes(calibration, priors, [fit.values])
-    kernel = Kernel(calibration, priors, Partition.of([mode]), normal_map(mode.centre, mode.covariance), 0)
+    kernel = Kernel(
+        calibration.unplanned(priors), Partition.of([mode]), normal_map(mode.centre, mode.covariance), 0
+    )
     assert kernel.at(np.array([1e5, 0.0])).potential == np.inf
     start = kernel.at(np.zeros(2))
     thrown = kernel.step(start, 1e5, 0)

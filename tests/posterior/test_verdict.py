@@ -54,7 +54,7 @@ def test_posterior_that_is_only_its_prior():
 def test_parameter_that_the_data_bound_on_one_side():
     good = case.posterior()
     _, priors = stated(good.observations, good.options, None)
-    unit = priors.scales.frame("k_beta", good.values)[1]
+    unit = priors.frame("k_beta", good.values)[1]
     lower_tail = unit * np.random.default_rng(0).choice(priors.each[0].quantiles[:150], (4, 750))
     assert "bound k_beta on one side only" in verdict(None, {"k_beta": lower_tail})[1][0]
     assert verdict(None) == ([], [])
@@ -74,7 +74,7 @@ def test_bend_of_a_coarse_grid_is_its_true_error():
     coarse = calibration.at(Mesh(rf.Grid(64, 12, case.T, stencil="centered", damping=2), (-12.0, 22.0), True))
     data, errors = good.observations, []
     for values in rows:
-        models = coarse.signal(coarse.coordinates.locate({}, values)) * case.MASS
+        models = coarse.solver.signal(values) * case.MASS
         truth = case.gaussian(data.x, data.t, values["k_beta"], values["velocity"])
         errors.append(np.sum((models - data.c) ** 2 - (truth - data.c) ** 2) / (2 * case.NOISE**2))
     assert measure_shift(coarse, rows)[0] == pytest.approx(np.std(errors), rel=0.25)

@@ -50,7 +50,7 @@ def test_the_papers_tools_refuse_them(values, named):
 )
 def test_a_model_lists_only_what_it_names(model, options, listed, free):
     parameters = free_parameters(DATA, Options(model, **options))
-    assert [name for name in parameters.table if name in NEWER] == listed
+    assert [name for name in parameters.layout if name in NEWER] == listed
     assert [name for name in parameters.free if name in NEWER] == free
 
 

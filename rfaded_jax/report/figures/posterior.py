@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.parameters import is_noise, scope_of
 from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.report.figures import drawing
 from rfaded_jax.report.figures.drawing import GREY, PAGE_WIDTH, PALETTE, SMALL_FONT
@@ -27,7 +26,8 @@ def predictive_figure(posterior: Posterior, target: Any) -> "drawing.Figure":
 
 def pair_figure(posterior: Posterior, target: Any, names: Sequence[str] | None) -> "drawing.Figure":
     """A triangle of scatter plots, with histograms on its diagonal."""
-    usual = sorted(posterior.free, key=lambda name: (is_noise(name), scope_of(name) is not None))[
+    layout = posterior.fit._layout
+    usual = sorted(posterior.free, key=lambda n: (not layout[n].modelled, layout[n].axis == "series"))[
         :_MOST_PAIRED
     ]
     columns = dict(_shown(posterior, name) for name in _chosen(posterior, names, usual))

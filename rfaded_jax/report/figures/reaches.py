@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.parameters import kind_of, reach_of
-from rfaded_jax.model.reaches import reach_name
+from rfaded_jax.model.layout import name_of, reach_labels
 from rfaded_jax.report.figures import drawing
 from rfaded_jax.report.figures.drawing import GREY, PALETTE
 from rfaded_jax.report.parameter_units import derived_units, parameter_units
@@ -20,23 +19,29 @@ def reach_figure(result: Any, target: Any) -> "drawing.Figure":
     ends, data, values = result.options.reaches, result.observations, result.values
     if ends is None:
         raise InputError('This result has no reaches. Fit with reaches="stations" (--reaches stations).')
-    found = {name: (values[name], result.parameters[name].interval) for name in result.free if reach_of(name)}
-    if any(kind_of(name) == _DERIVED[1] for name in result.derived):
-        found |= {n: (d.value, d.interval) for n, d in result.derived.items() if kind_of(n) in _DERIVED}
+    layout, labels = getattr(result, "fit", result)._layout, reach_labels(len(ends))
+    found = {
+        name: (values[name], result.parameters[name].interval) for name in result.free if layout[name].reach
+    }
+    kinds = list(layout.kinds_of(found))
+    if any(name_of(_DERIVED[1], label) in result.derived for label in labels):
+        found |= {name: (each.value, each.interval) for name, each in result.derived.items()}
+        kinds += _DERIVED
     if not found:
         raise InputError("All reaches share every parameter, so there is nothing to draw along the river.")
     units = parameter_units(values, data, result.options) | derived_units(result.derived, data)
-    kinds, edges = list(dict.fromkeys(map(kind_of, found))), [values["x0"], *ends]
+    edges = [values["x0"], *ends]
     columns = min(len(kinds), 2)
     rows = math.ceil(len(kinds) / columns)
     figure = drawing.canvas(target, 0.7 + 1.6 * rows)
     axes, key = drawing.add_axes(figure, figure.add_gridspec(rows, columns), len(kinds)), dict[str, Any]()
     for ax, kind in zip(axes, kinds, strict=True):
-        names = [name for name in (reach_name(kind, j + 1) for j in range(len(ends))) if name in found]
+        places = {name: j for j, label in enumerate(labels) if (name := name_of(kind, label)) in found}
+        names = list(places)
         _scale(ax, np.array([found[name][0] for name in names if found[name][1]] or [found[names[0]][0]]))
-        for name in names:
-            (value, interval), j = found[name], int(name.rpartition("=")[2][:-1])
-            stretch, (low, high) = edges[j - 1 : j + 1], ax.get_ylim()
+        for name, j in places.items():
+            value, interval = found[name]
+            stretch, (low, high) = edges[j : j + 2], ax.get_ylim()
             level = [np.clip(value, low, high)] * 2
             if interval is None:
                 key["not determined"] = ax.plot(stretch, level, ":", color=GREY, clip_on=False)[0]

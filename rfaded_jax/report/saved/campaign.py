@@ -6,8 +6,9 @@ from typing import Any
 
 from rfaded_jax.fitting.campaign import Campaign
 from rfaded_jax.report.saved.csv_tables import write_table
-from rfaded_jax.report.saved.fit import fit_record, write_samples
+from rfaded_jax.report.saved.fit import fit_record, sample_tables
 from rfaded_jax.report.saved.folder import write_record
+from rfaded_jax.report.tables import Table
 
 
 def campaign_record(campaign: Campaign) -> dict[str, Any]:
@@ -20,21 +21,27 @@ def subfolder(parent: str, place: int, name: str) -> str:
     return "-".join([f"{parent}/{place}", *re.findall("[A-Za-z0-9]+", name[:40])])
 
 
-def write_campaign(campaign: Campaign, folder: Path) -> dict[str, Any]:
-    """Write the table and each fit, without its figures. Returns the contents of result.json."""
-    folders, rows = [], []
+def write_fits(campaign: Campaign, folder: Path) -> list[list[str]]:
+    """Write each fit, without its figures. Returns their labels and folders."""
+    folders = []
     for place, (label, fit) in enumerate(campaign.results.items(), 1):
         folders.append([label, subfolder("fits", place, label)])
         (own := folder / folders[-1][1]).mkdir(parents=True)
-        write_samples(fit, own)
-        write_record(own, record := fit_record(fit))
-        rows.append({"label": label} | _row(record))
+        for name, columns in sample_tables(fit).items():
+            write_table(own / name, columns)
+        write_record(own, fit_record(fit))
+    return folders
+
+
+def campaign_table(campaign: Campaign) -> Table:
+    """A row for each curve, those that failed too."""
+    rows = [{"label": label} | _row(fit_record(fit)) for label, fit in campaign.results.items()]
     rows += [
         {"label": label, "converged": False, "warnings": why} for label, why in campaign.failures.items()
     ]
-    names = [*dict.fromkeys(name for row in rows for name in row if name != "warnings"), "warnings"]
-    write_table(folder / "campaign.csv", {name: [row.get(name) for row in rows] for name in names})
-    return campaign_record(campaign) | {"folders": folders}
+    return Table(
+        rows, [*dict.fromkeys(name for row in rows for name in row if name != "warnings"), "warnings"]
+    )
 
 
 def _row(record: dict[str, Any]) -> dict[str, Any]:

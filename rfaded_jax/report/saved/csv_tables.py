@@ -1,17 +1,19 @@
 """CSV tables in which numbers keep every digit and text stays text."""
 
 import csv
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rfaded_jax.report.tables import Columns
+
 # A spreadsheet runs a cell that begins with one of these as a formula. The apostrophe is the guard itself.
 _GUARDED = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
-def write_table(path: Path, columns: Mapping[str, Sequence[Any] | np.ndarray]) -> None:
+def write_table(path: Path, columns: Columns) -> None:
     """Write columns by name. None is an empty cell, and a truth value is 1 or 0."""
     cells = (values.tolist() if isinstance(values, np.ndarray) else values for values in columns.values())
     with open(path, "w", encoding="utf-8", errors="surrogatepass", newline="") as file:

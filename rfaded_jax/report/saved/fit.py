@@ -1,9 +1,8 @@
 """A fit as plain values and tables, and back. The keys are the stored format: add, but never change one."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
-from pathlib import Path
 from typing import Any, NoReturn
 
 import jax
@@ -19,13 +18,15 @@ from rfaded_jax.likelihood.likelihood import Weighting
 from rfaded_jax.likelihood.noise import NOISES, noise_of
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.grid import Grid
+from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import scope_of
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
-from rfaded_jax.report.parameter_units import derived_units, parameter_units
-from rfaded_jax.report.saved.csv_tables import numbers, read_table, write_table
+from rfaded_jax.report.parameter_units import derived_units
+from rfaded_jax.report.saved.csv_tables import numbers, read_table
 from rfaded_jax.report.saved.folder import Saved, damaged, plain
 from rfaded_jax.report.saved.observations import HOW_READ, observation_columns, read_saved_observations
+from rfaded_jax.report.tables import Columns
+from rfaded_jax.report.text.estimates import fit_table
 
 Record = Mapping[str, Any]
 
@@ -47,9 +48,7 @@ _SIMPLE_OPTIONS = (
 
 def fit_record(fit: FitResult) -> dict[str, Any]:
     """Everything about a fit but the columns that have an entry for each sample, as strict JSON."""
-    data, units = fit.observations, parameter_units(fit.values, fit.observations, fit.options)
-    parameters = {name: vars(each) | {"unit": units[name] or None} for name, each in fit.parameters.items()}
-    dispersion = fracfit_dispersion(fit)
+    data, dispersion = fit.observations, fracfit_dispersion(fit)
     return plain(
         {
             "kind": "fit",
@@ -66,7 +65,7 @@ def fit_record(fit: FitResult) -> dict[str, Any]:
             "inflation": fit.inflation,
             "most_correlation_share": fit._weighting.most_share if fit.options.correlated else None,
             "warnings": fit.warnings,
-            "parameters": parameters,
+            "parameters": fit_table(fit).by("parameter"),
             "derived": derived_record(fit.derived, data),
             "fracfit_d": dispersion and {"value": dispersion[0], "stderr": dispersion[1]},
             "covariance": {"parameters": fit.free, "matrix": fit.covariance},
@@ -175,7 +174,7 @@ def _profile_from(entry: Record) -> Profile:
 def _in_series_order(parameters: Record, observations: Observations) -> list[tuple[str, Record]]:
     """The model matches masses to series by position, and a tool that rewrites JSON may sort its keys."""
     place = {label: i for i, label in enumerate(group_rows(observations.series))}
-    masses = {name: place[label] for name in parameters if (label := scope_of(name)) in place}
+    masses = {name: place[label] for name in parameters if (label := parse(name)[1]) in place}
     ordered = iter(sorted(masses, key=masses.__getitem__))
     names = [next(ordered) if name in masses else name for name in parameters]
     return [(name, parameters[name]) for name in names]
@@ -208,41 +207,35 @@ SAMPLE_FILES = ("observations.csv", "fitted.csv", "inflow.csv")
 ESTIMATE_FILES = ("parameters.csv", "covariance.csv")
 
 
-def write_samples(fit: FitResult, folder: Path, **more: np.ndarray | None) -> None:
-    """Write `SAMPLE_FILES`: what `read_fit` needs besides the fit's record, and `more` columns of curves."""
+def sample_tables(fit: FitResult, **more: np.ndarray | None) -> dict[str, Columns]:
+    """`SAMPLE_FILES`: what `read_fit` needs besides the fit's record, and `more` columns of curves."""
     columns = observation_columns(fit.observations)
-    write_table(folder / "observations.csv", columns)
     curves = {"fitted": fit.fitted, "residual": fit.residuals, "reference": fit._weighting.reference, **more}
-    write_table(folder / "fitted.csv", columns | {name: c for name, c in curves.items() if c is not None})
-    write_inflow(fit.options, folder)
+    fitted = columns | {name: c for name, c in curves.items() if c is not None}
+    return {"observations.csv": columns, "fitted.csv": fitted} | inflow_tables(fit.options)
 
 
-def write_inflow(options: Options, folder: Path) -> None:
-    """Write the measured inflow curve, if there is one."""
-    if options.inflow is not None:
-        write_table(folder / "inflow.csv", dict(zip("tc", map(np.asarray, options.inflow), strict=True)))
+def inflow_tables(options: Options) -> dict[str, Columns]:
+    """The measured inflow curve, if there is one."""
+    return (
+        {}
+        if options.inflow is None
+        else {"inflow.csv": dict(zip("tc", map(np.asarray, options.inflow), strict=True))}
+    )
 
 
 def read_saved_inflow(saved: Saved, record: Record) -> tuple[np.ndarray, np.ndarray] | None:
-    """The curve that `write_inflow` wrote, if the record has one."""
+    """The curve that `inflow_tables` holds, if the record has one."""
     if record["options"]["source"] != "inflow":
         return None
     curve = read_table(saved.file("inflow.csv"))
     return numbers(curve["t"]), numbers(curve["c"])
 
 
-def write_estimates(fit: FitResult, folder: Path) -> None:
-    """Write `ESTIMATE_FILES`: numbers of the record once more, for spreadsheets."""
-    write_parameters(folder, fit_record(fit), ("value", "stderr", "lower", "upper", "free", "limit", "unit"))
-    write_table(folder / "covariance.csv", {"": fit.free} | dict(zip(fit.free, fit.covariance, strict=True)))
-
-
-def write_parameters(folder: Path, record: Record, keys: Sequence[str]) -> None:
-    """Write parameters.csv: these keys of each parameter in a record, with its interval in two columns."""
-    entries = record["parameters"].values()
-    rows = [e | dict(zip(("lower", "upper"), e["interval"] or (None, None), strict=True)) for e in entries]
-    columns = {key: [row[key] for row in rows] for key in keys}
-    write_table(folder / "parameters.csv", {"parameter": list(record["parameters"])} | columns)
+def estimate_tables(fit: FitResult) -> dict[str, Columns]:
+    """`ESTIMATE_FILES`: numbers of the record once more, for spreadsheets."""
+    covariance = {"": fit.free} | dict(zip(fit.free, fit.covariance, strict=True))
+    return {"parameters.csv": fit_table(fit).columns(), "covariance.csv": covariance}
 
 
 def read_fit(saved: Saved, record: Record, problem: Any) -> FitResult:

@@ -1,15 +1,16 @@
 """A forecast as values and tables, and back. The keys are the stored format: add, but never change one."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rfaded_jax.forecasting.breakthrough import Answer
 from rfaded_jax.forecasting.outlook import Forecast, Outlook
-from rfaded_jax.report.saved.csv_tables import numbers, read_table, write_table
+from rfaded_jax.report.saved.csv_tables import numbers, read_table
 from rfaded_jax.report.saved.folder import Saved, plain
 from rfaded_jax.report.saved.observations import HOW_READ, observation_columns, read_saved_observations
+from rfaded_jax.report.tables import Columns
+from rfaded_jax.report.text.forecast import answers_table
 
 FORECAST_FILES = ("forecast.csv", "answers.csv", "draws.csv", "observations.csv")
 
@@ -39,25 +40,19 @@ def forecast_record(forecast: Forecast) -> dict[str, Any]:
     )
 
 
-def write_forecast(forecast: Forecast, folder: Path) -> None:
-    """Write `FORECAST_FILES`."""
-    write_table(folder / "observations.csv", observation_columns(forecast.observations))
+def forecast_tables(forecast: Forecast) -> dict[str, Columns]:
+    """Its CSV files."""
     each = forecast.series
     curves = {name: np.concatenate([getattr(one, name) for one in each]) for name in _CURVE}
-    write_table(folder / "forecast.csv", curves | {"series": [one.label for one in each for _ in one.c]})
-    found = [(one, name, answer) for one in each for name, answer in one.answers.items()]
-    tables: dict[str, tuple[tuple, list]] = {
-        "answers.csv": (
-            ("series", "quantity", "median", "lower", "upper", "measured"),
-            [(one.label, name, a.median, *a.interval, one.measured.get(name)) for one, name, a in found],
-        ),
-        "draws.csv": (
-            ("series", "quantity", "value"),
-            [(one.label, name, value) for one, name, a in found for value in a.draws.tolist()],
-        ),
+    draws = [
+        (one.label, name, v) for one in each for name, a in one.answers.items() for v in a.draws.tolist()
+    ]
+    return {
+        "observations.csv": observation_columns(forecast.observations),
+        "forecast.csv": curves | {"series": [one.label for one in each for _ in one.c]},
+        "answers.csv": answers_table(forecast).columns(),
+        "draws.csv": dict(zip(("series", "quantity", "value"), zip(*draws, strict=True), strict=True)),
     }
-    for file, (names, rows) in tables.items():
-        write_table(folder / file, dict(zip(names, zip(*rows, strict=True), strict=True)))
 
 
 def read_forecast(saved: Saved) -> Forecast:

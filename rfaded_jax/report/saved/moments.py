@@ -1,13 +1,12 @@
 """Moments as plain values and tables, and back. The keys are the stored format: add, but never change one."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from rfaded_jax.data.moments.result import OF_A_REACH, QUANTITIES, CurveMoments, Moments, ReachMoments
-from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.folder import Saved, plain
 from rfaded_jax.report.saved.observations import HOW_READ, observation_columns, read_saved_observations
+from rfaded_jax.report.tables import Columns
 
 MOMENT_FILES = ("moments.csv", "observations.csv")
 
@@ -33,9 +32,8 @@ def _entry(part: CurveMoments | ReachMoments) -> dict[str, Any]:
     return {**about, **part.values, "stderr": part.stderr}
 
 
-def write_moments(moments: Moments, folder: Path) -> None:
-    """Write `MOMENT_FILES`."""
-    write_table(folder / "observations.csv", observation_columns(moments.observations))
+def moments_tables(moments: Moments) -> dict[str, Columns]:
+    """Its CSV files."""
     parts: list[tuple[str, CurveMoments | ReachMoments]] = [(curve.label, curve) for curve in moments.series]
     parts += [(f"{reach.upstream} to {reach.downstream}", reach) for reach in moments.reaches]
     rows = [
@@ -45,7 +43,8 @@ def write_moments(moments: Moments, folder: Path) -> None:
         if value is not None
     ]
     names = ("series", "quantity", "value", "stderr", "unit")
-    write_table(folder / "moments.csv", dict(zip(names, zip(*rows, strict=True), strict=True)))
+    columns = dict(zip(names, zip(*rows, strict=True), strict=True))
+    return {"observations.csv": observation_columns(moments.observations), "moments.csv": columns}
 
 
 def read_moments(saved: Saved) -> Moments:

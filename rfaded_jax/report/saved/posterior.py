@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.model.parameters import kind_of, scope_of
 from rfaded_jax.posterior.arviz_export import groups_of
 from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.posterior import Basin, Posterior
-from rfaded_jax.report.parameter_units import parameter_units
-from rfaded_jax.report.saved.csv_tables import numbers, read_table, write_table
+from rfaded_jax.report.saved.csv_tables import numbers, read_table
 from rfaded_jax.report.saved.fit import (
     derived_record,
     fit_record,
@@ -20,19 +18,17 @@ from rfaded_jax.report.saved.fit import (
     read_fit,
     resolution_from,
     resolution_record,
-    write_parameters,
-    write_samples,
+    sample_tables,
 )
 from rfaded_jax.report.saved.folder import Saved, plain
+from rfaded_jax.report.tables import Columns
+from rfaded_jax.report.text.estimates import MARGINAL_NUMBERS, posterior_table
 
 DRAW_FILES = ("draws.nc", "draws.csv", "parameters.csv")
-
-_NUMBERS = ("mean", "sd", "median", "r_hat", "ess_bulk", "ess_tail")
 
 
 def posterior_record(posterior: Posterior) -> dict[str, Any]:
     """The summary of a posterior, as strict JSON."""
-    units = parameter_units(posterior.values, posterior.observations, posterior.options)
     chains, draws = posterior.stats["lp"].shape
     return plain(
         {
@@ -49,7 +45,7 @@ def posterior_record(posterior: Posterior) -> dict[str, Any]:
             "divergences": posterior.divergences,
             "goodness": asdict(posterior.goodness),
             "warnings": posterior.warnings,
-            "parameters": {n: vars(m) | {"unit": units[n] or None} for n, m in posterior.parameters.items()},
+            "parameters": posterior_table(posterior).by("parameter"),
             "derived": derived_record(posterior.derived, posterior.observations),
             "modes": [vars(mode) for mode in posterior.modes],
             "resolution": resolution_record(posterior.resolution),
@@ -59,23 +55,30 @@ def posterior_record(posterior: Posterior) -> dict[str, Any]:
     )
 
 
-def write_posterior(posterior: Posterior, folder: Path) -> dict[str, Any]:
-    """Write the data and `DRAW_FILES`, and give the record that `read_posterior` needs beside them."""
+def posterior_tables(posterior: Posterior) -> dict[str, Columns]:
+    """Its CSV files."""
+    chain, draw = np.indices(posterior.stats["lp"].shape)
+    columns: dict = {
+        "chain": chain,
+        "draw": draw,
+        **posterior.draws,
+        "diverging": posterior.stats["diverging"],
+    }
+    return sample_tables(posterior.fit, posterior=posterior._fitted) | {
+        "draws.csv": {name: np.ravel(column) for name, column in columns.items()},
+        "parameters.csv": posterior_table(posterior).columns(),
+    }
+
+
+def write_draws(posterior: Posterior, folder: Path) -> None:
+    """Write the draws in the form that ArviZ reads."""
     import xarray as xr
 
-    write_samples(posterior.fit, folder, posterior=posterior._fitted)
     xr.DataTree.from_dict(groups_of(posterior)).to_netcdf(folder / "draws.nc", engine="h5netcdf")
-    chain, draw = np.indices(posterior.stats["lp"].shape)
-    columns: dict[str, Any] = {"chain": chain, "draw": draw, **posterior.draws}
-    columns["diverging"] = posterior.stats["diverging"]
-    write_table(folder / "draws.csv", {name: np.ravel(column) for name, column in columns.items()})
-    record = posterior_record(posterior)
-    write_parameters(folder, record, (*_NUMBERS, "lower", "upper", "prior", "unit"))
-    return record
 
 
 def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | None]:
-    """The posterior that `write_posterior` stored, and its pointwise log-likelihood."""
+    """The posterior that was saved, and its pointwise log-likelihood."""
     import xarray as xr
 
     record = saved.record
@@ -84,8 +87,10 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | 
         groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
 
     def draws_of(name: str) -> np.ndarray:
-        variable = groups["posterior"][name if scope_of(name) is None else kind_of(name)]
-        return (variable if scope_of(name) is None else variable.sel(series=scope_of(name))).values
+        kind, _, axis, _, label = fit._layout[name]
+        return (
+            groups["posterior"][kind].sel(series=label) if axis == "series" else groups["posterior"][name]
+        ).values
 
     curves = read_table(saved.file("fitted.csv"))
     posterior = Posterior(
@@ -108,7 +113,7 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | 
 
 def _marginal(entry: dict[str, Any]) -> Marginal:
     return Marginal(
-        **{key: number_from(entry[key]) for key in _NUMBERS},
+        **{key: number_from(entry[key]) for key in MARGINAL_NUMBERS},
         interval=interval_from(entry["interval"]),
         prior=str(entry["prior"]),
         prior_interval=interval_from(entry["prior_interval"]),

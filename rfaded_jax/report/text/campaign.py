@@ -2,11 +2,10 @@
 
 from rfaded_jax.fitting.campaign import Campaign
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.model.parameters import is_noise
 from rfaded_jax.model.wording import counted
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.text.document import Document, number, significant
-from rfaded_jax.report.text.fit import shortened
+from rfaded_jax.report.text.estimates import shortened
 from rfaded_jax.report.text.phrases import columns_lines, goodness_cells, setup_line
 
 _MOST_WARNINGS = 8
@@ -21,7 +20,7 @@ def campaign_document(campaign: Campaign) -> Document:
     """How many fits are good, their values with standard errors, and each warning once."""
     fits, failures = campaign.results, campaign.failures
     first, good = next(iter(fits.values())), sum(not verdict(fit) for fit in fits.values())
-    names = [name for name in first.free if not is_noise(name)]
+    names = first._layout.modelled(first.free)
     warned: dict[str, list[str]] = {}
     for label, fit in fits.items():
         for warning in fit.warnings:

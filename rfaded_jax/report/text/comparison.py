@@ -1,16 +1,19 @@
 """A comparison as a table, and as plain values."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from rfaded_jax.fitting.comparison import Comparison, Rank
+import numpy as np
+
+from rfaded_jax.fitting.comparison import Comparison, Rank, share_weights
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.model.parameters import is_noise, kind_of
+from rfaded_jax.model.wording import counted
 from rfaded_jax.report.saved.fit import number_from
+from rfaded_jax.report.tables import Row, Shown, Table
 from rfaded_jax.report.text.document import Document, number
-from rfaded_jax.report.text.phrases import columns_lines, goodness_cells, headline, setup_line
+from rfaded_jax.report.text.phrases import columns_lines, goodness_cells, headline, setup_line, weights_lines
 
 CRITERIA = {"aicc": "AICc", "loo": "LOO"}
 
@@ -25,61 +28,77 @@ def best_fits(comparison: Comparison) -> dict[str, FitResult]:
     }
 
 
+def ranking_table(comparison: Comparison) -> Table:
+    """A row for each model, the best first."""
+    results = comparison.results
+
+    def of_goodness(place: int) -> Callable[[Row], str]:
+        return lambda row: goodness_cells(results[row["model"]].goodness)[place]
+
+    def note(row: Row) -> str:
+        warnings = len(results[row["model"]].warnings)
+        notes = ["did not converge"] * (not row["converged"]) + ["misses"] * row["goodness"]["misses"]
+        return ", ".join(notes + [counted(warnings, "warning")] * bool(warnings))
+
+    rows = [
+        {key: getattr(rank, key) for key in _COLUMNS}
+        | {comparison.criterion: rank.score, "goodness": asdict(results[rank.model].goodness)}
+        for rank in comparison.table
+    ]
+    shown = (
+        Shown("model", "<", lambda row: row["model"]),
+        Shown("parameters", ">", lambda row: str(row["n_parameters"])),
+        Shown("sse", ">", lambda row: f"{row['sse']:.5g}"),
+        *(Shown(heading, ">", of_goodness(place)) for place, heading in enumerate(("NSE", "rmse", "peak"))),
+        Shown(CRITERIA[comparison.criterion], ">", lambda row: f"{row['score']:.1f}"),
+        Shown("delta", ">", lambda row: f"{row['delta']:.1f}"),
+        Shown("stderr", ">", lambda row: f"{row['delta_stderr']:.1f}" if row["delta_stderr"] else ""),
+        Shown("weight", ">", lambda row: f"{row['weight']:.3f}"),
+        Shown("note", "<", note),
+    )
+    return Table(rows, (*_COLUMNS, "nse", "rmse"), shown)
+
+
 def comparison_document(comparison: Comparison) -> Document:
     """The ranking, each model's best values, and the warnings."""
-    fits, criterion = best_fits(comparison), CRITERIA[comparison.criterion]
+    fits, table = best_fits(comparison), ranking_table(comparison)
     data = fits[comparison.best].observations
     setups = {setup_line(fit.options, has_sigma=data.sigma is not None) for fit in fits.values()}
-    subject = f"{comparison.best} ranks first by {criterion} on {data._headline()}"
+    subject = f"{comparison.best} ranks first by {CRITERIA[comparison.criterion]} on {data._headline()}"
     goodness = comparison.results[comparison.best].goodness
-    header = [
-        "model",
-        "parameters",
-        "sse",
-        "NSE",
-        "rmse",
-        "peak",
-        criterion,
-        "delta",
-        "stderr",
-        "weight",
-        "note",
-    ]
-    rows = [_row(rank, comparison.results[rank.model]) for rank in comparison.table]
     own = [f"{comparison.best}: {warning}" for warning in comparison.results[comparison.best].warnings]
     return Document(
         headline=headline(subject, goodness, converged=comparison.converged, otherwise="NOT ALL CONVERGED"),
-        before=[*columns_lines(data), *(setups if len(setups) == 1 else [])],
-        table=[header, *rows],
-        align="<>>>>>>>>><",
+        before=[*columns_lines(data), *(setups if len(setups) == 1 else []), *_weights_lines(fits)],
+        table=table.cells(),
+        align=table.align,
         after=[(name, _values(fit)) for name, fit in fits.items()],
         warnings=[*comparison.warnings, *own],
     )
 
 
-def _row(rank: Rank, result: Any) -> list[str]:
-    warnings, goodness = len(result.warnings), result.goodness
-    notes = [] if rank.converged else ["did not converge"]
-    notes += ["misses"] if goodness.misses else []
-    notes += [f"{warnings} warning{'s' * (warnings > 1)}"] if warnings else []
-    numbers = [f"{rank.sse:.5g}", *goodness_cells(goodness), f"{rank.score:.1f}", f"{rank.delta:.1f}"]
-    numbers += [f"{rank.delta_stderr:.1f}" if rank.delta_stderr else "", f"{rank.weight:.3f}"]
-    return [rank.model, str(rank.n_parameters), *numbers, ", ".join(notes)]
+def _weights_lines(fits: Mapping[str, FitResult]) -> list[tuple[str, str]]:
+    if not share_weights(fits.values()):
+        return [("Weights", "each model's own; its report has them")]
+    first = next(iter(fits.values()))
+    if (reference := first._weighting.reference) is None:
+        return []
+    gaps = {name: np.abs(fit.fitted - reference).max() for name, fit in fits.items()}
+    closest = min(gaps, key=gaps.__getitem__)
+    return weights_lines(
+        first,
+        f"the curve of {closest}"
+        if gaps[closest] < 0.02 * np.abs(reference).max()
+        else "one reference curve",
+    )
 
 
 def _values(fit: FitResult) -> str:
-    names = [name for name in fit.free if not is_noise(name) and kind_of(name) == name]
+    names = [name for name in fit._layout.modelled(fit.free) if fit._layout[name].axis is None]
     return ", ".join(
         f"{name}={number(fit.values[name])}" if fit.parameters[name].interval else f"{name} not determined"
         for name in names
     )
-
-
-def table_columns(comparison: Comparison) -> dict[str, list[Any]]:
-    """The table, by column."""
-    fits = [comparison.results[rank.model].goodness for rank in comparison.table]
-    columns = {column: [getattr(rank, column) for rank in comparison.table] for column in _COLUMNS}
-    return columns | {column: [getattr(goodness, column) for goodness in fits] for column in ("nse", "rmse")}
 
 
 def comparison_record(comparison: Comparison) -> dict[str, Any]:
@@ -90,11 +109,7 @@ def comparison_record(comparison: Comparison) -> dict[str, Any]:
         "criterion": comparison.criterion,
         "best": comparison.best,
         "n_observations": len(best_fits(comparison)[comparison.best].observations),
-        "table": [
-            {column: getattr(rank, column) for column in _COLUMNS}
-            | {comparison.criterion: rank.score, "goodness": asdict(comparison.results[rank.model].goodness)}
-            for rank in comparison.table
-        ],
+        "table": ranking_table(comparison).rows,
         "warnings": comparison.warnings,
     }
 

@@ -1,8 +1,10 @@
 """The report of a forecast, or of a validation."""
 
 import math
+from itertools import pairwise
 
-from rfaded_jax.forecasting.outlook import Forecast, Outlook
+from rfaded_jax.forecasting.outlook import Forecast
+from rfaded_jax.report.tables import Row, Shown, Table
 from rfaded_jax.report.text.document import Document, number
 from rfaded_jax.report.text.phrases import assignments, columns_lines
 
@@ -11,7 +13,7 @@ _AXES = {"peak_concentration": "c", "peak_place": "x"}
 
 def forecast_document(forecast: Forecast) -> Document:
     """A row for each answer at each station, and in a validation what was then measured."""
-    data, level = forecast.observations, f"{100 * forecast.level:g}%"
+    data, level, table = forecast.observations, f"{100 * forecast.level:g}%", answers_table(forecast)
     kind = "Validation of" if forecast.validated else f"Forecast from a {forecast.basis} of"
     release = dict(forecast.release)
     changes = [f"{release.pop('size'):.4g} times the test's mass"] if "size" in release else []
@@ -34,31 +36,49 @@ def forecast_document(forecast: Forecast) -> Document:
         headline="DID NOT CONVERGE: " * (not forecast.converged)
         + f"{kind} model {forecast.model} on {data._headline()}",
         before=before,
-        table=[
-            ["at", "quantity", "median", f"{level} interval", "measured", "unit", "note"],
-            *(row for each in forecast.series for row in _rows(each, forecast)),
-        ],
-        align="<<><><<",
+        table=_printed(table, forecast),
+        align=table.align,
         after=after,
         warnings=forecast.warnings,
     )
 
 
-def _rows(outlook: Outlook, forecast: Forecast) -> list[list[str]]:
-    rows: list[list[str]] = []
-    for name, answer in outlook.answers.items():
-        if forecast.validated and outlook.held and name not in outlook.held:
-            continue
-        median, lower, upper = (
-            number(value) if math.isfinite(value) else "endless" if name == "time_above" else "never"
-            for value in (answer.median, *answer.interval)
+def answers_table(forecast: Forecast) -> Table:
+    """A row for each answer at each station."""
+    rows = [
+        {"series": each.label, "quantity": name, "median": answer.median, "interval": answer.interval}
+        | {"measured": each.measured.get(name), "held": each.held.get(name)}
+        for each in forecast.series
+        for name, answer in each.answers.items()
+    ]
+
+    def worded(row: Row, value: float) -> str:
+        return (
+            number(value)
+            if math.isfinite(value)
+            else "endless"
+            if row["quantity"] == "time_above"
+            else "never"
         )
-        measured = number(outlook.measured[name]) if name in outlook.held else ""
-        unit, note = (
-            forecast.observations.units.get(_AXES.get(name, "t"), ""),
-            "" if outlook.held.get(name, True) else "MISSED",
-        )
-        rows.append(
-            ["" if rows else outlook.label, name, median, f"{lower} to {upper}", measured, unit, note]
-        )
-    return rows
+
+    shown = (
+        Shown("at", "<", lambda row: row["series"]),
+        Shown("quantity", "<", lambda row: row["quantity"]),
+        Shown("median", ">", lambda row: worded(row, row["median"])),
+        Shown(
+            f"{100 * forecast.level:g}% interval",
+            "<",
+            lambda row: " to ".join(worded(row, end) for end in row["interval"]),
+        ),
+        Shown("measured", ">", lambda row: "" if row["held"] is None else number(row["measured"])),
+        Shown("unit", "<", lambda row: forecast.observations.units.get(_AXES.get(row["quantity"], "t"), "")),
+        Shown("note", "<", lambda row: "" if row["held"] is None or row["held"] else "MISSED"),
+    )
+    return Table(rows, ("series", "quantity", "median", "lower", "upper", "measured"), shown)
+
+
+def _printed(table: Table, forecast: Forecast) -> list[list[str]]:
+    """A validation shows what it could check. Each station is named once."""
+    checked = {each.label for each in forecast.series if forecast.validated and each.held}
+    cells = table.cells(row for row in table.rows if row["held"] is not None or row["series"] not in checked)
+    return [cells[0], *([row[0] * (row[0] != above[0]), *row[1:]] for above, row in pairwise(cells))]

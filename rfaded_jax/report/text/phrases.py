@@ -10,8 +10,9 @@ from rfaded_jax.data.read_options import COLUMNS_READ
 from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness
+from rfaded_jax.likelihood.noise import noise_of
+from rfaded_jax.model.layout import Entry, parse
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import is_noise, kind_of, reach_of
 from rfaded_jax.report.parameter_units import derived_units
 from rfaded_jax.report.text.document import significant
 
@@ -57,15 +58,41 @@ def setup_line(options: Options, *, has_sigma: bool) -> tuple[str, str]:
     return "Assumes", f"{experiment_phrase(options)}; {noise_phrase(options, has_sigma=has_sigma)}"
 
 
-def fixed_lines(fixed: Mapping[str, float], options: Options) -> list[tuple[str, str]]:
+def weights_lines(fit: FitResult, curve: str | None = None) -> list[tuple[str, str]]:
+    """The weights, where the fit has settled them. `curve` names their reference, if models share it."""
+    reference = fit._weighting.reference
+    if reference is None:
+        return []
+    noise = noise_of(fit.options)
+    if curve is not None:
+        return [
+            ("Weights", f"{noise.weights}, where m is {curve} for all models, and each fits its own levels")
+        ]
+    scale = np.asarray(noise.scale(fit._arrays, reference))
+    ratio = float(scale.max() / scale.min()) ** 2
+    if ratio < 1.1:
+        return [("Weights", "equal")]
+    follows = np.abs(np.log(noise.scale(fit._arrays, fit.fitted) / scale)).max() < 0.1
+    curve = "the fitted curve" if follows else "a reference curve"
+    spread = f"the lowest reading counts {significant(ratio, 2, pad=False)} times the highest"
+    return [("Weights", f"{noise.weights}, where m is {curve}; {spread}")]
+
+
+def fixed_lines(fit: FitResult) -> list[tuple[str, str]]:
     """The fixed values that the user chose, or that place the release. The others switch a term off."""
     shown = {
-        name: value
-        for name, value in fixed.items()
-        if name in (*options.fix, "x0", "t0")
-        or (value != options.parameter(name).default and kind_of(name) != "retardation")
+        name: fit.parameters[name].value
+        for name, entry in fit._layout.items()
+        if not fit.parameters[name].free
+        and (
+            name in (*fit.options.fix, "x0", "t0")
+            or (
+                fit.parameters[name].value != entry.row.default
+                and entry.kind != "retardation"
+                and not entry.reach
+            )
+        )
     }
-    shown = {name: value for name, value in shown.items() if not reach_of(name) or name in options.fix}
     return [("Fixed", assignments(shown))] if shown else []
 
 
@@ -87,7 +114,7 @@ def columns_lines(data: Observations) -> list[tuple[str, str]]:
 
 def derived_lines(derived: Mapping[str, Derived], data: Observations) -> list[tuple[str, str]]:
     """The derived quantities with their intervals, those in another program's terms under its name."""
-    derived = {name: each for name, each in derived.items() if "[reach=" not in name}
+    derived = {name: each for name, each in derived.items() if not parse(name)[2]}
     units, groups = derived_units(derived, data), dict[str, list[str]]()
     for name, each in derived.items():
         label = {"cxtfit": "CXTFIT", "otis": "OTIS"}.get(name.partition("_")[0], "Derived")
@@ -100,7 +127,11 @@ def derived_lines(derived: Mapping[str, Derived], data: Observations) -> list[tu
 
 def with_interval(derived: Derived, unit: str = "") -> str:
     """A value, and its interval in brackets."""
-    half = float(np.ptp(derived.interval)) / 4 if derived.interval else None
+    half = (
+        float(np.ptp(derived.interval)) / 4
+        if derived.interval and np.isfinite(derived.interval).all()
+        else None
+    )
     ends = " to ".join(_rounded(end, half) for end in derived.interval or ()) or "not determined"
     return f"{_rounded(derived.value, half)} {unit}".strip() + f" ({ends})" * (half != 0)
 
@@ -111,18 +142,15 @@ def _rounded(value: float, error: float | None) -> str:
     return significant(value, min(max(digits, 3), 8), pad=False)
 
 
-def correlation_lines(names: Sequence[str], correlation: np.ndarray) -> list[tuple[str, str]]:
+def correlation_lines(entries: Sequence[Entry], correlation: np.ndarray) -> list[tuple[str, str]]:
     """The strongest correlations among the model's parameters, with the masses of all series as one."""
     pairs: dict[str, float] = {}
     strong = np.argwhere(np.triu(np.abs(correlation) >= STRONG, 1)).tolist()
     for i, j in sorted(strong, key=lambda pair: -abs(correlation[*pair])):
-        if not (is_noise(names[i]) or is_noise(names[j])):
-            kinds = kind_of(names[i]), kind_of(names[j])
-            label = (
-                f"{kinds[0]} across {'reaches' if reach_of(names[i]) else 'series'}"
-                if kinds[0] == kinds[1]
-                else " and ".join(kinds)
-            )
+        if entries[i].modelled and entries[j].modelled:
+            one, other = entries[i].kind, entries[j].kind
+            across = "reaches" if entries[i].reach else "series"
+            label = f"{one} across {across}" if one == other else f"{one} and {other}"
             pairs.setdefault(label, correlation[i, j])
     phrases = [f"{label} {r:+.{3 if abs(r) > 0.99 else 2}f}" for label, r in pairs.items()]
     if len(phrases) > _MOST_PAIRS:

@@ -1,14 +1,9 @@
 """The one-screen report of a posterior."""
 
-import numpy as np
-
-from rfaded_jax.model.parameters import kind_of, reach_of, scope_of
 from rfaded_jax.model.wording import counted
-from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.posterior import Posterior
-from rfaded_jax.report.parameter_units import parameter_units
-from rfaded_jax.report.text.document import Document, number, significant
-from rfaded_jax.report.text.fit import MOST_MASSES, shortened
+from rfaded_jax.report.text.document import Document, significant
+from rfaded_jax.report.text.estimates import posterior_table, printed
 from rfaded_jax.report.text.phrases import (
     columns_lines,
     correlation_lines,
@@ -17,6 +12,7 @@ from rfaded_jax.report.text.phrases import (
     goodness_lines,
     headline,
     setup_line,
+    weights_lines,
 )
 from rfaded_jax.report.text.reaches import reach_tables
 
@@ -28,23 +24,23 @@ def posterior_document(posterior: Posterior) -> Document:
     failed = "DID NOT CONVERGE" + " (interrupted)" * posterior.interrupted
     shift = "under 0.01" if posterior.shift < 0.01 else f"up to {posterior.shift:.2g}"
     method = f"exact {posterior.resolution}" if posterior.method == "exact" else posterior.resolution
-    fixed = {name: value for name, value in posterior.values.items() if name not in posterior.free}
-    header = ["parameter", "mean", "sd", "95% interval", "R-hat", "ESS", "unit", "note"]
+    table, layout = posterior_table(posterior), posterior.fit._layout
     return Document(
         headline=headline(subject, posterior.goodness, converged=posterior.converged, otherwise=failed),
         before=[
             ("Sampler", _sampler(posterior)),
             *columns_lines(data),
             setup_line(options, has_sigma=data.sigma is not None),
+            *weights_lines(posterior.fit),
             ("Method", f"{method}; refining shifts the means by {shift} sd"),
         ],
-        table=[header, *_rows(posterior)],
-        align="<>><>><<",
+        table=list(printed(table, layout)),
+        align=table.align,
         after=[
-            *fixed_lines(fixed, options),
+            *fixed_lines(posterior.fit),
             *derived_lines(posterior.derived, data),
             ("Priors", _priors(posterior)),
-            *correlation_lines(posterior.free, posterior.correlation),
+            *correlation_lines([layout[name] for name in posterior.free], posterior.correlation),
             *goodness_lines(posterior.goodness, posterior.fit),
         ],
         warnings=posterior.warnings,
@@ -64,43 +60,16 @@ def _sampler(posterior: Posterior) -> str:
     )
 
 
-def _rows(posterior: Posterior) -> list[list[str]]:
-    units = parameter_units(posterior.values, posterior.observations, posterior.options)
-    masses = {name: marginal for name, marginal in posterior.parameters.items() if scope_of(name) is not None}
-    rows = []
-    for name, marginal in posterior.parameters.items():
-        if reach_of(name):
-            continue
-        if len(masses) <= MOST_MASSES or name not in masses:
-            rows.append([shortened(name), *_cells(marginal), units[name], "only prior" * marginal.prior_only])
-        elif name == next(iter(masses)):
-            means = [mass.mean for mass in masses.values()]
-            r_hat, size = max(m.r_hat for m in masses.values()), min(m.ess_bulk for m in masses.values())
-            cells = [number(float(np.median(means))), "", "", f"{r_hat:.3f}", f"{size:.0f}", units[name]]
-            note = f"median; {number(min(means))} to {number(max(means))}"
-            rows.append([f"{kind_of(name)}[{len(masses)} series]", *cells, note])
-    return rows
-
-
-def _cells(marginal: Marginal) -> list[str]:
-    interval = " to ".join(number(end, marginal.sd) for end in marginal.interval)
-    diagnostics = f"{marginal.r_hat:.3f}", f"{marginal.ess_bulk:.0f}"
-    return [number(marginal.mean, marginal.sd), significant(marginal.sd, 2), interval, *diagnostics]
-
-
 def _priors(posterior: Posterior) -> str:
     """The user's priors by name, and the reach of the default ones."""
     own: dict[tuple[str, str], list[str]] = {}
     default: dict[str, None] = {}
     for name, marginal in posterior.parameters.items():
-        if marginal.prior == "default":
+        entry = posterior.fit._layout[name]
+        if marginal.prior != "default":
+            own.setdefault((entry.kind, marginal.prior), []).append(name)
+        elif entry.reach in (None, 1):
             ends = " to ".join(significant(end, 2, pad=False) for end in marginal.prior_interval)
-            default |= (
-                {f"{name if reach_of(name) else kind_of(name)} {ends}": None}
-                if (reach_of(name) or 1) == 1
-                else {}
-            )
-        else:
-            own.setdefault((kind_of(name), marginal.prior), []).append(name)
+            default[f"{name if entry.reach else entry.kind} {ends}"] = None
     parts = [f"{names[0] if len(names) == 1 else kind} ~ {prior}" for (kind, prior), names in own.items()]
     return "; ".join([*parts, *([f"default, with 95% in: {', '.join(default)}"] if default else [])])

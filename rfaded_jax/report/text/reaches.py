@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.model.parameters import kind_of, reach_of
-from rfaded_jax.model.reaches import reach_name
+from rfaded_jax.model.layout import name_of, reach_labels
 from rfaded_jax.report.parameter_units import derived_units, parameter_units
 from rfaded_jax.report.text.document import significant
 from rfaded_jax.report.text.phrases import with_interval
@@ -19,7 +18,7 @@ def reach_tables(
     """The parameters with their errors; and the derived quantities, which the data often determine better."""
     if fit.options.reaches is None:
         return []
-    ends, values = fit.options.reaches, fit.values
+    ends, values, labels = fit.options.reaches, fit.values, reach_labels(len(fit.options.reaches))
     units = parameter_units(values, fit.observations, fit.options) | derived_units(derived, fit.observations)
     cells = {name: f"{significant(value, 3, pad=False)} (fixed)" for name, value in values.items()}
     for name, (value, error) in estimates.items():
@@ -30,7 +29,7 @@ def reach_tables(
     cells |= {name: with_interval(each) for name, each in derived.items()}
 
     def table(kinds: list[str]) -> list[list[str]]:
-        names = [[reach_name(kind, j + 1) for kind in kinds] for j in range(len(ends))]
+        names = [[name_of(kind, label) for kind in kinds] for label in labels]
         below = [
             next((units[name] for name in column if name in units), "") for column in zip(*names, strict=True)
         ]
@@ -44,6 +43,6 @@ def reach_tables(
             *rows,
         ]
 
-    own = list(dict.fromkeys(kind_of(name) for name in fit.free if reach_of(name)))
-    present = [kind for kind in _DERIVED if kind in map(kind_of, derived)]
+    own = list(fit._layout.kinds_of(name for name in fit.free if fit._layout[name].reach))
+    present = [kind for kind in _DERIVED if any(name_of(kind, label) in derived for label in labels)]
     return [table(kinds) for kinds in (own[:5], own[5:], present if present[1:] else []) if kinds]

@@ -5,12 +5,11 @@ All points share one Bromwich line, so the curve is transformed once however lon
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jaxtyping import Array, Float
 
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.params import Params, Terms
-from rfaded_jax.model.tracing import Numbers, Scalar
+from rfaded_jax.model.tracing import Numbers, Scalar, namespace
 from rfaded_jax.solvers.exact import fickian, fourier_modes
 from rfaded_jax.solvers.exact.bromwich import doubled, loss, plain_line
 from rfaded_jax.solvers.exact.quadrature import map_points
@@ -23,7 +22,7 @@ def slope_transform(times: Float[Numbers, " m"], levels: Float[Numbers, " m"], s
 
     exp(-s t) factors into a coarse and a fine part, which makes the sum a matrix product.
     """
-    xp = np if isinstance(s, np.ndarray) else jnp
+    xp = namespace(times, levels, s)
     bends = xp.diff(xp.pad(xp.diff(levels) / xp.diff(times), 1))
     coarse = xp.exp(-s[::_BLOCK, None] * times[None, :])
     fine = xp.exp(-(s[:_BLOCK] - s[0])[None, :] * times[:, None])

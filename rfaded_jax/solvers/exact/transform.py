@@ -5,6 +5,7 @@ that arrive undamped, which an inversion would round. Amplitudes are 1, and x an
 """
 
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,7 @@ from rfaded_jax.solvers.exact.bromwich import Line, loss, plain_line, short_line
 from rfaded_jax.solvers.exact.inflow import slope_transform
 from rfaded_jax.solvers.exact.quadrature import precision
 from rfaded_jax.solvers.exact.reaches import apart, diluted, is_fed, starts_of, through_reaches
+from rfaded_jax.solvers.exact.solution import transform_solution
 
 _BLOCK = 16
 _NODES_AT_ONCE = 2**19
@@ -34,7 +36,7 @@ def transform(
     slopes: Array | None = None,
 ) -> Array:
     """The transform at the nodes s. `slopes` is the `slope_transform` of an inflow curve, if it is known."""
-    transfer = _uniform if river is None else _in_reaches
+    transfer: Any = _uniform if river is None else _in_reaches
     load = (experiment.source == "flush") * (x >= 0) * ~is_fed(experiment, x)
     return source(experiment, s, slopes) * (transfer(experiment, params, terms, river, x, s) - load)
 
@@ -65,6 +67,24 @@ def direct(experiment: Experiment, x: Scalar, t: Array) -> Array:
     else:
         incoming = (experiment.source == "step") * ((experiment.duration == 0) | (t <= experiment.duration))
     return jnp.where(is_fed(experiment, x) & (t > 0), incoming, 0.0)
+
+
+def area(experiment: Experiment, params: Params, river: River | None, x: Array, time: Scalar) -> Array:
+    """The integrals over all time of the signals at the places `x`, for a release that ends.
+
+    They are the transform at 0, where memory counts only for what it loses: that belongs in `params.decay`.
+    Without a closed form, they are the levels that a lasting release reaches long after `time`.
+    """
+    terms, distance = Terms.of(params), x - experiment.x0
+    if terms.fickian and is_exactly(experiment.width, 0.0):
+        s = jnp.full(1, 1e-10 / time + 0j)
+        return jax.vmap(lambda at: transform(experiment, params, terms, river, at, s)[0].real)(distance)
+    pulse, long = experiment.source == "pulse", 1e7 * time
+    lasting = replace(experiment, duration=long if pulse else 0.0)
+    level = transform_solution(
+        lasting, params, x, jnp.full(x.shape, experiment.t0 + long), terms=terms, level=2
+    )
+    return level * (long if pulse else experiment.duration)
 
 
 def _uniform(experiment: Experiment, params: Params, terms: Terms, _: None, x: Scalar, s: Array) -> Array:

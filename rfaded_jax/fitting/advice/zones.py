@@ -3,22 +3,25 @@
 from collections.abc import Iterator, Mapping
 
 from rfaded_jax.fitting.derived import Derived
-from rfaded_jax.fitting.diagnostics import listed
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
-from rfaded_jax.model.reaches import in_reach, reaches_in
+from rfaded_jax.model.layout import name_of, reach_labels
+from rfaded_jax.model.wording import listed
 
 _FAST = 5  # The Damkohler number above which a zone keeps up with the curve.
+_SUMS = ("mean_velocity", "effective_dispersion")
+_READ = (*_SUMS, "residence_time", "residence_time2", "damkohler", "damkohler2")
 
 
 def zone_warnings(fit: FitResult, derived: Mapping[str, Derived]) -> Iterator[str]:
     """One warning for each cause, with the reaches in which it holds."""
     found: dict[str, list[str]] = {}
     record = float(fit.observations.t.max()) - fit.values.get("t0", 0.0)
-    for number in reaches_in(fit.parameters):
-        own = {name.removesuffix(f"[reach={number}]"): each for name, each in derived.items()}
-        for text in _causes(in_reach(fit.parameters, number), own, record):
-            found.setdefault(text, []).extend([str(number)] if number else [])
+    labels: list = [None] if fit.options.reaches is None else reach_labels(len(fit.options.reaches))
+    for number, label in enumerate(labels, 1):
+        own = {kind: derived[name] for kind in _READ if (name := name_of(kind, label)) in derived}
+        for text in _causes(fit._layout.local(fit.parameters, number), own, record):
+            found.setdefault(text, []).extend([str(number)] if label else [])
     for text, numbers in found.items():
         yield f"In reach {', '.join(numbers)}: {text}" if numbers else text
 
@@ -41,8 +44,7 @@ def _causes(
                 f"{rate} its size, its residence time or the mean velocity. A longer record would help."
             )
         elif derived[f"damkohler{suffix}"].value > _FAST and set(loose) & set(names):
-            sums = ("mean_velocity", "effective_dispersion")
-            known = [name for name in sums if name in derived and not _is_loose(derived[name].interval)]
+            known = [name for name in _SUMS if name in derived and not _is_loose(derived[name].interval)]
             what = f"The data determine {listed(known)}, but not" if known else "The data do not determine"
             yield f"The {label} is fast, and looks like dispersion. {what} the zone's own size and rate."
         elif loose == ["k_beta"] and not suffix:

@@ -1,92 +1,85 @@
 """What a user must be told about the parameters of a fit and their errors, in plain words."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import misleads
-from rfaded_jax.fitting.search import AHEAD
+from rfaded_jax.fitting.search.multistart import AHEAD
 from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty
 from rfaded_jax.likelihood.noise import LOG_FLOOR
-from rfaded_jax.model.parameters import Parameter, disabled_by, is_noise, kind_of, reach_of, role_of, scoped
-from rfaded_jax.model.reaches import in_reach
-
-
-def listed(names: Iterable[str]) -> str:
-    """Names as a phrase, with the masses of all series as one, and a parameter's reaches together."""
-    reaches: dict[str, list[str]] = {}
-    for name in names:
-        reaches.setdefault(kind_of(name), []).extend([str(reach_of(name))] if reach_of(name) else [])
-    *others, last = (scoped(kind, f"reach={','.join(js)}") if js else kind for kind, js in reaches.items())
-    return f"{', '.join(others)} and {last}" if others else last
+from rfaded_jax.model.parameters import Parameter, disabled_by
 
 
 def limit_warnings(fit: FitResult) -> Iterator[str]:
     """One warning for all parameters that end at a limit, and for those that then have no effect."""
-    idle, groups = _idle(fit), dict[tuple, list[str]]()
-    for name in fit.free:
-        if not is_noise(name) and name not in idle:
-            limit = fit.parameters[name].limit
-            groups.setdefault((kind_of(name), limit) if reach_of(name) and limit else (name,), []).append(
-                name
-            )
+    idle, layout, groups = _idle(fit), fit._layout, dict[tuple, list[str]]()
+    for name in layout.modelled(name for name in fit.free if name not in idle):
+        limit = fit.parameters[name].limit
+        groups.setdefault((layout[name].kind, limit) if layout[name].reach and limit else (name,), []).append(
+            name
+        )
     sentences = [
         sentence
-        for names in groups.values()
+        for first, *others in groups.values()
         for sentence in _limit(
-            listed(names) if names[1:] else names[0],
-            fit.options.parameter(names[0]),
-            fit.parameters[names[0]],
+            layout.listed([first, *others]) if others else first, layout[first].row, fit.parameters[first]
         )
     ]
     if idle:
-        sentences.append(f"So the data do not determine {listed(idle)}: without its term it has no effect.")
+        sentences.append(
+            f"So the data do not determine {layout.listed(idle)}: without its term it has no effect."
+        )
     if sentences:
         yield " ".join(sentences)
 
 
 def _idle(fit: FitResult) -> list[str]:
     """The free parameters whose term has dropped out."""
-    values, rows = fit.values, {name: fit.options.parameter(name) for name in fit.free}
+    values, entries = fit.values, {name: fit._layout[name] for name in fit.free}
     return [
         name
-        for name, row in rows.items()
-        if row.needs
-        and disabled_by(row, in_reach(values, reach_of(name)))
-        and (values[name] != row.off or not fit.parameters[name].limit)
+        for name, entry in entries.items()
+        if entry.row.needs
+        and disabled_by(entry.row, fit._layout.local(values, entry.reach))
+        and (values[name] != entry.row.off or not fit.parameters[name].limit)
     ]
 
 
 def open_warnings(fit: FitResult) -> Iterator[str]:
     """The parameters that the data do not bound at all."""
-    idle = _idle(fit)
-    modelled = [name for name in fit.free if not is_noise(name) and name not in idle]
-    if open_ := [name for name in modelled if fit.parameters[name].interval is None]:
+    idle, layout = _idle(fit), fit._layout
+    if open_ := [
+        name
+        for name in layout.modelled(fit.free)
+        if name not in idle and fit.parameters[name].interval is None
+    ]:
         why = "it has no effect at this fit (not identifiable). Fix it, or drop its term."
-        if len({kind_of(name) for name in open_}) > 1:
+        if len(layout.kinds_of(open_)) > 1:
             why = (
                 "other combinations fit equally well (not identifiable). Fix one of them: until then, "
                 "the standard errors of the rest may be too small."
             )
-        yield f"The data do not determine {listed(open_)}: {why}"
+        yield f"The data do not determine {layout.listed(open_)}: {why}"
 
 
 def parameter_warnings(fit: FitResult, errors: Uncertainty) -> Iterator[str]:
     """The limits; then, in one warning, what the data leave open and which standard errors mislead."""
     yield from limit_warnings(fit)
     sentences, looseness = list(open_warnings(fit)), dict(zip(errors.names, errors.looseness, strict=True))
-    known = [name for name in fit.free if not is_noise(name) and fit.parameters[name].stderr]
+    known = [name for name in fit._layout.modelled(fit.free) if fit.parameters[name].stderr]
     if weak := [name for name in known if looseness[name] >= 1]:
         sentences.append(
-            f"The data hardly determine {listed(weak)} (poorly identifiable): go by the interval, "
-            "not the value. Data from the tails, or fixing a parameter, would help."
+            f"The data hardly determine {fit._layout.listed(weak)} (poorly identifiable): go by the "
+            "interval, not the value. Data from the tails, or fixing a parameter, would help."
         )
     if misled := [name for name in fit.profiles if _misleads(fit, name, errors.quantile)]:
         sentences.append(
-            f"The standard error of {listed(misled)} is too small, because the misfit is not a parabola. "
-            "Go by the interval, which comes from the profile likelihood, or sample the posterior."
+            f"The standard error of {fit._layout.listed(misled)} is too small, because the misfit is not "
+            "a parabola. Go by the interval, which comes from the profile likelihood, or sample the "
+            "posterior."
         )
     if sentences:
         yield " ".join(sentences)
@@ -94,7 +87,7 @@ def parameter_warnings(fit: FitResult, errors: Uncertainty) -> Iterator[str]:
 
 def rival_warnings(fit: FitResult, handicaps: Sequence[float], quantile: float) -> Iterator[str]:
     """Where the strongest rival lies, and whether the intervals take it in."""
-    estimates = {name: fit.parameters[name] for name in fit.free if not is_noise(name)}
+    estimates = {name: fit.parameters[name] for name in fit._layout.modelled(fit.free)}
     more = f" There are {len(fit.rivals)} rivals in all." if len(fit.rivals) > 1 else ""
     for rival, behind in zip(fit.rivals[:1], handicaps, strict=False):
         gaps = {
@@ -164,7 +157,7 @@ def noise_warnings(fit: FitResult, *, sampled: bool = False) -> Iterator[str]:
             f"squares, are about {fit._understated:.1f} times too small. Go by the intervals, which allow "
             "for it."
         )
-    if not any(role_of(name) == "noise" for name in fit.free) and options.student_t is None:
+    if not any(fit._layout[name].row.role == "noise" for name in fit.free) and options.student_t is None:
         freedom = seen.sum() - len(fit.free)
         ratio = math.sqrt(np.sum(fit.residuals[seen] ** 2) / freedom)
         if abs(math.log(ratio + 1e-300)) > max(3 / math.sqrt(2 * freedom), 0.2):

@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import cycle
 
 import numpy as np
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.diagnostics import listed
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness, Series, series_of
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import scoped
 from rfaded_jax.model.presets import LATE_TAIL, MODELS, WIDE_TAIL
-from rfaded_jax.model.reaches import in_reach
+from rfaded_jax.model.wording import listed
 from rfaded_jax.model.zones import stored
 
 _TAIL = 0.01  # The share of the area in a missed tail that is worth a warning.
@@ -207,10 +206,10 @@ def _background(
 
 def _masses(fit: FitResult) -> Iterator[str]:
     """Compare each fitted mass with the mass that its series shows."""
-    data, values, ratios = fit.observations, in_reach(fit.values, 1), []
-    for label, rows in group_rows(data.series).items():
+    data, values, ratios = fit.observations, fit._layout.local(fit.values, 1), []
+    masses = fit._layout.kinds["mass"]
+    for name, rows in zip(cycle(masses), group_rows(data.series).values()):
         x, t, c = data.x[rows], data.t[rows], data.c[rows] - values["background"]
-        name = scoped("mass", label) if fit.options.mass_per_series else "mass"
         along = x if np.ptp(t) == 0 else t if np.ptp(x) == 0 else None
         if along is None or not fit.parameters[name].free or c.max() <= 0 or np.ptp(along) == 0:
             continue
@@ -224,7 +223,7 @@ def _masses(fit: FitResult) -> Iterator[str]:
                 * (1 + stored(values) / values["retardation"])
             )
         if found > 0:
-            ratios.append(values[name] / values["retardation"] / found)
+            ratios.append(fit.parameters[name].value / values["retardation"] / found)
     # A shared mass makes sense as long as any one series accounts for it.
     ratio = (max if fit.options.mass_per_series else min)(ratios, default=0.0)
     if ratio > 10:

@@ -1,0 +1,1 @@
+"""What a user must be told of a fit, in plain words."""

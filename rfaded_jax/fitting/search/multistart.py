@@ -1,0 +1,139 @@
+"""Descents from several starts, the distinct optima that they reach, and which of those rival the best."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from jaxtyping import Float
+
+from rfaded_jax.fitting.search.descent import Box, Optimum, SearchOptions, descend, expand
+from rfaded_jax.fitting.search.starts import candidates
+from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.objective import Expansion
+from rfaded_jax.model.errors import InputError
+
+Progress = Callable[[str], None]
+"""Told, in a few words, what is being done now."""
+
+Optima = list[Optimum]
+
+RIVAL = 4.6
+"""An optimum with less of a handicap than this, so over a hundredth as probable as the best, is a rival."""
+
+AHEAD = -0.1
+"""A rival with less of a handicap than this is more probable than the best, and not just its equal."""
+
+_HEAT = 0.1  # The share of its steps that every start gets, before those that trail far behind are dropped.
+_HOPELESS = 15.0
+
+
+def handicap(other: Expansion, best: Expansion) -> float:
+    """The log-likelihood by which `other` trails, less whatever it makes up by being broader.
+
+    A delay can ripple in step with the noise. Such an optimum is high, but so narrow that a lower and
+    broader one holds more of the probability. Below zero, `other` is the more probable.
+    """
+    return other.loss - best.loss - max(_breadth(other) - _breadth(best), 0.0)
+
+
+def _breadth(point: Expansion) -> float:
+    """The log of the volume in Laplace's approximation, where no coordinate spreads beyond its order, one."""
+    if not math.isfinite(point.loss):
+        return -math.inf
+    return float(-np.log1p(np.maximum(np.linalg.eigvalsh(point.curvature), 0.0)).sum() / 2)
+
+
+def contenders(optima: Optima) -> Optima:
+    """The first optimum, and up to three rivals by strength. One that is no optimum must be ahead."""
+    behind = [(handicap(other.point, optima[0].point), other) for other in optima[1:]]
+    rivals = [pair for pair in behind if pair[0] < (RIVAL if pair[1].converged else AHEAD)]
+    return [optima[0], *(other for _, other in sorted(rivals, key=lambda pair: pair[0])[:3])]
+
+
+def distinct(calibration: Calibration, optima: Optima) -> Optima:
+    """The best first, without those within two standard errors of a better one, as either sees it."""
+    kept: Optima = []
+    for optimum in sorted(optima, key=lambda optimum: optimum.point.loss):
+        gaps = [((optimum.point.z - better.point.z) * calibration.modelled, better) for better in kept]
+        if all(gap @ each.point.curvature @ gap >= 4 for gap, better in gaps for each in (better, optimum)):
+            kept.append(optimum)
+    return kept
+
+
+def search(
+    calibration: Calibration, starts: int, searching: SearchOptions, progress: Progress, known: Optima
+) -> Optima:
+    """The optima that these many starts reach on the plan, and the `known` ones; the best first."""
+    groups = candidates(calibration, starts)
+    if known:
+        noise = ~calibration.modelled
+        groups[..., noise] = known[0].point.z[noise]
+    if len(calibration.options.reaches or ()) > 1:
+        first = known[0].point.z if known else groups[0, 0]
+        groups = _down_the_river(calibration, groups, first, searching, progress)[:, None]
+    progress(f"Compiling the model, and fitting from {starts} starts")
+    found = distinct(calibration, [*known, *_race(calibration, groups, searching)])
+    if not np.isfinite(found[0].point.loss):
+        raise InputError(
+            "The model is not finite at any starting point. Check the fixed values and starts, "
+            "and that the functions of a Problem are finite on its whole domain."
+        )
+    return found
+
+
+def _race(
+    calibration: Calibration, groups: np.ndarray, searching: SearchOptions, box: Box | None = None
+) -> Optima:
+    """The best of each group descends for a while. Those that may still win go on."""
+    heat, chart = max(round(_HEAT * searching.limit), min(searching.limit, 30)), calibration.coordinates
+    runs = [descend(calibration, group, searching, steps=heat, box=box) for group in groups]
+    found = distinct(calibration, runs)
+    for number, run in enumerate(found):
+        if not run.converged and run.point.loss - run.gain < found[0].point.loss + _HOPELESS:
+            further = descend(calibration, run.point.z, searching, steps=searching.limit - run.steps, box=box)
+            found[number] = further._replace(steps=run.steps + further.steps)
+    ordered = [(run, chart.ordered(run.point.z)) for run in found]
+    return distinct(calibration, [run if z is run.point.z else expand(calibration, z) for run, z in ordered])
+
+
+def _down_the_river(
+    calibration: Calibration, groups: np.ndarray, z: np.ndarray, searching: SearchOptions, progress: Progress
+) -> Float[np.ndarray, "m p"]:
+    """Starts for all reaches together: the best of each reach in turn, and the closest alternatives.
+
+    No start is good in many reaches at once. So each is searched by itself, on the samples that it holds.
+    """
+    ends, x, alternatives = calibration.options.reaches or (), calibration.observations.x, []
+    reach_of_sample, z = np.minimum(np.searchsorted(ends, x), len(ends) - 1), np.array(z)
+    places = calibration.coordinates.vector(
+        {
+            k: np.arange(h.size) if k in calibration.coordinates.scales.by_reach else np.zeros(h.shape) - 1
+            for k, h in calibration.coordinates.held.items()
+        }
+    )
+    per_series = calibration.marks(lambda entry: entry.axis == "series")
+    for place in range(len(ends)):
+        progress(f"Compiling the model, and searching reach {place + 1} of {len(ends)}")
+        rows = np.flatnonzero(reach_of_sample == reach_of_sample[reach_of_sample >= place].min())
+        box, index = calibration.coordinates.of_reach(place, z)
+        part = replace(calibration.on(rows), coordinates=box).planned(calibration.level)
+        # What all reaches share is found in the first.
+        own = (
+            (places[index] == place)
+            | ((places[index] < 0) & (place == 0) & part.modelled)
+            | per_series[index]
+        )
+        moving = own | ~part.modelled
+        trials = np.where(moving, groups[..., index], z[index])
+        trials[0, 0] = z[index]
+        walls = np.where(moving, box.lower, z[index]), np.where(moving, box.upper, z[index])
+        best, *rivals = contenders(_race(part, trials, searching, walls))
+        z[index[own]] = best.point.z[own]
+        alternatives += [(handicap(each.point, best.point), index[own], each.point.z[own]) for each in rivals]
+    points = np.tile(z, (1 + min(len(alternatives), 2), 1))
+    for point, (_, index, other) in zip(
+        points[1:], sorted(alternatives, key=lambda each: each[0]), strict=False
+    ):
+        point[index] = other
+    return points

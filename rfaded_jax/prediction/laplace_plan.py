@@ -1,0 +1,136 @@
+"""The plan for curves at stations, under Fick's law with any memory and in any number of reaches.
+
+The times of a station share a Bromwich line, so a curve is one matrix times the transform at a few nodes.
+A line resolves a window of some dozens of times the front's width. A longer record gets further windows,
+each three times as long as the last, in which the tail is smooth.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float, Int
+
+from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.layout import Values
+from rfaded_jax.model.params import Terms
+from rfaded_jax.model.tracing import Numbers, Scalar
+from rfaded_jax.prediction.forward import Forward
+from rfaded_jax.prediction.plume import Classical
+from rfaded_jax.prediction.points import Points, capacity, tabulate
+from rfaded_jax.solvers.exact.bromwich import fixed_line
+from rfaded_jax.solvers.exact.inflow import slope_transform
+from rfaded_jax.solvers.exact.transform import direct, transform
+
+_NODES = 128
+_WINDOW = 25  # In rise times of the classical front. A zone can make the true front three times as steep.
+_LEAD = 10  # Rise times before the peak at which a window opens. Nothing has arrived before that.
+_GROWTH = 3
+
+
+class LaplacePlan(NamedTuple):
+    """A row for each line.
+
+    Attributes:
+        forward: The model.
+        places: The station that a line serves.
+        s: Its nodes.
+        inverse: Takes the real and then the imaginary parts of the transform to the line's readings.
+        slopes: The transform of an inflow curve's slope, or None.
+        t0: The time of the release that `inverse` is made for; None if no other is asked for.
+        x, t: The readings.
+        entry: Where each stands among those of all lines.
+    """
+
+    forward: Forward
+    places: Float[Numbers, " lines"]
+    s: Complex[Numbers, "lines nodes"]
+    inverse: Float[Numbers, "lines parts width"]
+    slopes: Complex[Numbers, "lines nodes"] | None
+    t0: Scalar | None
+    x: Float[Numbers, " size"]
+    t: Float[Numbers, " size"]
+    entry: Int[Numbers, " size"]
+
+    @classmethod
+    def of(
+        cls,
+        forward: Forward,
+        points: Points,
+        plume: Classical,
+        values: Values,
+        level: int,
+        size: int,
+        most: int,
+    ) -> "LaplacePlan | None":
+        """The plan for `size` readings; or None if its matrices would have over `most` entries."""
+        assert isinstance(forward.template, Experiment)
+        inflow, nodes = forward.template.inflow, _NODES * 4**level
+        ages = points.t - plume.t0 - (0.0 if inflow is None else inflow[0][0])
+        # The end of a release, or of an inflow curve's rise and fall, is as steep as its beginning.
+        lasts = plume.duration + (0.0 if inflow is None else _last_rise(*inflow))
+        lines, members = [], []
+        for x in np.unique(points.x).tolist():
+            rows = np.flatnonzero(points.x == x)
+            for opens, span, own in _windows(ages[rows], *plume.passage(x), lasts, level):
+                lines.append((x, opens, span))
+                members.append(rows[own])
+        count = max(len(lines) + len(lines) % 2, 2) if len(lines) > 1 or forward.river else 1
+        width = size if count <= 2 else capacity(max(map(len, members)), 32)
+        if count * width * 2 * nodes > most:
+            return None
+        places, opens, spans = np.transpose([*lines, *[lines[-1]] * (count - len(lines))])
+        s, weights = fixed_line(spans, nodes, periods=1.5, damping=8.0)
+        inverse = np.zeros((count, 2 * nodes, width))
+        for line, rows in enumerate(members):
+            arrived = ages[rows] > opens[line]
+            waves = np.exp(np.outer(s[line], ages[rows] * arrived)) * np.outer(weights[line], arrived)
+            inverse[line, :, : rows.size] = np.concatenate([waves.real, -waves.imag])
+        slopes = None
+        if inflow is not None:
+            slopes = np.array([slope_transform(inflow[0] - inflow[0][0], inflow[1], own) for own in s])
+        padded = points.padded(size, len(points.times))
+        s, inverse, slopes = jax.device_put((s, inverse, slopes))
+        entry, t0 = tabulate(members, width, size), np.asarray(plume.t0) if np.isnan(values["t0"]) else None
+        return cls(forward, places, s, inverse, slopes, t0, padded.x, padded.t, entry)
+
+    @property
+    def size(self) -> int:
+        """How many readings it gives: those that were asked for, and then repeats."""
+        return len(self.entry)
+
+    def signal(self, values: Values) -> Float[Array, " size"]:
+        """As `Forward.signal`."""
+        e, params = self.forward.parts(values)
+        assert isinstance(e, Experiment)
+
+        def read(x: Numbers, s: Any, inverse: Numbers, slopes: Any) -> Array:
+            image = transform(e, params, Terms.of(params), self.forward.river, x - e.x0, s, slopes)
+            if self.t0 is not None:
+                image *= jnp.exp(s * (self.t0 - e.t0))
+            return jnp.concatenate([image.real, image.imag]) @ inverse
+
+        table = jax.vmap(read)(self.places, self.s, self.inverse, self.slopes)
+        return table.ravel()[self.entry] + direct(e, self.x - e.x0, jnp.asarray(self.t - e.onset))
+
+
+def _last_rise(clock: np.ndarray, levels: np.ndarray) -> float:
+    """How long after its first point an inflow curve is still changing quickly."""
+    slopes = np.abs(np.diff(levels) / np.diff(clock))
+    return float(clock[1:][slopes >= 0.2 * slopes.max()][-1] - clock[0])
+
+
+def _windows(
+    ages: np.ndarray, arrival: float, rise: float, lasts: float, level: int
+) -> list[tuple[float, float, np.ndarray]]:
+    """For each window that holds any of the `ages`: when it opens, its span, and which it holds."""
+    # The weights grow as exp(8 age / span), which must stay finite.
+    opens = min(max(arrival - _LEAD * (1 + level) * rise, 0.0), 30 * _WINDOW * rise)
+    whole = max(ages.max() - opens, opens / 30, 1e-300)
+    first = max(_WINDOW * rise * (1 + level / 2) + lasts, 1e-4 * whole)
+    # A window may be half as long again, if that saves another.
+    further = max(int(np.ceil(np.log(whole / (1.5 * first)) / np.log(_GROWTH))), 0)
+    spans = np.append(first * _GROWTH ** np.arange(further), whole)
+    which = np.minimum(np.searchsorted(spans, ages - opens), further)
+    return [(opens, float(spans[number]), which == number) for number in np.unique(which)]
