@@ -18,6 +18,7 @@ GLENDALE = {
     "concentration": "flux",
     "fix": {"c0": 1, "duration": 2.4816, "velocity": 37.5, "total_retardation": 1},
 }
+AGGREGATED = GLENDALE | {"fix": {"c0": 1, "duration": 2.59, "velocity": 1, "total_retardation": 1}}
 STREAMS = {
     "Red Cedar, 1400 m": "red-cedar/tidy-1400m.csv",
     "Red Cedar, 3100 m": "red-cedar/tidy-3100m.csv",
@@ -39,6 +40,7 @@ def contest(folder: Path, figure: Path) -> None:
 def cases(folder: Path) -> list[tuple[str, Any, list[str], dict[str, Any]]]:
     """For each data set its name, its data, the models and the options."""
     cape_cod = rf.read_observations(folder / "cape-cod/Cape_Cod_day_461.csv", t=461)
+    soil = rf.read_observations(folder / "aggregated-soil/tidy.csv", x=1, column={"t": "PV", "c": "C/C0"})
     return [
         ("Red Cedar, 3100 m", folder / "red-cedar/tidy-3100m.csv", ["skewed", "delay", "storage"], RIVER),
         ("Andrews", folder / "andrews/tidy.csv", ["memory", "storage"], {"noise": "log"}),
@@ -46,6 +48,7 @@ def cases(folder: Path) -> list[tuple[str, Any, list[str], dict[str, Any]]]:
         ("MADE, beta fixed at 1.1", folder / "made/tidy.csv", ["skewed"], MADE | {"fix": {"beta": 1.1}}),
         ("Cape Cod, day 461", cape_cod, ["ade"], CAPE_COD),
         ("Glendale", folder / "glendale/tidy.csv", ["storage"], COLUMN | GLENDALE),
+        ("Aggregated soil", soil, ["storage"], COLUMN | AGGREGATED),
         *(
             (f"Sand, {cm} cm", folder / f"sand-columns/tidy-{cm}cm.csv", ["ade"], COLUMN)
             for cm in (11, 17, 23)

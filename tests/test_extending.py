@@ -24,7 +24,8 @@ fit = rf.fit(data, "ade", free=["k_twin"], noise="counting", profile=False, prog
 again = rf.load(fit.save("fit"))
 mesh = rf.Grid(512, 256, 24.0, "centered4")
 grid = rf.predict(rf.Experiment(mass=50.0), rf.Params(**truth), x, t, grid=mesh)
-print(json.dumps([fit.values, again.values, again.predict(x, t).tolist(), grid.tolist()]))
+derived = {name: each.value for name, each in fit.derived.items()}
+print(json.dumps([fit.values, again.values, again.predict(x, t).tolist(), grid.tolist(), derived]))
 """
 
 
@@ -55,10 +56,14 @@ def test_a_new_term_and_a_new_noise_model_are_fitted_saved_and_loaded(tmp_path):
         [sys.executable, "-c", PROGRAM], input=given, cwd=tmp_path, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stderr
-    values, loaded, predicted, on_grid = json.loads(done.stdout)
+    values, loaded, predicted, on_grid, derived = json.loads(done.stdout)
 
     assert {name: values[name] for name in TRUTH} == pytest.approx(TRUTH, rel=0.03)
     assert values["noise_counting"] == pytest.approx(0.002, rel=0.4)
     assert loaded == values
+    # The zone is as large as the mobile water, and a visit to it lasts 1 / k_twin.
+    d, v, k = map(values.get, TRUTH)
+    expected = {"mean_velocity": v / 2, "storage_share": 0.5, "effective_dispersion": d / 2 + v**2 / (8 * k)}
+    assert {name: derived[name] for name in expected} == pytest.approx(expected)
     np.testing.assert_allclose(predicted, clean, rtol=0.005)
     np.testing.assert_allclose(on_grid, clean, atol=0.003 * clean.max())

@@ -105,7 +105,10 @@ def _balance(fit: "FitResult", values: Values, reaches: list[dict], time: float)
     stations = group_rows(data.x)
     each = [
         one
-        | {"decay": one["decay"] + np.sum([t.sink(0 * one["decay"]) for t in memory_of(one) if t.sink], axis=0)}
+        | {
+            "decay": one["decay"]
+            + np.sum([t.sink(0 * one["decay"]) for t in memory_of(one) if t.sink], axis=0)
+        }
         for one in reaches
     ]
     drawn = {kind: np.transpose([one[kind] for one in each]) for kind in _AT_ZERO}

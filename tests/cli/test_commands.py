@@ -37,7 +37,7 @@ def fits(monkeypatch):
         return made_up.result(converged=False)
 
     monkeypatch.setattr("rfaded_jax.fit", fit)
-    monkeypatch.setattr("rfaded_jax.api.fit.save_figure", lambda draw, path: path.touch())
+    monkeypatch.setattr("rfaded_jax.api.presentable.save_figure", lambda draw, path: path.touch())
     return calls
 
 
@@ -59,7 +59,7 @@ def test_compare_ranks_and_saves_every_model(run, tmp_path, monkeypatch):
             calibration.observations, options={"model": calibration.options.model, "fix": {"beta": 2.0}}
         )
 
-    monkeypatch.setattr("rfaded_jax.api.compare.calibrate", calibrate)
+    monkeypatch.setattr("rfaded_jax.fitting.comparison.calibrate", calibrate)
     monkeypatch.setattr(rf.FitResult, "_curve", staticmethod(made_up.band))
     status, out, _ = run("compare", "plume.csv", "--model", "delay", *ADE, "--out", "out")
     assert (status, list(rf.load("out").results)) == (0, ["ade", "delay"])

@@ -4,10 +4,13 @@ import csv
 import json
 import multiprocessing
 import pickle
+import sys
 from concurrent.futures import ProcessPoolExecutor
 
+import joblib
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 from plumes import gaussian, noisy
 
 import rfaded_jax as rf
@@ -68,6 +71,21 @@ def test_workers_give_what_one_process_gives():
     campaign = rf.fit_each([curve(v) for v in speeds], "ade", **OPTIONS)
     assert [fit.values["velocity"] for fit in campaign.results.values()] == pytest.approx(speeds, rel=0.005)
     assert campaign.results["source 16"].values == pytest.approx(rf.fit(curve(2.0), "ade", **OPTIONS).values)
+
+
+@pytest.mark.costly
+def test_a_dask_cluster_fits_the_curves():
+    speeds = [0.5, 1.0, 2.0]
+    local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**local) as cluster, Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        campaign = rf.fit_each([*map(curve, speeds), curve(1.0, 3)], "ade", **OPTIONS)
+        loaded = client.run(lambda: "rfaded_jax.fitting.fit" in sys.modules)
+    assert any(loaded.values())
+    assert [fit.values["velocity"] for fit in campaign.results.values()] == pytest.approx(speeds, rel=0.005)
+    assert campaign.results["source 2"].predict(10.0, 9.0) == pytest.approx(
+        gaussian(10.0, 9.0, k_beta=0.2, velocity=1.0), rel=0.01
+    )
+    assert "Too few points" in campaign.failures["source 4"]
 
 
 @pytest.mark.costly

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from plumes import gaussian, noisy
+from scipy.stats import norm
 
 import rfaded_jax as rf
 from rfaded_jax.fitting.comparison import options_by_model
@@ -25,6 +26,18 @@ def test_fits_are_ranked_with_akaike_weights(fits):
     assert comparison.best == ("true" if true < free else "free")
     assert ranks["free"].score - ranks["true"].score == pytest.approx(free - true, abs=1e-4)
     assert ranks["true"].weight == pytest.approx(1 / (1 + np.exp((true - free) / 2)), abs=1e-4)
+
+
+def test_all_models_are_scored_under_one_set_of_weights_and_the_report_says_so():
+    t = np.linspace(4.0, 30.0, 50)
+    zone = rf.Params(k_beta=0.2, velocity=1.0, exchange=0.05, storage=0.2)
+    c = noisy(np.asarray(rf.predict(rf.Experiment(), zone, 10.0, t)), 0, relative=0.03, absolute=1e-4)
+    comparison = rf.compare(rf.Observations(10.0, t, c), ["ade", "storage"], profile=False)
+    curve = comparison.results["storage"].fitted
+    for fit in comparison.results.values():
+        sigma = np.hypot(fit.values["noise_absolute"], fit.values["noise_relative"] * curve)
+        assert fit.log_likelihood == pytest.approx(norm.logpdf(c, fit.fitted, sigma).sum(), abs=0.1)
+    assert "the curve of storage for all models" in " ".join(str(comparison).split())
 
 
 def test_results_of_one_model_keep_separate_names(fits):

@@ -142,6 +142,19 @@ def test_sand_columns_match_cxtfit(field_data, depth, velocity, k_beta):
         assert result.parameters[name].stderr == pytest.approx(error, rel=0.05)
 
 
+def test_an_aggregated_soil_has_half_its_water_immobile(field_data):
+    data = rf.read_observations(
+        field_data / "aggregated-soil/tidy.csv", x=1.0, column={"t": "PV", "c": "C/C0"}
+    )
+    fix = {"c0": 1, "duration": 2.59, "velocity": 1, "total_retardation": 1}
+    column = {"domain": "column", "concentration": "flux", "source": "step"}
+    comparison = rf.compare(data, ["ade", "storage"], fix=fix, **column)
+    result = comparison.results["storage"]
+    assert comparison.best == "storage"
+    assert result.sse == pytest.approx(0.003343, rel=0.01)
+    assert_values(result, {"k_beta": 0.319, "exchange": 0.303, "storage": 0.531}, rel=0.01)
+
+
 @slow
 def test_glendale_matches_cxtfit(field_data):
     fix = {"c0": 1, "duration": 2.4816, "velocity": 37.5, "total_retardation": 1}

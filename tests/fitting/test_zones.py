@@ -46,9 +46,7 @@ def test_derived_quantities_hold_their_true_values(result):
     for name, value in expected.items():
         lower, upper = record[name]["interval"]
         assert abs(record[name]["value"] - value) < upper - lower < 0.3 * value, name
-    assert result.derived["otis_alpha"].interval == pytest.approx(
-        result.parameters["exchange"].interval, rel=0.01
-    )
+    assert result.derived["otis_alpha"].interval == pytest.approx(result.parameters["exchange"].interval)
 
 
 def test_mean_velocity_and_effective_dispersion_are_the_moments_of_the_curve(result):

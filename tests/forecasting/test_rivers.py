@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import optax
 import pytest
 from matplotlib.figure import Figure
 from plumes import gaussian, noisy
@@ -45,6 +46,14 @@ def test_each_reach_gets_its_own_values(fit):
             assert estimate.value == pytest.approx(value, abs=4 * (estimate.stderr or 0.0)), (kind, number)
     assert len(fit.plot(Figure()).axes) == 4 + len(ENDS)
     assert len(fit.plot_reaches(Figure()).axes) >= len(TRUTH)
+
+
+def test_a_line_search_goes_down_the_same_loss(data):
+    options = {"reaches": "stations", "noise": "gaussian", "progress": False}
+    usual, own = (rf.fit(data, "ade", **options, **extra) for extra in ({}, {"optimizer": optax.lbfgs()}))
+    assert own.converged
+    for name in usual.free:
+        assert own.values[name] == pytest.approx(usual.values[name], abs=0.1 * usual.parameters[name].stderr)
 
 
 def test_a_shared_parameter_has_one_value(data):

@@ -36,7 +36,7 @@ def test_the_map_is_inverted_and_its_volume_is_that_of_its_jacobian():
     back = np.array([ONE.moments(each)[:, 0] for each in np.asarray(values)])
     assert back == pytest.approx(points, abs=1e-6)
     jacobians = jax.jit(jax.vmap(jax.jacfwd(logs)))(points)
-    assert np.asarray(volumes) == pytest.approx(np.linalg.slogdet(jacobians)[1], abs=1e-6)
+    assert np.asarray(volumes)[:, 0] == pytest.approx(np.linalg.slogdet(jacobians)[1], abs=1e-6)
 
 
 def test_a_fast_zone_gives_the_classical_moments():

@@ -20,5 +20,4 @@ def no_solver(monkeypatch):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Saving writes an empty file for each figure, which takes most of its time."""
-    for module in ("fit", "compare"):
-        monkeypatch.setattr(f"rfaded_jax.api.{module}.save_figure", lambda draw, path: path.touch())
+    monkeypatch.setattr("rfaded_jax.api.presentable.save_figure", lambda draw, path: path.touch())

@@ -44,8 +44,12 @@ def gauss_newton() -> optax.GradientTransformationExtraArgs:
             lambda new, old: jnp.where(better, new, old), (params, value, updates, curvature), state[:4]
         )
         damped = curvature + damping * jnp.diag(jnp.diag(curvature) + 10.0)
-        low = jnp.maximum(extra["lower"] - point, -_LONGEST_STEP)
-        high = jnp.minimum(extra["upper"] - point, _LONGEST_STEP)
+        # No logarithm grows so large. A straight coordinate does, if the data hid its scale.
+        longest = jnp.maximum(_LONGEST_STEP, (jnp.abs(point) - 25) / 2)
+        low, high = (
+            jnp.maximum(extra["lower"] - point, -longest),
+            jnp.minimum(extra["upper"] - point, longest),
+        )
         step = _boxed_step(gradient, damped, low, high)
         promised = jnp.maximum(-step @ (gradient + curvature @ step / 2), 1e-300)
         return point + step - params, GaussNewtonState(point, value, gradient, curvature, damping, promised)

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.fitting.search.descent import Box, Optimum, SearchOptions, descend, expand
-from rfaded_jax.fitting.search.starts import candidates
+from rfaded_jax.fitting.search.starts import candidates, mirrored
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.objective import Expansion
 from rfaded_jax.model.errors import InputError
@@ -47,7 +47,12 @@ def _breadth(point: Expansion) -> float:
 def contenders(optima: Optima) -> Optima:
     """The first optimum, and up to three rivals by strength. One that is no optimum must be ahead."""
     behind = [(handicap(other.point, optima[0].point), other) for other in optima[1:]]
-    rivals = [pair for pair in behind if pair[0] < (RIVAL if pair[1].converged else AHEAD)]
+    rivals: list[tuple[float, Optimum]] = []
+    for lag, other in behind:
+        # A ridge that ends in the curve of a better rival, such as a zone that only loses, adds nothing.
+        gaps = (np.linalg.norm(other.point.standardised - each.point.standardised) for _, each in rivals)
+        if lag < (RIVAL if other.converged else AHEAD) and all(gap > 0.1 for gap in gaps):
+            rivals.append((lag, other))
     return [optima[0], *(other for _, other in sorted(rivals, key=lambda pair: pair[0])[:3])]
 
 
@@ -79,7 +84,8 @@ def search(
             "The model is not finite at any starting point. Check the fixed values and starts, "
             "and that the functions of a Problem are finite on its whole domain."
         )
-    return found
+    others = mirrored(calibration, found[0].point.z) if starts > 1 else []
+    return distinct(calibration, [*found, *(descend(calibration, z, searching) for z in others)])
 
 
 def _race(

@@ -48,17 +48,6 @@ def candidates(calibration: Calibration, starts: int) -> Float[np.ndarray, "star
             )
     if {"exchange", "storage"} <= set(shares) and not own_problem:
         numbers |= _in_moments(calibration, shares, numbers)
-    plume = calibration.plume
-    if (
-        "velocity" in shares
-        and np.ptp(x := calibration.observations.x) == 0
-        and calibration.options.reaches is None
-    ):
-        # A station that sees little drift may see flow the other way, with another mass.
-        peclet = abs(plume.velocity * (x[0] - plume.x0)) * plume.age / plume.length**2
-        numbers["velocity"] = numbers["velocity"] * np.where(
-            (peclet < 2) & (np.arange(starts * group) // group % 3 == 2), -1, 1
-        )
     shapes = {kind: (*box.held[kind].shape, starts * group) for kind in box.kinds}
     z = box.vector(
         {kind: np.broadcast_to(box.stretched(kind, numbers[kind]), shapes[kind]) for kind in box.kinds}
@@ -72,6 +61,15 @@ def candidates(calibration: Calibration, starts: int) -> Float[np.ndarray, "star
             for row in z[::2]
         ]
     return z
+
+
+def mirrored(calibration: Calibration, z: Float[np.ndarray, " p"]) -> list[Float[np.ndarray, "1 p"]]:
+    """The same flow the other way, which one station that sees little drift may fit with another mass."""
+    plume, x = calibration.plume, calibration.observations.x
+    if "velocity" not in calibration.names or np.ptp(x) > 0 or calibration.options.reaches:
+        return []
+    peclet = abs(plume.velocity * (x[0] - plume.x0)) * plume.age / plume.length**2
+    return [np.where(np.array(calibration.names) == "velocity", -z, z)[None]] if peclet < 2 else []
 
 
 def _strata(kinds: list[str], starts: int, group: int) -> dict[str, np.ndarray]:
