@@ -69,7 +69,7 @@ def settle_weights(
         calibration, optima = _follow(calibration, plain, keeps, searching) or _hold(
             calibration, plain, keeps, searching
         )
-        if np.ptp(np.log(optima[0].point.scale)) > math.log(2):
+        if np.ptp(np.log(optima[0].point.scale / plain[0].point.scale)) > math.log(2):
             best = optima[0]
             optima = [each for each in look(calibration, optima, scouts or []) if keeps(each.point)] or optima
             if optima[0].point.loss < best.point.loss - 1:
