@@ -1,9 +1,9 @@
 """Whole jobs, as a user waits for them, beside a SciPy script or beside the import of JAX.
 
-    python tests/benchmarks/jobs.py [curve] [each] [command] [equation]
+    python tests/benchmarks/jobs.py [curve] [each] [command] [reaches] [equation]
 
 The curves are synthetic, and resemble a dye pulse in a river. The script inverts the transform on one
-Bromwich line for the whole curve, and runs `least_squares` from as many starts as `fit` uses. It gives the
+Bromwich line for the whole curve, and runs `least_squares` from 6 starts, or 18 for the delay. It gives the
 optimum alone, where `fit` also checks its quadrature, and gives intervals, rivals and warnings.
 """
 
@@ -16,6 +16,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+from forecasts import river
 from scipy.optimize import least_squares
 
 import rfaded_jax as rf
@@ -75,7 +76,7 @@ def second_curve():
             (ours, fit), (theirs, sse) = timed(rf.fit, data, model, **OPTIONS), timed(with_scipy, data, model)
             rows.append([ours, theirs, fit.sse / sse])
         ours, theirs, ratio = np.median(rows, axis=0)
-        print(f"| `{model}` | {ours:.2f} | {theirs:.2f} | {theirs / ours:.2f} | {ratio:.4f} |", flush=True)
+        print(f"| `{model}` | {ours:.3f} | {theirs:.3f} | {theirs / ours:.2f} | {ratio:.4f} |", flush=True)
 
 
 def each():
@@ -84,7 +85,7 @@ def each():
         curves = [curve(model, 60 + seed % 4, seed) for seed in range(100)]
         ours = timed(rf.fit_each, curves, model, **OPTIONS)[0]
         theirs = sum(timed(with_scipy, data, model)[0] for data in curves)
-        print(f"| `{model}` | {ours:.0f} | {theirs:.0f} | {theirs / ours:.2f} |", flush=True)
+        print(f"| `{model}` | {ours:.1f} | {theirs:.1f} | {theirs / ours:.2f} |", flush=True)
 
 
 def command():
@@ -117,6 +118,20 @@ def command():
         print(f"| the README's, with its figures | {readme / unit:.1f} | |")
 
 
+def reaches():
+    def seconds(count, seed):
+        data = river(count, np.random.default_rng([count, seed]))[0]
+        elapsed, fit = timed(rf.fit, data, "storage", reaches="stations", progress=False)
+        assert fit.converged
+        return elapsed
+
+    unit = np.median([timed(subprocess.run, [sys.executable, "-c", "import jax"])[0] for _ in range(5)])
+    print(f"| reaches | first fit, in imports of JAX of {unit:.2f} s | later fits, s |\n" + "|---" * 3 + "|")
+    for count, later in ((30, 1), (3, 7), (10, 7)):
+        first, *others = (seconds(count, seed) for seed in range(1 + later))
+        print(f"| {count} | {first / unit:.0f} | {np.median(others):.2f} |", flush=True)
+
+
 def equation():
     print("| model | fit, s | posterior, s | converged |\n" + "|---" * 4 + "|")
     plume, space = rf.synthetic_plume(), {"k_alpha": 0.02, "alpha": 0.6, "k_beta": 0.3, "beta": 1.7}
@@ -132,7 +147,7 @@ def equation():
         )
 
 
-PARTS = {"curve": second_curve, "each": each, "command": command, "equation": equation}
+PARTS = {"curve": second_curve, "each": each, "command": command, "reaches": reaches, "equation": equation}
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)

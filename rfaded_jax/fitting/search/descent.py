@@ -187,7 +187,9 @@ def _descend(objective: Objective, optimizer: Any, given: Array) -> Array:
             )
 
         here = objective.expand(run.z, defect, adjust)
-        idle = jnp.where((here.loss < run.best.loss - 1e-3 * enough) | (run.turn <= 0), 0, run.idle + 1)
+        # Newton's steps end quickly once they have converged, or else creep along a ridge for nothing.
+        gains = (here.loss < run.best.loss - 1e-3 * enough) & ((run.gain > CLOSE) | (optimizer is not None))
+        idle = jnp.where(gains | (run.turn <= 0), 0, run.idle + 1)
         run = run._replace(best=_where((here.loss < run.best.loss) | (run.turn == 0), here, run.best))
         z, state, gain = jax.lax.cond(run.turn < 0, screen, move, run, here)
         return _Run(z, run.best, state, gain, run.turn + 1, idle)

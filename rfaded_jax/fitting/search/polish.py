@@ -67,12 +67,10 @@ def polish(calibration: Calibration, start: Optimum, searching: SearchOptions, e
         if move < 1e-12:
             break
         found = solved(calibration, chart.ordered(trial.point.z))
-        if found.point.loss < best.point.loss:
-            best, radius = found, 2 * radius
-        elif best.gain <= NEAR:
+        better = found.point.loss < best.point.loss
+        best, radius = (found, 2 * radius) if better else (best, move / 4)
+        if (best.converged and trial.gain > enough) if better else best.gain <= NEAR:
             break
-        else:
-            radius = move / 4
     return best._replace(steps=steps)
 
 
