@@ -8,6 +8,7 @@ import tempfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -25,7 +26,8 @@ def jit_and_keep(function: Callable[..., Any], identity: Any) -> Callable[..., A
 
     `identity` is all that the function closes over. If it holds code of the user's, nothing is kept.
     """
-    plain, programs = jax.jit(function), dict[Any, Callable]()
+    jit = partial(jax.jit, compiler_options=_compiler_options())
+    plain, programs = jit(function), dict[Any, Callable]()
 
     def run(*arguments: Any) -> Any:
         folder = jax.config.jax_compilation_cache_dir  # type: ignore[attr-defined]
@@ -39,10 +41,21 @@ def jit_and_keep(function: Callable[..., Any], identity: Any) -> Callable[..., A
                 return function(*jax.tree.unflatten(structure, leaves))
 
             name = _name((identity, form))
-            programs[form] = jax.jit(_kept(flat, leaves, Path(folder, name)) if name else flat)
+            programs[form] = jit(_kept(flat, leaves, Path(folder, name)) if name else flat)
         return programs[form](*leaves)
 
     return run
+
+
+@cache
+def _compiler_options() -> dict[str, Any] | None:
+    """XLA's older code generator compiles these programs in half the time, where it is still offered."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: (), compiler_options=options).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return None
+    return options
 
 
 class _OwnPickler(pickle.Pickler):

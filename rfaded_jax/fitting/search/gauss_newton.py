@@ -32,7 +32,7 @@ def gauss_newton() -> optax.GradientTransformationExtraArgs:
     def init(params: Any) -> GaussNewtonState:
         zero = jnp.zeros((), params.dtype)
         square = jnp.zeros(2 * params.shape, params.dtype)
-        return GaussNewtonState(params, zero + jnp.inf, 0 * params, square, zero + 0.03, zero + 1)
+        return GaussNewtonState(params, zero + jnp.inf, 0 * params, square, zero + 0.3, zero + 1)
 
     def update(updates: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Any, GaussNewtonState]:
         value, curvature = extra["value"], extra["curvature"]
@@ -43,7 +43,7 @@ def gauss_newton() -> optax.GradientTransformationExtraArgs:
         point, value, gradient, curvature = jax.tree.map(
             lambda new, old: jnp.where(better, new, old), (params, value, updates, curvature), state[:4]
         )
-        damped = curvature + damping * jnp.diag(jnp.diag(curvature) + 10.0)
+        damped = curvature + damping * jnp.diag(1e-3 * jnp.diag(curvature) + 10.0)
         # No logarithm grows so large. A straight coordinate does, if the data hid its scale.
         longest = jnp.maximum(_LONGEST_STEP, (jnp.abs(point) - 25) / 2)
         low, high = (

@@ -137,6 +137,7 @@ def _down_the_river(
         best, *rivals = contenders(_race(part, trials, searching, walls))
         z[index[own]] = best.point.z[own]
         alternatives += [(handicap(each.point, best.point), index[own], each.point.z[own]) for each in rivals]
+    z = descend(calibration, z[None], searching).point.z
     points = np.tile(z, (1 + min(len(alternatives), 2), 1))
     for point, (_, index, other) in zip(
         points[1:], sorted(alternatives, key=lambda each: each[0]), strict=False

@@ -118,17 +118,17 @@ def _at_nodes(describe: Callable, transform: Callable, own: dict, places: tuple,
 def _slopes(describe: Callable, transform: Callable, primals: tuple, tangents: tuple) -> tuple[Array, Array]:
     """Each node depends only on its own column, so one reverse pass gives its slopes in all reaches."""
     (own, places, s), (changes, moves, _) = primals, tangents
-    reaches = describe(s, own)
+    reaches, along = jax.linearize(partial(describe, s), own)
     # One column for each node, as the reverse pass would otherwise sum over them.
     spread = reaches._replace(peclet=reaches.peclet[:, None] + 0 * s[None, :])
     values, pull = jax.vjp(lambda each: transform(each, *places), spread)
     by, change = pull(jnp.ones_like(values))[0], jnp.zeros_like(values)
-    for name in (name for name in own if not isinstance(changes[name], SymbolicZero)):
-        local = jax.jvp(
-            lambda v, name=name: describe(s, own | {name: v}), (own[name],), (jnp.ones_like(own[name]),)
-        )[1]
-        slopes = by.rate * local.rate + by.slope * local.slope + by.peclet * local.peclet[:, None]
-        change += changes[name] @ (slopes if by.load is None else slopes + by.load * local.load)
+    if moved := [name for name in own if not isinstance(changes[name], SymbolicZero)]:
+        local = jax.vmap(along)({k: jnp.outer(np.array(moved) == k, jnp.ones_like(v)) for k, v in own.items()})
+        slopes = by.rate * local.rate + by.slope * local.slope + by.peclet * local.peclet[..., None]
+        slopes = (slopes if by.load is None else slopes + by.load * local.load).reshape(-1, s.size)
+        parts = jnp.concatenate([changes[name] for name in moved]) @ jnp.hstack([slopes.real, slopes.imag])
+        change = jax.lax.complex(*jnp.split(parts, 2))
     if not all(isinstance(move, SymbolicZero) for move in moves):
         moves = tuple(
             0 * at if isinstance(by, SymbolicZero) else by for at, by in zip(places, moves, strict=True)
