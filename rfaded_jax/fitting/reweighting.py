@@ -87,8 +87,10 @@ def settle_weights(
 def _carry(calibration: Calibration, optima: Optima, searching: SearchOptions) -> Optima:
     """Take optima over to other weights. A broad stretch that is no optimum stays where it is."""
     found = [
-        descend(calibration, each.point.z[None], searching, steps=None if each.converged or not place else 0)
-        for place, each in enumerate(optima)
+        descend(
+            calibration, each.point.z[None], searching, steps=searching.heat * each.converged if i else None
+        )
+        for i, each in enumerate(optima)
     ]
     return distinct(calibration, found)
 

@@ -31,7 +31,9 @@ STATION, SNAPSHOTS = (
 )
 def test_it_is_within_a_thousandth_of_the_peak(model, truth, setting, points, kind):
     c = np.asarray(rf.predict(rf.Experiment(**setting), rf.Params(**truth), *points))
-    calibration = set_up(rf.Observations(*points, c), Options(model, experiment=rf.Experiment(**setting))).planned(0)
+    calibration = set_up(
+        rf.Observations(*points, c), Options(model, experiment=rf.Experiment(**setting))
+    ).planned(0)
     values = dict(calibration.parameters.held) | truth | {calibration.forward.amplitude: 1.0}
     planned = np.asarray(jax.jit(lambda: calibration.plan.signal(values))())[: c.size]
     assert isinstance(calibration.plan, kind)

@@ -70,6 +70,11 @@ class SearchOptions:
         """The most steps of one descent."""
         return self.steps or (300 if self.optimizer is None else 3000)
 
+    @property
+    def heat(self) -> int:
+        """The steps that every start gets, before those that trail far behind are dropped."""
+        return max(self.limit // 10, 30)
+
 
 def descend(
     calibration: Calibration,

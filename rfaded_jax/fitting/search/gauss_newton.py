@@ -19,6 +19,7 @@ class GaussNewtonState(NamedTuple):
     curvature: Float[Array, "p p"]
     damping: Float[Array, ""]
     promised: Float[Array, ""]
+    stiffness: Float[Array, " p"]
 
 
 def gauss_newton() -> optax.GradientTransformationExtraArgs:
@@ -27,12 +28,16 @@ def gauss_newton() -> optax.GradientTransformationExtraArgs:
     `update` takes the loss as `value`, a positive semi-definite `curvature`, and the box as `lower`
     and `upper`. A point that is worse than the best, or not finite, is abandoned: the update then
     leads to a shorter step from the best. The damping follows the ratio of the gain to its forecast.
+    It is alike in all coordinates, as they are of order one, but stiffer in one that swings to and fro:
+    that would otherwise hold back all the others.
     """
 
     def init(params: Any) -> GaussNewtonState:
         zero = jnp.zeros((), params.dtype)
         square = jnp.zeros(2 * params.shape, params.dtype)
-        return GaussNewtonState(params, zero + jnp.inf, 0 * params, square, zero + 0.3, zero + 1)
+        return GaussNewtonState(
+            params, zero + jnp.inf, 0 * params, square, zero + 0.3, zero + 1, 0 * params + 10
+        )
 
     def update(updates: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Any, GaussNewtonState]:
         value, curvature = extra["value"], extra["curvature"]
@@ -40,10 +45,11 @@ def gauss_newton() -> optax.GradientTransformationExtraArgs:
         ratio = jnp.minimum((state.value - value) / state.promised, 1.0)
         change = jnp.where(better, jnp.maximum(0.2, 1 - (2 * ratio - 1) ** 3), 5.0)
         damping = jnp.clip(state.damping * change, 1e-14, 1e14)
+        move = params - state.point
         point, value, gradient, curvature = jax.tree.map(
             lambda new, old: jnp.where(better, new, old), (params, value, updates, curvature), state[:4]
         )
-        damped = curvature + damping * jnp.diag(1e-3 * jnp.diag(curvature) + 10.0)
+        damped = curvature + damping * jnp.diag(1e-3 * jnp.diag(curvature) + state.stiffness)
         # No logarithm grows so large. A straight coordinate does, if the data hid its scale.
         longest = jnp.maximum(_LONGEST_STEP, (jnp.abs(point) - 25) / 2)
         low, high = (
@@ -52,7 +58,10 @@ def gauss_newton() -> optax.GradientTransformationExtraArgs:
         )
         step = _boxed_step(gradient, damped, low, high)
         promised = jnp.maximum(-step @ (gradient + curvature @ step / 2), 1e-300)
-        return point + step - params, GaussNewtonState(point, value, gradient, curvature, damping, promised)
+        swings = jnp.where(step * move < -0.1 * move**2, 3.0, 0.7)
+        stiffness = jnp.clip(state.stiffness * jnp.where(better, swings, 1.0), 10.0, 1e5)
+        state = GaussNewtonState(point, value, gradient, curvature, damping, promised, stiffness)
+        return point + step - params, state
 
     return optax.GradientTransformationExtraArgs(init, update)
 

@@ -24,7 +24,6 @@ RIVAL = 4.6
 AHEAD = -0.1
 """A rival with less of a handicap than this is more probable than the best, and not just its equal."""
 
-_HEAT = 0.1  # The share of its steps that every start gets, before those that trail far behind are dropped.
 _HOPELESS = 15.0
 
 
@@ -92,14 +91,13 @@ def _race(
     calibration: Calibration, groups: np.ndarray, searching: SearchOptions, box: Box | None = None
 ) -> Optima:
     """The best of each group descends for a while. Those that may still win go on."""
-    heat, chart = max(round(_HEAT * searching.limit), min(searching.limit, 30)), calibration.coordinates
-    runs = [descend(calibration, group, searching, steps=heat, box=box) for group in groups]
+    runs = [descend(calibration, group, searching, steps=searching.heat, box=box) for group in groups]
     found = distinct(calibration, runs)
     for number, run in enumerate(found):
         if not run.converged and run.point.loss - run.gain < found[0].point.loss + _HOPELESS:
             further = descend(calibration, run.point.z, searching, steps=searching.limit - run.steps, box=box)
             found[number] = further._replace(steps=run.steps + further.steps)
-    ordered = [(run, chart.ordered(run.point.z)) for run in found]
+    ordered = [(run, calibration.coordinates.ordered(run.point.z)) for run in found]
     return distinct(calibration, [run if z is run.point.z else expand(calibration, z) for run, z in ordered])
 
 

@@ -124,7 +124,9 @@ def _slopes(describe: Callable, transform: Callable, primals: tuple, tangents: t
     values, pull = jax.vjp(lambda each: transform(each, *places), spread)
     by, change = pull(jnp.ones_like(values))[0], jnp.zeros_like(values)
     if moved := [name for name in own if not isinstance(changes[name], SymbolicZero)]:
-        local = jax.vmap(along)({k: jnp.outer(np.array(moved) == k, jnp.ones_like(v)) for k, v in own.items()})
+        local = jax.vmap(along)(
+            {k: jnp.outer(np.array(moved) == k, jnp.ones_like(v)) for k, v in own.items()}
+        )
         slopes = by.rate * local.rate + by.slope * local.slope + by.peclet * local.peclet[..., None]
         slopes = (slopes if by.load is None else slopes + by.load * local.load).reshape(-1, s.size)
         parts = jnp.concatenate([changes[name] for name in moved]) @ jnp.hstack([slopes.real, slopes.imag])
