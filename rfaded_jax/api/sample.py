@@ -180,7 +180,7 @@ def numpyro_model(
         fit, calibration, priors = _begin(data, model, prior, options, show)
     with jax.enable_x64():
         start = priors.fold(fit.values)[1]
-    return NumpyroModel(calibration.unplanned(priors), priors, start)
+    return NumpyroModel(calibration.unplanned(priors).objective, priors, start)
 
 
 def stated(observations: Observations, options: Options, prior: Any) -> tuple[Calibration, Priors]:

@@ -7,7 +7,7 @@ from rfaded_jax.fitting.assembly import assemble_result
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import trace_profiles
 from rfaded_jax.fitting.reweighting import Keeps, allow_for_correlation, settle_weights
-from rfaded_jax.fitting.search.descent import NEAR, REACHED, SearchOptions, expand
+from rfaded_jax.fitting.search.descent import NEAR, REACHED, SearchOptions, descend, expand
 from rfaded_jax.fitting.search.multistart import Optima, Progress, contenders, distinct, search
 from rfaded_jax.fitting.search.polish import is_sound, measure, polish, solved
 from rfaded_jax.fitting.search.starts import first_guess, usual_starts
@@ -107,7 +107,13 @@ def _polished(
         polish(calibration, each, searching, NEAR) if each.converged else solved(calibration, each.point.z)
         for each in rivals
     ]
-    found = distinct(calibration, [first := polish(calibration, best, searching, REACHED), *found])
+    first = polish(calibration, best, searching, REACHED)
+    if best.converged and not first.converged and searching.steps is None:
+        # The plan bends otherwise than the solver, so the solver itself goes the rest of the way.
+        first = solved(
+            calibration, descend(calibration.unplanned(), first.point.z, searching, REACHED).point.z
+        )
+    found = distinct(calibration, [first, *found])
     if found[0] is not first:
         found = distinct(calibration, [polish(calibration, found[0], searching, REACHED), *found[1:]])
     return found

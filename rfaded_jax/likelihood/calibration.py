@@ -71,10 +71,10 @@ class Calibration:
         plan = make_plan(forward, self.points, self.plume, self.parameters.held, level)
         return self._with(plan=plan, level=level)
 
-    def unplanned(self, priors: Chart) -> Objective:
-        """The posterior's objective on the full solver, at the samples alone."""
+    def unplanned(self, priors: Chart | None = None) -> "Calibration":
+        """The same calibration on the full solver, at the samples alone; with `priors` for a posterior."""
         points = self.points if self.options.reaches is None else self.points.by_station()
-        return replace(self, plan=Whole(self.forward, points), priors=priors).objective
+        return replace(self, plan=Whole(self.forward, points), priors=priors)
 
     def at(self, resolution: Resolution) -> "Calibration":
         """The same calibration with the full solver at another resolution. Its plan stays."""

@@ -26,7 +26,7 @@ def measure_shift(calibration: Calibration, points: Sequence[Mapping[str, float]
     An error that adds the same to the log-likelihood everywhere does no harm. To first order, no
     posterior mean moves by more standard deviations than the error's own: that is the shift.
     """
-    resolution, objective = calibration.forward.resolution, calibration.unplanned(calibration.chart)
+    resolution, objective = calibration.forward.resolution, calibration.unplanned(calibration.chart).objective
     draws = [
         as_arrays(calibration.layout.arrays({**calibration.parameters.fixed, **named})) for named in points
     ]

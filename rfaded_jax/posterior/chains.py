@@ -120,7 +120,7 @@ class Chains:
         _run(walks, draws, self.draws, show)
 
     def _build(self) -> list[Kernel]:
-        partition, objective = Partition.of(self._modes), self.calibration.unplanned(self._priors)
+        partition, objective = Partition.of(self._modes), self.calibration.unplanned(self._priors).objective
         return [
             Kernel(objective, partition, mapping, mode, self._priors.zones)
             for mode, mapping in enumerate(self._maps)

@@ -136,7 +136,7 @@ def test_default_sites_are_the_priors_of_the_sampler():
     )
     points = np.random.default_rng(0).normal(size=(2, len(priors.names)))
     start = {name: float(priors.unfold(points[0])[0][name]) for name in priors.names}
-    model = NumpyroModel(calibration.at(Exact()).unplanned(priors), priors, start)
+    model = NumpyroModel(calibration.at(Exact()).unplanned(priors).objective, priors, start)
 
     def sites(u):
         values = {name: priors.unfold(u)[0][name] for name in priors.names}

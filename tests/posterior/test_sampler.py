@@ -149,7 +149,10 @@ def test_bad_point_is_rejected():
     calibration = calibration.at(fit.resolution)
     (mode,) = find_modes(calibration, priors, [fit.values])
     kernel = Kernel(
-        calibration.unplanned(priors), Partition.of([mode]), normal_map(mode.centre, mode.covariance), 0
+        calibration.unplanned(priors).objective,
+        Partition.of([mode]),
+        normal_map(mode.centre, mode.covariance),
+        0,
     )
     assert kernel.at(np.array([1e5, 0.0])).potential == np.inf
     start = kernel.at(np.zeros(2))

@@ -30,12 +30,14 @@ class Optimum(NamedTuple):
     """Where a run ended, what a Newton step could still `gain` there, and how many steps it took.
 
     `defect` is what corrected the plan. If it was taken at this very point, all is the full solver's.
+    `passed` is the most probable point on the way, by Laplace's approximation.
     """
 
     point: Expansion
     defect: Defect
     gain: float
     steps: int
+    passed: Float[np.ndarray, " p"]
 
     @property
     def converged(self) -> bool:
@@ -105,11 +107,11 @@ def descend(
     settings = [len(start) if start.ndim > 1 else 0, steps, patience, enough]
     points = np.resize(np.clip(start, lower, upper), GROUP * lower.size)
     given = np.concatenate([points, lower, upper, *map(np.ravel, defect), settings])
-    *found, gain, taken = unpacked(
-        np.asarray(calibration.program(_descend, optimizer)(given)), [*objective.shapes, (), ()]
+    *found, gain, taken, passed = unpacked(
+        np.asarray(calibration.program(_descend, optimizer)(given)), [*objective.shapes, (), (), lower.shape]
     )
     point = Expansion(*found[:6], *(each[..., :count] for each in found[6:]))
-    return Optimum(point._replace(loss=float(point.loss)), defect, float(gain), int(taken))
+    return Optimum(point._replace(loss=float(point.loss)), defect, float(gain), int(taken), passed)
 
 
 def expand(calibration: Calibration, z: Float[np.ndarray, " p"], defect: Defect | None = None) -> Optimum:
@@ -131,6 +133,11 @@ def newton_step(curvature: Any, gradient: Any, free: Any, xp: Any = np) -> Any:
     return -scale * jax.scipy.linalg.solve(scaled, scale * gradient, assume_a="pos")
 
 
+def breadth(curvature: Any, xp: Any = np) -> Any:
+    """The log of the volume in Laplace's approximation, where no coordinate spreads beyond its order, one."""
+    return -xp.log(xp.diag(xp.linalg.cholesky(curvature + xp.diag(1 + 1e-12 * xp.diag(curvature))))).sum()
+
+
 class _Run(NamedTuple):
     """The state of a descent. `turn` is negative while starts are screened, and then counts the steps."""
 
@@ -140,6 +147,7 @@ class _Run(NamedTuple):
     gain: Array
     turn: Array
     idle: Array
+    passed: tuple[Array, Array]
 
 
 def _descend(objective: Objective, optimizer: Any, given: Array) -> Array:
@@ -197,7 +205,9 @@ def _descend(objective: Objective, optimizer: Any, given: Array) -> Array:
         idle = jnp.where(gains | (run.turn <= 0), 0, run.idle + 1)
         run = run._replace(best=_where((here.loss < run.best.loss) | (run.turn == 0), here, run.best))
         z, state, gain = jax.lax.cond(run.turn < 0, screen, move, run, here)
-        return _Run(z, run.best, state, gain, run.turn + 1, idle)
+        odds = jnp.where(run.turn < 0, -jnp.inf, breadth(here.curvature, jnp) - here.loss)
+        passed = _where(odds > run.passed[0], (odds, here.z), run.passed)
+        return _Run(z, run.best, state, gain, run.turn + 1, idle, passed)
 
     def goes_on(run: _Run) -> Array:
         hopeful = (run.gain > enough) & (run.idle < patience) & jnp.isfinite(run.best.loss)
@@ -205,12 +215,10 @@ def _descend(objective: Objective, optimizer: Any, given: Array) -> Array:
 
     infinite = jnp.full((), jnp.inf, float)
     unknown = Expansion(*map(jnp.zeros, shapes))._replace(z=starts[0], loss=infinite)
-    run = jax.lax.while_loop(
-        goes_on,
-        step,
-        _Run(starts[0], unknown, chosen.init(starts[0]), infinite, -screened, jnp.zeros((), int)),
-    )
-    return jnp.concatenate([jnp.ravel(each) for each in (*run.best, run.gain, run.turn - 1)])
+    counts = -screened, jnp.zeros((), int)
+    first = _Run(starts[0], unknown, chosen.init(starts[0]), infinite, *counts, (-infinite, starts[0]))
+    run = jax.lax.while_loop(goes_on, step, first)
+    return jnp.concatenate([jnp.ravel(each) for each in (*run.best, run.gain, run.turn - 1, run.passed[1])])
 
 
 def _where(condition: Array, chosen: Any, other: Any) -> Any:

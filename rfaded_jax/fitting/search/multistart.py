@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.fitting.search.descent import Box, Optimum, SearchOptions, descend, expand
+from rfaded_jax.fitting.search.descent import Box, Optimum, SearchOptions, breadth, descend, expand
 from rfaded_jax.fitting.search.starts import candidates, mirrored
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.objective import Expansion
@@ -33,14 +33,9 @@ def handicap(other: Expansion, best: Expansion) -> float:
     A delay can ripple in step with the noise. Such an optimum is high, but so narrow that a lower and
     broader one holds more of the probability. Below zero, `other` is the more probable.
     """
-    return other.loss - best.loss - max(_breadth(other) - _breadth(best), 0.0)
-
-
-def _breadth(point: Expansion) -> float:
-    """The log of the volume in Laplace's approximation, where no coordinate spreads beyond its order, one."""
-    if not math.isfinite(point.loss):
-        return -math.inf
-    return float(-np.log1p(np.maximum(np.linalg.eigvalsh(point.curvature), 0.0)).sum() / 2)
+    if not math.isfinite(other.loss + best.loss):
+        return math.inf
+    return other.loss - best.loss - max(float(breadth(other.curvature) - breadth(best.curvature)), 0.0)
 
 
 def contenders(optima: Optima) -> Optima:
@@ -97,6 +92,10 @@ def _race(
         if not run.converged and run.point.loss - run.gain < found[0].point.loss + _HOPELESS:
             further = descend(calibration, run.point.z, searching, steps=searching.limit - run.steps, box=box)
             found[number] = further._replace(steps=run.steps + further.steps)
+    if "tau" in calibration.coordinates.kinds:
+        # A descent may cross a plateau on its way to a ripple.
+        passed = (expand(calibration, run.passed) for run in runs)
+        found.append(min(passed, key=lambda each: handicap(each.point, found[0].point)))
     ordered = [(run, calibration.coordinates.ordered(run.point.z)) for run in found]
     return distinct(calibration, [run if z is run.point.z else expand(calibration, z) for run, z in ordered])
 
