@@ -121,8 +121,11 @@ def keeps_the_peak(calibration: Calibration, plain: Expansion) -> Keeps:
 
     def keeps(point: Expansion) -> bool:
         residuals = ((point.model / height)[seen] - c)[order]
-        for own, first in ((residuals[rows], before[rows]) for rows in stations):
-            if own @ own > _WORSE * max(first @ first, np.sum(np.diff(own) ** 2) / 2, 1e-6 * own.size):
+        weighted = (point.residuals / point.scale)[seen][order]
+        for own, first, z in ((residuals[rows], before[rows], weighted[rows]) for rows in stations):
+            # A few samples at the peak make most of the plain misfit, too few to show whether it is scatter.
+            scatters = all(each @ each <= _WORSE * np.sum(np.diff(each) ** 2) / 2 for each in (own, z))
+            if own @ own > _WORSE * max(first @ first, 1e-6 * own.size) and not scatters:
                 return False
         scatter = np.sum(np.diff(residuals)[np.isfinite(gap[1:])] ** 2) / 2
         near, squares = np.all(np.abs(point.model - plain.model) <= _NEAR * height), np.sum(residuals**2)

@@ -146,9 +146,14 @@ def field_curves(folder):
     """Every breakthrough curve among the field data, one station at a time, and Red Cedar's two together."""
     red_cedar = [folder / f"red-cedar/tidy-{x}m.csv" for x in (1400, 3100)]
     yield rf.read_observations(red_cedar), {}
+    reading = {
+        "aggregated-soil": {"x": 1.0, "column": {"t": "PV", "c": "C/C0"}},
+        "luquillo": {"column": {"c": 3}},
+    }
     for path in sorted(folder.glob("*/tidy*.csv")):
-        data = rf.read_observations(path)
-        options = {"sand-columns": {"source": "step"}}.get(path.parent.name, {})
+        data = rf.read_observations(path, **reading.get(path.parent.name, {}))
+        options = {"sand-columns": {"source": "step"}, "luquillo": {"free": ["background"]}}
+        options = options.get(path.parent.name, {})
         if path.parent.name not in ("made", "cape-cod"):
             yield from ((data.select(data.x == x), options) for x in np.unique(data.x))
 
