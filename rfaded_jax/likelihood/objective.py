@@ -182,7 +182,7 @@ class Objective:
             return jax.ops.segment_sum(each, self.series, shape[0]) if shape else each.sum()
 
         if amplitude in free:
-            weights = seen * (noise.stretch(c) / likelihood.scale(fixed | free, signal)) ** 2
+            weights = jnp.square(noise.stretch(c) / likelihood.scale(fixed | free, signal)) * seen
             factor = (
                 noise.amplitude(signal, c - (fixed | free)["background"], weights, total) / free[amplitude]
             )

@@ -7,7 +7,6 @@ import sys
 
 import pytest
 
-# A first fit makes 11 with JAX 0.10.2. The rest is room for other versions.
 MOST = 16
 
 # A process of its own has compiled nothing, whichever tests ran before.
