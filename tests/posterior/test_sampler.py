@@ -37,7 +37,8 @@ def test_prior_that_shuts_out_the_fit():
     best = case.fit().values["velocity"]
     low, high = 1.3, 1.6
     assert best < low
-    posterior = case.sample(prior=case.PRIOR | {"velocity": f"uniform:{low},{high}"}, draws=750)
+    # Against the wall the velocity has a long tail. Its sd scatters by 3% even with this many draws.
+    posterior = case.sample(prior=case.PRIOR | {"velocity": f"uniform:{low},{high}"}, draws=3000)
     k_beta, velocity, weights, _ = case.quadrature(
         case.plume(),
         # The trapezoid rule gives a node on an edge half its weight.
