@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from rfaded_jax.api.design import Designing
 from rfaded_jax.api.forecast import Forecasting
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import prepare
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class FitResult(fit_result.FitResult, Forecasting, Presentable):
+class FitResult(fit_result.FitResult, Forecasting, Designing, Presentable):
     """Fitted parameters with their errors and warnings. Print it for the report.
 
     Attributes:
@@ -106,6 +107,7 @@ def fit(
     noise: str = "mixed",
     student_t: float | None = None,
     correlated: bool = False,
+    independent: bool = False,
     method: str = "auto",
     grid: Grid | None = None,
     problem: Problem | Callable[..., Problem] | None = None,
@@ -148,6 +150,8 @@ def fit(
             Where the data have a sigma, it gives the size of the noise.
         student_t: Degrees of freedom of Student-t noise, which tolerates outliers; 4 is usual.
         correlated: Let residuals be correlated along each series.
+        independent: Take them for independent, whatever they look like. Otherwise intervals and posteriors
+            are widened for a correlation that they show.
         method: "exact", "grid", or "auto" for the faster that applies.
         grid: A grid of your own. It is checked against a finer one, but not changed.
         problem: A `Problem` in place of `source` and `domain`, or a function `problem(params, **extra)`

@@ -18,7 +18,7 @@ from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.points import finite_numbers
 from rfaded_jax.report.figures.forecast import forecast_figure
 from rfaded_jax.report.figures.reaches import reach_figure
-from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.progress import is_silenced, showing_progress
 from rfaded_jax.report.saved.forecast import FORECAST_FILES, forecast_record, forecast_tables
 from rfaded_jax.report.tables import Columns
 from rfaded_jax.report.text.forecast import forecast_document
@@ -63,6 +63,15 @@ class Forecast(outlook.Forecast, Presentable):
 class Forecasting:
     """The methods that a `FitResult` and a `Posterior` share."""
 
+    @classmethod
+    def _of(cls, numbers: Any) -> Any:
+        result = super()._of(numbers)  # type: ignore[misc]
+        vars(result)["_silent"] = getattr(numbers, "_silent", False) or is_silenced()
+        return result
+
+    def _showing(self, progress: bool) -> Any:
+        return showing_progress(progress and not vars(self).get("_silent"))
+
     if TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Any: ...
@@ -91,7 +100,7 @@ class Forecasting:
             series: The label whose mass applies, where each series has its own.
             level: The probability in each interval.
             draws: How many draws to solve for.
-            progress: Show on standard error what is being done.
+            progress: Show on standard error what is being done, unless the result was made without.
             fix: Another release than the test's: its `mass`, place `x0`, time `t0` or `duration`.
             injected: Or its mass, such as "2 t", if the test's own was given to the fit.
 
@@ -100,7 +109,7 @@ class Forecasting:
             exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
         """
         ensemble = _released(self, draws, level, fix, injected)[0]
-        with jax.enable_x64(), showing_progress(progress) as show:
+        with jax.enable_x64(), self._showing(progress) as show:
             curves = follow(ensemble, x, series, threshold, until, show)
         ensemble.caution(x)
         return answers(curves, threshold, until, level)
@@ -129,7 +138,7 @@ class Forecasting:
             None if t is None else finite_numbers("t", t).ravel(),
         )
         require_count("the number of stations", places.size, 1, 100)
-        with showing_progress(progress) as show:
+        with self._showing(progress) as show:
             each = tuple(
                 station_outlook(ensemble, place, times, series, threshold, until, level, show)
                 for place in places.tolist()

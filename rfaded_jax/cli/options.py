@@ -50,6 +50,7 @@ _NOISE: Flags = {
     "noise": (str | None, "NOISE", "mixed (default), gaussian, sqrt or log."),
     "student_t": (float | None, "DF", "Student-t noise, which tolerates outliers; 4 is usual."),
     "correlated": (bool, None, "Let residuals be correlated along each series."),
+    "independent": (bool, None, "Make no allowance for a correlation that the residuals show."),
 }
 _METHOD: Flags = {
     "method": (str | None, "METHOD", "auto (default), exact (transforms) or grid (Crank-Nicolson)."),

@@ -178,7 +178,7 @@ def _about(calibration: Calibration, reference: np.ndarray) -> Calibration:
 def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Calibration, Optima]:
     """Discount the likelihood by what the correlation of the residuals at the best optimum calls for."""
     best, data, nu = optima[0].point, calibration.observations, calibration.options.student_t
-    if np.abs(best.model - data.c).max() <= 1e-6 * np.abs(data.c).max():
+    if calibration.options.independent or np.abs(best.model - data.c).max() <= 1e-6 * np.abs(data.c).max():
         return calibration, optima
     order, gap = chain_of(data.select(~data.censored) if data.censored.any() else data)[0]
     rows = np.flatnonzero(~data.censored)[order]

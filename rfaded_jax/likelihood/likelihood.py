@@ -140,12 +140,21 @@ class Likelihood:
         z, spread = self._whiten(z, values["correlation_range"], values["correlation_share"])
         return z, log_scale + jnp.log(spread)
 
+    def replicate(self, values: Mapping[str, Scalar], model: Float[Array, " n"], key: Array) -> Array:
+        """New readings about the model. Where the data have a non-detect, it is the reading all the same."""
+        nu = self.student_t
+        z = jax.random.normal(key, model.shape) if nu is None else jax.random.t(key, nu, model.shape)
+        if self.chain is not None:
+            z = self._whiten(z, values["correlation_range"], values["correlation_share"], undo=True)[0]
+        return self.noise.draw(model, self.scale(values, model) * z)
+
     def _whiten(
-        self, z: Float[Array, " n"], reach: Scalar, share: Scalar
+        self, z: Float[Array, " n"], reach: Scalar, share: Scalar, undo: bool = False
     ) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
         """Kalman filter for the correlation `share` exp(-distance / `reach`) between two samples.
 
         The rest of the variance is white, which lets replicates differ. Non-detects stay independent.
+        With `undo`, `z` is what the filter gives, and the result what it was given.
         """
         assert self.chain is not None
         order, gap = self.chain
@@ -157,14 +166,15 @@ class Likelihood:
             value, phi, used = sample
             mean, variance = phi * state[0], share + phi**2 * (state[1] - share)
             total = variance + 1 - share
-            gain = used * variance / total
+            gain, spread = used * variance / total, jnp.sqrt(jnp.where(used, total, 1.0))
+            value = used * mean + spread * value if undo else value
             after = mean + gain * (value - mean), (1 - gain) * variance
-            return after, (value - used * mean, jnp.where(used, total, 1.0))
+            return after, (value if undo else (value - used * mean) / spread, spread)
 
         zero = jnp.zeros((), z.dtype)
-        _, (surprise, total) = jax.lax.scan(step, (zero, zero), (z[order], carried, seen))
+        _, (filtered, spread) = jax.lax.scan(step, (zero, zero), (z[order], carried, seen))
         back = jnp.argsort(order)
-        return (surprise / jnp.sqrt(total))[back], jnp.sqrt(total)[back]
+        return filtered[back], spread[back]
 
     def log_density(self, z: Float[Array, " n"], log_scale: Float[Array, " n"]) -> Float[Array, " n"]:
         """The log-likelihood of each concentration, from the output of `standardise`.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,7 +11,7 @@ from jaxtyping import Array
 from rfaded_jax.model.errors import require_choice
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS
-from rfaded_jax.model.tracing import Numbers, Scalar
+from rfaded_jax.model.tracing import Numbers, Scalar, namespace
 
 LOG_FLOOR = 1e-12
 """Under log noise, a model value below this share of the datum is bent so that it stays positive."""
@@ -56,7 +56,7 @@ class Noise:
         """The standard deviation of each residual. A fit gives its reference curve for m."""
         return values[self.parameters[0]]
 
-    def draw(self, m: np.ndarray, error: np.ndarray) -> np.ndarray:
+    def draw(self, m: Numbers, error: Numbers) -> Any:
         """The readings whose residuals are minus `error`."""
         return m + error
 
@@ -100,8 +100,8 @@ class SqrtNoise(Noise, name="sqrt"):
 
     parameters, power = ("noise_sqrt",), -0.5
 
-    def draw(self, m: np.ndarray, error: np.ndarray) -> np.ndarray:
-        return (error / 2 + np.sqrt(error**2 / 4 + np.maximum(m, 0.0))) ** 2
+    def draw(self, m: Numbers, error: Numbers) -> Any:
+        return (error / 2 + (error**2 / 4 + m * (m > 0)) ** 0.5) ** 2
 
 
 class LogNoise(Noise, name="log"):
@@ -112,8 +112,8 @@ class LogNoise(Noise, name="log"):
     def residuals(self, m: Numbers, c: Numbers) -> Array:
         return jnp.arcsinh(m / (2 * LOG_FLOOR * c)) + math.log(LOG_FLOOR)
 
-    def draw(self, m: np.ndarray, error: np.ndarray) -> np.ndarray:
-        return m * np.exp(np.minimum(error, math.log(1e100)))
+    def draw(self, m: Numbers, error: Numbers) -> Any:
+        return m * namespace(error).exp(error.clip(max=math.log(1e100)))
 
     def amplitude(self, signal: Array, c: Numbers, weights: Array, total: Callable[[Array], Array]) -> Array:
         seen = (weights > 0) & (c > 0) & (signal > 1e-8 * signal.max())

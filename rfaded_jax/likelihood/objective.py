@@ -107,6 +107,10 @@ class Objective:
         """Of the data, for these readings."""
         return self._tempered(self._standardise(values, model))
 
+    def pointwise(self, values: Values, model: Float[Array, " n"]) -> Float[Array, " n"]:
+        """The terms of `log_likelihood`."""
+        return self._shares @ self.likelihood.log_density(*self._standardise(values, model))
+
     def log_density(self, z: Float[Array, " p"], defect: Defect | None = None) -> Float[Array, ""]:
         """The log-likelihood and the log of the prior."""
         values, log_prior, _ = self.chart.unfold(z)

@@ -46,6 +46,7 @@ class Options:
     share: Sequence[str] = ()
     injected: float | None = None
     discharge: tuple[float, ...] | None = None
+    independent: bool = False
 
     # The keywords of `fit` that the experiment holds.
     source, inflow, domain, inlet, concentration = (
@@ -85,6 +86,8 @@ class Options:
         )
         if self.share and self.reaches is None:
             raise InputError("Only reaches can share a parameter. Add --reaches, or leave --share out.")
+        if self.independent and self.correlated:
+            raise InputError("Residuals cannot be both --independent and --correlated. Leave one out.")
         self._check_own_problem()
 
     def _check_own_problem(self) -> None:

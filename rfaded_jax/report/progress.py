@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from contextvars import ContextVar
 
 Show = Callable[[str], None]
@@ -22,19 +22,24 @@ def showing_progress(enabled: bool) -> Iterator[Show]:
 
     A terminal or a notebook shows a spinner and the elapsed time, and nothing stays behind. A file or
     pipe gets a plain line now and then. A thread does the drawing, so it goes on during a compilation.
-    Nested uses share one display and one clock.
+    Nested uses share one display and one clock, or one silence.
     """
-    if not enabled:
-        yield lambda message: None
-    elif outer := _current.get():
-        yield outer
-    else:
-        with _display() as show:
-            token = _current.set(show)
-            try:
-                yield show
-            finally:
-                _current.reset(token)
+    outer = _current.get() if enabled else _say_nothing
+    with nullcontext(outer) if outer else _display() as show:
+        token = _current.set(show)
+        try:
+            yield show
+        finally:
+            _current.reset(token)
+
+
+def is_silenced() -> bool:
+    """Whether the work in hand was asked to show no progress."""
+    return _current.get() is _say_nothing
+
+
+def _say_nothing(message: str) -> None:
+    pass
 
 
 def _display() -> AbstractContextManager[Show]:

@@ -34,6 +34,7 @@ _SIMPLE_OPTIONS = (
     *("model", "source", "domain", "inlet", "concentration", "fix", "free", "start", "noise", "student_t"),
     *(
         "correlated",
+        "independent",
         "mass_per_series",
         "bin_width",
         "cumulative",

@@ -48,8 +48,7 @@ def noise_phrase(options: Options, *, has_sigma: bool) -> str:
     parts = [f"{options.noise} noise" + (" sized by the data's sigma" if has_sigma else "")]
     if options.student_t is not None:
         parts.append(f"Student-t({options.student_t:g})")
-    if options.correlated:
-        parts.append("correlated")
+    parts += [word for word in ("correlated", "independent") if getattr(options, word)]
     return ", ".join(parts)
 
 
