@@ -59,10 +59,10 @@ def _fit(saved: Saved, problem: Any) -> FitResult:
 
 
 def _posterior(saved: Saved, problem: Any) -> Posterior:
-    numbers, log_likelihood = read_posterior(saved, problem)
+    numbers, stored = read_posterior(saved, problem)
     posterior = Posterior._of(numbers)
     # As stored, so that it needs no solver, nor a Problem that was not given again.
-    vars(posterior)["log_likelihood"] = log_likelihood
+    vars(posterior).update(stored)
     return posterior
 
 

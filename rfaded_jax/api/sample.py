@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import jax
 
+from rfaded_jax.api.design import Designing
 from rfaded_jax.api.fit import FitResult
 from rfaded_jax.api.forecast import Forecasting
 from rfaded_jax.api.presentable import Presentable
@@ -19,7 +20,7 @@ from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior import posterior
-from rfaded_jax.posterior.arviz_export import to_arviz
+from rfaded_jax.posterior.arviz_export import groups_of, to_arviz
 from rfaded_jax.posterior.numpyro_model import NumpyroModel
 from rfaded_jax.posterior.priors import Priors, state_priors
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
@@ -34,14 +35,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Posterior(posterior.Posterior, Forecasting, Presentable):
+class Posterior(posterior.Posterior, Forecasting, Designing, Presentable):
     """Posterior draws with their verdict. Print it for the report.
 
     Attributes:
         fit: The maximum-likelihood fit that the chains started from.
         resolution: As for a `FitResult`; it may be finer than the fit's.
         draws: Each free parameter's draws, by chain and draw.
-        stats: The sampler's record of each draw, under ArviZ's names; and the "mode" that it lies in.
+        stats: The sampler's record of each draw, under ArviZ's names; the "mode" that it lies in; and the
+            "log_weight" by which the full solver corrected it.
         parameters: Each free parameter's `Marginal`.
         modes: A `Basin` for each mode that the fit's optima led to.
         warmup: The steps of warm-up in each chain.
@@ -72,11 +74,11 @@ class Posterior(posterior.Posterior, Forecasting, Presentable):
         return posterior_record(self)
 
     def to_arviz(self) -> Any:
-        """The draws, the sampler's record, the data and the pointwise log-likelihood, for ArviZ.
+        """The draws, the sampler's record, the data, their replicates and pointwise log-likelihood.
 
         It is an `InferenceData` with ArviZ 0.23, and an `xarray.DataTree` with 1.x.
         """
-        return to_arviz(self)
+        return to_arviz(groups_of(self))
 
     def plot(self, target: Any = None) -> "Figure":
         """Draw the data with the posterior median and its 95% band, and the residuals of the fit.

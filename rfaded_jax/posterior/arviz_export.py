@@ -14,7 +14,7 @@ _SAMPLE = ("chain", "draw")
 
 
 def groups_of(posterior: Posterior) -> dict[str, "xr.Dataset"]:
-    """The groups posterior, sample_stats, log_likelihood, observed_data and constant_data.
+    """The groups posterior, sample_stats, log_likelihood, posterior_predictive, observed_data and constant_data.
 
     The masses of several series are one variable, along the dimension "series".
     """
@@ -40,18 +40,20 @@ def groups_of(posterior: Posterior) -> dict[str, "xr.Dataset"]:
         "observed_data": xr.Dataset({"c": ("observation", data.c)}, rows),
         "constant_data": xr.Dataset({n: ("observation", v) for n, v in known.items() if v is not None}, rows),
     }
-    if posterior.log_likelihood is not None:
-        kept = index | rows | {"draw": index["draw"][:: posterior._stride]}
-        groups["log_likelihood"] = xr.Dataset(
-            {"c": ((*_SAMPLE, "observation"), posterior.log_likelihood)}, kept
-        )
-    return groups
+    kept = index | rows | {"draw": index["draw"][:: posterior._stride]}
+    tables = {"log_likelihood": posterior.log_likelihood, "posterior_predictive": posterior._replicates}
+    return groups | {
+        name: xr.Dataset({"c": ((*_SAMPLE, "observation"), table)}, kept)
+        for name, table in tables.items()
+        if table is not None
+    }
 
 
-def to_arviz(posterior: Posterior) -> Any:
+def to_arviz(groups: dict[str, "xr.Dataset"]) -> Any:
     """An `InferenceData` for ArviZ 0.x; the `DataTree` that has taken its place for 1.x."""
     import xarray as xr
 
-    arviz, groups = import_arviz(), groups_of(posterior)
-    old = arviz.__version__.startswith("0.")
-    return arviz.InferenceData(**groups) if old else xr.DataTree.from_dict(groups)
+    arviz = import_arviz()
+    return (
+        arviz.InferenceData(**groups) if arviz.__version__.startswith("0.") else xr.DataTree.from_dict(groups)
+    )

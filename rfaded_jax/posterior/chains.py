@@ -1,194 +1,164 @@
-"""Chains that run side by side, and their warm-up.
+"""Chains that run side by side on the plan, and their warm-up.
 
-Each chain is a thread with its own random numbers. A compiled step releases Python's lock, so the
+Each chain is a thread with its own random numbers. A compiled call releases Python's lock, so the
 threads use all cores without any setting of XLA's, and the draws do not depend on their timing.
 """
 
 import math
 import threading
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from itertools import count, islice
 
 import jax
 import numpy as np
 
-from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.posterior.modes import Mode
-from rfaded_jax.posterior.nuts import Kernel, Partition, State
+from rfaded_jax.posterior.correction import defect, log_likelihoods
+from rfaded_jax.posterior.modes import Mode, Partition
+from rfaded_jax.posterior.nuts import MOST_AT_ONCE, Leg, State, Terrain, advance
 from rfaded_jax.posterior.priors import Priors
-from rfaded_jax.posterior.triangular_map import learn_map, normal_map, to_standard
+from rfaded_jax.posterior.triangular_map import learn_map, normal_map
+from rfaded_jax.prediction.compiled import bound
 
 ACCEPTANCE = 0.9
 _FIRST_STEP = 0.4
+_PATIENCE = 0.3  # The seconds of a call, which an interrupt has to wait for.
+
+Record = list[dict[str, np.ndarray]]
+"""A chain's draws, call by call: the fields of `State`, and the "log_weight" against the full solver."""
 
 
 class Chains:
     """The sampler's changing state: for each mode a map, a step size and a point of each chain.
 
     Attributes:
-        calibration: The model, at the resolution in use.
-        recent: For each mode, the states of the last two rounds of warm-up.
-        step_sizes: For each mode, the length of a leapfrog step.
-        draws: For each chain, its states since warm-up.
-        abandoned: Those from before the last `start_over`, for an interrupt to fall back on.
+        calibration: The model, with the plan and at the resolution in use.
+        recent: For each mode, the draws of the last two rounds of warm-up.
+        draws: For each chain, those since warm-up.
     """
 
     def __init__(
-        self,
-        calibration: Calibration,
-        priors: Priors,
-        modes: Sequence[Mode],
-        chains: int,
-        seed: int,
-        starts: Sequence[np.ndarray] = (),
+        self, calibration: Calibration, priors: Priors, modes: Sequence[Mode], random: Sequence, starts: list
     ) -> None:
-        """The chains start around each mode, but for as many as there are other `starts` in the first."""
-        self.calibration, self._priors, self._modes = calibration, priors, list(modes)
-        self._random = np.random.default_rng(seed).spawn(chains)
+        """Each has a generator in `random`. They start around each mode, or at `starts` in the first."""
+        self.calibration, self._priors, self._modes, self._random = calibration, priors, list(modes), random
+        self._tops = [mode.centre for mode in modes]
         self._maps = [normal_map(mode.centre, mode.covariance) for mode in modes]
-        self._kernels = self._build()
-        self._states = [
-            [_scatter(kernel, len(priors.names), rng) for rng in self._random] for kernel in self._kernels
-        ]
-        for chain, u in enumerate(starts[:chains]):
-            if (state := self._kernels[0].at(to_standard(self._maps[0], u))).potential < math.inf:
-                self._states[0][chain] = state
-        self._last: list[list[State]] = [[] for _ in modes]
-        self.recent: list[list[State]] = [[] for _ in modes]
-        self.step_sizes = [_FIRST_STEP] * len(modes)
-        self.draws: list[list[State]] = [[] for _ in range(chains)]
-        self.abandoned = [list[State]() for _ in range(chains)]
+        self._points = [[self._scatter(mode, rng) for rng in random] for mode in modes]
+        self._points[0][: len(starts)] = starts[: len(random)]
+        self._step_sizes = np.full(len(modes), _FIRST_STEP)
+        self._last: list[Record] = [[] for _ in modes]
+        self.recent: list[Record] = [[] for _ in modes]
+        self.draws: list[Record] = [[] for _ in random]
 
     def warm_up(self, steps: int, show: Callable[[int], None], acceptance: float = ACCEPTANCE) -> None:
         """One round in each mode, which tunes the step size. `show` is told how many steps are done."""
-        for mode, kernel in enumerate(self._kernels):
-            walks = [
-                _tuning(kernel, state, self.step_sizes[mode], acceptance, rng)
-                for state, rng in zip(self._states[mode], self._random, strict=True)
-            ]
-            records: list[list] = [[] for _ in walks]
-            _run(walks, steps, records, show, before=mode * steps * len(walks))
-            self._states[mode] = [record[-1][0] for record in records]
-            late = [size for record in records for _, size in record[steps // 2 :]]
-            self.step_sizes[mode] = math.exp(np.median(np.log(late)))
+        for mode, points in enumerate(self._points):
+            records: list[Record] = [[] for _ in points]
+            starts, before = [(mode, u) for u in points], mode * steps * len(points)
+            self._run(starts, steps, acceptance, records, lambda done, before=before: show(before + done))
+            table = tabulate(records)
+            self._points[mode] = list(table["u"][:, -1])
+            if not np.ptp(table["u"], axis=1).any() and np.isnan(table["energy"]).all():
+                raise InputError(
+                    "The model's gradient is not finite at the fit, so no chain can start. "
+                    "Check the priors and fixed values, and that a Problem's functions can be differentiated."
+                )
+            self._step_sizes[mode] = math.exp(np.median(np.log(table["step_size"][:, steps // 2 :])))
             skipped = 0 if self._last[mode] else steps // 5
-            fresh = [state for record in records for state, _ in record[skipped:]]
+            fresh = [{name: np.concatenate(column[:, skipped:]) for name, column in table.items()}]
             self.recent[mode], self._last[mode] = self._last[mode] + fresh, fresh
 
     def learn(self) -> None:
-        """Fit each mode's map, and the partition, to the recent states."""
-        leading = ~self.calibration.modelled
-        # Moment coordinates are straight already, and the jumps of their zones need a linear map.
-        for mode, states in enumerate(self.recent if self._priors.moments is None else ()):
-            u = np.array([state.u for state in states])
-            if (mapping := learn_map(u, leading)) is not None:
-                self._maps[mode] = mapping
-                covariance = np.atleast_2d(np.cov(u.T))
+        """Fit each mode's map, and the partition, to the recent draws."""
+        for mode, record in enumerate(self.recent):
+            u = tabulate([record])["u"][0]
+            if (mapping := learn_map(u, ~self.calibration.modelled)) is not None:
+                self._maps[mode], covariance = mapping, np.atleast_2d(np.cov(u.T))
                 self._modes[mode] = self._modes[mode]._replace(centre=u.mean(axis=0), covariance=covariance)
-                self.step_sizes[mode] *= math.sqrt(max(1.0, _FIRST_STEP / self.step_sizes[mode]))
-        self.carry_over(self.calibration)
+                self._step_sizes[mode] *= math.sqrt(max(1.0, _FIRST_STEP / self._step_sizes[mode]))
 
     def start_over(self) -> None:
         """Take the draws for warm-up: learn from them, and go on from where they end."""
-        self.abandoned, self.draws = self.draws, [[] for _ in self.draws]
-        for chain, record in enumerate(self.abandoned):
-            for state in record:
-                self._last[state.mode].append(state)
-                self._states[state.mode][chain] = state
-        self.recent = [earlier + last for earlier, last in zip(self.recent, self._last, strict=True)]
+        table, self.draws = tabulate(self.draws), [[] for _ in self.draws]
+        for mode, points in enumerate(self._points):
+            inside = table["mode"] == mode
+            self._last[mode].append({name: column[inside] for name, column in table.items()})
+            self.recent[mode] = self.recent[mode] + self._last[mode][-1:]
+            for chain in np.flatnonzero(inside.any(axis=1)):
+                points[chain] = table["u"][chain, inside[chain]][-1]
         self.learn()
-
-    def carry_over(self, calibration: Calibration) -> None:
-        """Go on from the same points, under the present maps and with this model."""
-        self.calibration = calibration
-        self._kernels = self._build()
-        for kernel, mapping, states in zip(self._kernels, self._maps, self._states, strict=True):
-            for chain, (state, rng) in enumerate(zip(states, self._random, strict=True)):
-                moved = kernel.at(to_standard(mapping, state.u))
-                states[chain] = moved if moved.potential < math.inf else _scatter(kernel, state.w.size, rng)
 
     def sample(self, draws: int, show: Callable[[int], None]) -> None:
         """Add `draws` to each chain. What was drawn before an interrupt is kept."""
-        walks = []
-        for chain, (record, rng) in enumerate(zip(self.draws, self._random, strict=True)):
+        starts = []
+        for chain, record in enumerate(self.draws):
             # The chains begin in different modes, so that R-hat shows it if they cannot leave them.
-            state = record[-1] if record else self._states[chain % len(self._modes)][chain]
-            walks.append(_sampling(self._kernels, self.step_sizes, state, rng))
-        _run(walks, draws, self.draws, show)
+            mode = chain % len(self._modes)
+            last = (record[-1]["mode"][-1], record[-1]["u"][-1]) if record else None
+            starts.append(last or (mode, self._points[mode][chain]))
+        self._run(starts, draws, 0.0, self.draws, show)
 
-    def _build(self) -> list[Kernel]:
-        partition, objective = Partition.of(self._modes), self.calibration.unplanned(self._priors).objective
-        return [
-            Kernel(objective, partition, mapping, mode, self._priors.zones)
-            for mode, mapping in enumerate(self._maps)
-        ]
+    def _scatter(self, mode: Mode, rng: np.random.Generator) -> np.ndarray:
+        """A start that is more spread out than the posterior, as R-hat needs, but not far off a ridge."""
+        step = 1.5 * rng.multivariate_normal(0 * mode.centre, mode.covariance, check_valid="ignore")
+        points = mode.centre + np.append(0.6 ** np.arange(8), 0.0)[:, None] * step
+        values = [self._priors.vector(self._priors.values(u)) for u in points]
+        heights = log_likelihoods(self.calibration, values)
+        return points[np.argmax(heights > heights[-1] - 3 * step.size - 5)]
+
+    def _run(
+        self, starts: list, steps: int, acceptance: float, records: list[Record], show: Callable[[int], None]
+    ) -> None:
+        """Append `steps` draws to each record, all chains at once."""
+        calibration, stop = self.calibration, threading.Event()
+        maps = jax.tree.map(lambda *each: np.stack(each), *self._maps)
+        defects = np.array([defect(calibration, u) for u in self._tops])
+        terrain = Terrain(Partition.of(self._modes), maps, defects, self._priors.zones)
+        program = bound(advance, calibration.objective, terrain)
+
+        def call(state: State, seed: int, first: int, last: int) -> State:
+            leg = Leg(np.uint32(seed), *np.array([first, last]), np.float64(acceptance), self._step_sizes)
+            return State(*(np.asarray(rows)[: last - first] for rows in program(state, leg)))
+
+        def follow(state: State, seed: int, record: Record) -> None:
+            done, count = 0, 1
+            # The precision is a setting of each thread.
+            with jax.enable_x64():
+                while done < steps and not stop.is_set():
+                    begun, rows = time.perf_counter(), call(state, seed, done, min(done + count, steps))
+                    exact = calibration.is_own_plan
+                    full = rows.log_likelihood if exact else log_likelihoods(calibration, rows.values)
+                    record.append(rows._asdict() | {"log_weight": full - rows.log_likelihood})
+                    state, done = State(*(each[-1] for each in rows)), done + count
+                    count = min(math.ceil(count * _PATIENCE / (time.perf_counter() - begun)), MOST_AT_ONCE)
+
+        states = [State(*map(np.asarray, State(k, u, self._step_sizes[k], u))) for k, u in starts]
+        seeds = [rng.integers(2**32) for rng in self._random]
+        call(states[0], 0, 0, 0)  # Or else each thread would compile it.
+        with ThreadPoolExecutor(len(states), thread_name_prefix="rfaded chain") as pool:
+            try:
+                running = {pool.submit(follow, *each) for each in zip(states, seeds, records, strict=True)}
+                while running:
+                    done, running = wait(running, timeout=0.2, return_when=FIRST_EXCEPTION)
+                    for future in done:
+                        future.result()
+                    show(sum(length([record]) for record in records))
+            finally:
+                stop.set()
 
 
-def counting(progress: Progress, what: str, total: int, before: int = 0) -> Callable[[int], None]:
-    """Report a count as "what: 120 of 800"."""
-    return lambda done: progress(f"{what}: {before + done:,} of {total:,}")
+def length(records: Sequence[Record]) -> int:
+    """The draws that every chain has made."""
+    return min(sum(len(rows["u"]) for rows in record) for record in records)
 
 
-def _scatter(kernel: Kernel, size: int, rng: np.random.Generator) -> State:
-    """A start that is more spread out than the posterior, as R-hat needs, but not far off a curved ridge."""
-    centre, w = kernel.at(np.zeros(size)), 1.5 * rng.standard_normal(size)
-    if centre.potential == math.inf:
-        raise InputError(
-            "The model or its gradient is not finite at the fit, so no chain can start. "
-            "Check the priors and fixed values, and that a Problem's functions can be differentiated."
-        )
-    for shrink in 0.6 ** np.arange(12):
-        if (state := kernel.at(shrink * w)).potential < centre.potential + 3 * size + 5:
-            return state
-    return centre
-
-
-def _tuning(
-    kernel: Kernel, state: State, step_size: float, acceptance: float, rng: np.random.Generator
-) -> Iterator[tuple[State, float]]:
-    """States, and step sizes that close in on `acceptance` by Robbins and Monro's rule."""
-    for number in count(5):
-        state = kernel.step(state, step_size, int(rng.integers(2**32)))
-        step_size *= math.exp(2 * (state.acceptance_rate - acceptance) / number**0.6)
-        yield state, step_size
-
-
-def _sampling(
-    kernels: Sequence[Kernel], step_sizes: Sequence[float], state: State, rng: np.random.Generator
-) -> Iterator[State]:
-    while True:
-        if len(kernels) > 1:
-            other = kernels[(state.mode + int(rng.integers(1, len(kernels)))) % len(kernels)].at(state.w)
-            if rng.exponential() > other.potential - state.potential:
-                state = other
-        state = kernels[state.mode].step(state, step_sizes[state.mode], int(rng.integers(2**32)))
-        yield state
-
-
-def _run(
-    walks: Sequence[Iterator], steps: int, records: list[list], show: Callable[[int], None], before: int = 0
-) -> None:
-    """Append `steps` items of each walk to its record, all walks at once."""
-    stop = threading.Event()
-
-    def follow(walk: Iterator, record: list) -> None:
-        # The precision is a setting of each thread.
-        with jax.enable_x64():
-            for item in islice(walk, steps):
-                record.append(item)
-                if stop.is_set():
-                    return
-
-    with ThreadPoolExecutor(len(walks), thread_name_prefix="rfaded chain") as pool:
-        try:
-            running = {pool.submit(follow, *pair) for pair in zip(walks, records, strict=True)}
-            while running:
-                done, running = wait(running, timeout=0.2, return_when=FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
-                show(before + sum(map(len, records)))
-        finally:
-            stop.set()
+def tabulate(records: Sequence[Record]) -> dict[str, np.ndarray]:
+    """Each field by chain and draw. After an interrupt the shortest chain sets the length."""
+    count = length(records)
+    return {
+        name: np.array([np.concatenate([rows[name] for rows in record])[:count] for record in records])
+        for name in records[0][0]
+    }

@@ -1,15 +1,16 @@
 """Ranking posteriors by leave-one-out cross-validation."""
 
+import math
 import warnings
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
 from rfaded_jax.fitting.comparison import Comparison, Rank, discount, require_same_data, residual_warnings
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
-from rfaded_jax.posterior.arviz_export import to_arviz
+from rfaded_jax.posterior.arviz_export import groups_of, to_arviz
 from rfaded_jax.posterior.marginals import import_arviz
 from rfaded_jax.posterior.posterior import Posterior
 
@@ -75,17 +76,17 @@ def rank_by_loo(posteriors: Mapping[str, Posterior]) -> Comparison:
 def _leave_one_out(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
     """Each sample's log predictive density, and the Pareto shape that says how well that is known."""
     require_pointwise(posterior.options)
-    data = to_arviz(posterior)
-    efficiency = (
-        np.mean([marginal.ess_bulk for marginal in posterior.parameters.values()])
-        / posterior.stats["lp"].size
-    )
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # ArviZ's own warning of large shapes is given again, with the model's name, in the ranking.
-        warnings.simplefilter("ignore", UserWarning)
-        loo = import_arviz().loo(data, pointwise=True, reff=float(np.clip(efficiency, 0.01, 1.0)))
-    densities = np.array(loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i)
-    shapes, table = np.array(loo.pareto_k), data["log_likelihood"]["c"].values
-    # A density that hardly varies, as of a non-detect far from the plume, has no tail to fit a shape to.
-    steady = (np.ptp(table, axis=(0, 1)) < 0.1) & ~(np.isfinite(densities) & (shapes <= _WORST_SHAPE))
-    return np.where(steady, table.mean(axis=(0, 1)), densities), np.where(steady, 0.0, shapes)
+    groups, sizes = groups_of(posterior), [marginal.ess_bulk for marginal in posterior.parameters.values()]
+    table = np.sort(np.concatenate(groups["log_likelihood"]["c"].values), axis=0)
+    densities, shapes = np.log(len(table)) - logsumexp(-table, axis=0), np.zeros(table.shape[1])
+    # Where the largest weights are alike, as for a non-detect far from the plume, no tail needs smoothing.
+    tailed = np.flatnonzero(table[math.isqrt(len(table))] - table[0] > 0.01)
+    if tailed.size:
+        groups["log_likelihood"] = groups["log_likelihood"].isel(observation=tailed)
+        efficiency = float(np.clip(np.mean(sizes) / posterior.stats["lp"].size, 0.01, 1.0))
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            # ArviZ's own warning of large shapes is given again, with the model's name, in the ranking.
+            warnings.simplefilter("ignore", UserWarning)
+            loo = import_arviz().loo(to_arviz(groups), pointwise=True, reff=efficiency)
+        densities[tailed], shapes[tailed] = loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i, loo.pareto_k
+    return densities, shapes

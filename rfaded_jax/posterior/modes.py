@@ -5,16 +5,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from rfaded_jax.fitting.search.descent import CLOSE, SearchOptions, expand
 from rfaded_jax.fitting.search.polish import polish
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.tracing import Numbers
 from rfaded_jax.posterior.priors import Priors
 
 _FLATTEST = 0.1  # No default prior is wider in u than this curvature allows.
+_FREEDOM = 8.0
 
 
 class Mode(NamedTuple):
@@ -30,6 +34,28 @@ class Mode(NamedTuple):
     covariance: Float[np.ndarray, "p p"]
     log_mass: float
     values: dict[str, float]
+
+
+class Partition(NamedTuple):
+    """Student-t densities, one for each mode, that share out each point."""
+
+    centres: Float[Numbers, "k p"]
+    whiteners: Float[Numbers, "k p p"]
+    log_heights: Float[Numbers, " k"]
+
+    @classmethod
+    def of(cls, modes: Sequence[Mode]) -> "Partition":
+        """The partition among `modes`."""
+        levels, directions = np.linalg.eigh([mode.covariance for mode in modes])
+        levels = np.maximum(levels, 1e-15 * levels.max(axis=1, keepdims=True))
+        heights = np.array([mode.log_mass - modes[0].log_mass for mode in modes]) - np.log(levels).sum(1) / 2
+        return cls(np.array([mode.centre for mode in modes]), directions / np.sqrt(levels)[:, None], heights)
+
+    def log_shares(self, u: Float[Numbers, "... p"]) -> Float[Array, "... k"]:
+        """The log of each mode's share of the point."""
+        whitened = jnp.einsum("...kp,kpq->...kq", u[..., None, :] - self.centres, self.whiteners)
+        falls = (_FREEDOM + u.shape[-1]) / 2 * jnp.log1p(jnp.sum(whitened**2, axis=-1) / _FREEDOM)
+        return jax.nn.log_softmax(self.log_heights - falls)
 
 
 def find_modes(calibration: Calibration, priors: Priors, optima: Sequence[Mapping[str, float]]) -> list[Mode]:

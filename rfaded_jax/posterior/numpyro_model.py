@@ -15,7 +15,9 @@ from rfaded_jax.posterior.priors import Prior, Priors
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NumpyroModel:
-    """A numpyro model. It has a site for each free parameter, the readings "fitted" and the factor "c".
+    """A numpyro model. It has a site for each free parameter, the curve "fitted" and the readings "c".
+
+    Under `numpyro.infer.Predictive`, "c" holds replicates of the data.
 
     Attributes:
         start: The fit, moved just inside the priors: values for `numpyro.infer.init_to_value`.
@@ -32,6 +34,8 @@ class NumpyroModel:
         Both may depend on the sites of an enclosing model. A point out of range has no probability.
         """
         import numpyro
+
+        from rfaded_jax.posterior.readings import Readings
 
         if jnp.result_type(float) != jnp.float64:
             warnings.warn("Call numpyro.enable_x64(): float32 is too coarse to sample in.", stacklevel=2)
@@ -56,10 +60,9 @@ class NumpyroModel:
             for kind in priors.kinds
         }
         fitted = numpyro.deterministic("fitted", self._objective.readings(values))
-        total = self._objective.log_likelihood(values, fitted)
-        # This is `numpyro.factor`, which itself fails once ArviZ 1.x has begun to load numpyro lazily.
-        factor = numpyro.distributions.Unit(jnp.where(allowed & jnp.isfinite(total), total, -jnp.inf))
-        numpyro.sample("c", factor, obs=jnp.empty(factor.shape()), infer={"is_auxiliary": True})
+        # `Predictive` masks the model, which is how numpyro says that no density is wanted.
+        data = None if numpyro.get_mask() is False else self._objective.likelihood.c
+        numpyro.sample("c", Readings(self._objective, values, fitted, allowed), obs=data)
         return jnp.asarray(fitted)
 
 

@@ -1,6 +1,6 @@
 """The noise of single samples: their density given all others, and new ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import equinox as eqx
@@ -18,19 +18,22 @@ from rfaded_jax.model.options import Options
 _NOISE_DRAWS = 10
 
 
-def left_out(
-    likelihood: Likelihood,
-    fixed: Mapping[str, float],
-    draws: Mapping[str, Float[np.ndarray, " s"]],
-    models: Float[np.ndarray, "s n"],
-) -> Float[np.ndarray, "s n"]:
-    """log p(c_i | all other c, parameters), for each draw and its model readings."""
-    return np.asarray(_left_out(likelihood, dict(fixed), dict(draws), models))
+def left_out(likelihood: Likelihood, fixed: Mapping, draws: Mapping, models: ArrayLike) -> np.ndarray:
+    """log p(c_i | all other c, parameters), for each draw and its row of model readings."""
+    return np.asarray(_each(_conditional, likelihood, dict(fixed), dict(draws), models))
+
+
+def replicates(
+    likelihood: Likelihood, fixed: Mapping, draws: Mapping, models: np.ndarray, seed: int
+) -> np.ndarray:
+    """New data for each of them."""
+    keys = jax.random.split(jax.random.key(seed % 2**32), len(models))
+    return np.asarray(_each(Likelihood.replicate, likelihood, dict(fixed), dict(draws), models, keys))
 
 
 @eqx.filter_jit
-def _left_out(likelihood: Likelihood, fixed: dict, draws: dict, models: ArrayLike) -> Array:
-    return jax.vmap(lambda values, model: _conditional(likelihood, fixed | values, model))(draws, models)
+def _each(function: Callable, likelihood: Likelihood, fixed: dict, draws: dict, *rows: ArrayLike) -> Array:
+    return jax.vmap(lambda values, *row: function(likelihood, fixed | values, *row))(draws, *rows)
 
 
 def _conditional(likelihood: Likelihood, values: Values, model: Float[Array, " n"]) -> Float[Array, " n"]:

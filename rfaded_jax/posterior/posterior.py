@@ -1,8 +1,9 @@
 """The outcome of sampling: the draws, and predictions from them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import jax
@@ -19,7 +20,7 @@ from rfaded_jax.model.errors import InputError, require_count, tails
 from rfaded_jax.model.layout import Layout
 from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.marginals import Marginal
-from rfaded_jax.posterior.pointwise import left_out, with_noise
+from rfaded_jax.posterior.pointwise import left_out, replicates, with_noise
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.resolution import Resolution
 
@@ -159,17 +160,28 @@ class Posterior:
         Of a long record only every so many draws are kept. None for correlated Student-t noise,
         whose conditional densities have no closed form.
         """
-        data, (chains, length) = self.observations, self.stats["lp"].shape
         if self.options.correlated and self.options.student_t is not None:
             return None
+        return self._at_the_data(left_out)
+
+    @cached_property
+    def _replicates(self) -> Float[np.ndarray, "chain draw n"] | None:
+        """New data for the same draws; None if they were not saved, and their Problem is not at hand."""
+        with suppress(InputError):
+            return self._at_the_data(partial(replicates, seed=self.seed))
+        return None
+
+    def _at_the_data(self, function: Callable[..., np.ndarray]) -> np.ndarray:
         kept = {name: draws[:, :: self._stride].ravel() for name, draws in self.draws.items()}
+        data, fixed = self.observations, {n: value for n, value in self.fit.values.items() if n not in kept}
         with jax.enable_x64():
-            gauges = self._ensemble().gauges(data.x, data.t, data.series, check=False)
-            models = np.array([gauges.readings(self._layout.arrays(row)) for row in self._rows(kept)])
-            fixed = {name: value for name, value in self.fit.values.items() if name not in kept}
+            if "_models" not in vars(self):
+                gauges = self._ensemble().gauges(data.x, data.t, data.series, check=False)
+                models = [gauges.readings(self._layout.arrays(row)) for row in self._rows(kept)]
+                vars(self)["_models"] = np.array(models)
             likelihood = Likelihood.of(data, self.options, self.fit._weighting.reference)
-            table = left_out(likelihood, fixed, kept, models)
-        return table.reshape(chains, -(-length // self._stride), len(data))
+            table = function(likelihood, fixed, kept, vars(self)["_models"])
+        return table.reshape(len(self.stats["lp"]), -1, len(data))
 
     @property
     def _stride(self) -> int:

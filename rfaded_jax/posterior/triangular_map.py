@@ -59,15 +59,16 @@ def from_standard(
     return u, log_scales.sum() + jnp.log(slopes).sum()
 
 
-def to_standard(mapping: TriangularMap, u: Float[np.ndarray, " p"]) -> Float[np.ndarray, " p"]:
-    """The `w` of a point, exact for a `normal_map` and else close enough for a chain to carry on."""
-    _, mean, deviation, middle, log_spread, shape = map(np.asarray, mapping)
-    features, scores = _features(u, mean, deviation, np)
-    shaped = (u - mean - np.sum(middle * features, axis=(1, 2))) / np.exp(log_spread @ scores)
-    grid = np.array([-1e4, *np.linspace(-6.0, 6.0, 481), 1e4])
-    return np.array(
-        [np.interp(at, curve, grid) for at, curve in zip(shaped, shape @ _ramps(grid, np).T, strict=True)]
-    )
+def to_standard(mapping: TriangularMap, u: Float[Array, " p"]) -> Float[Array, " p"]:
+    """The inverse of `from_standard`, by bisection of the shapes."""
+    _, mean, deviation, middle, log_spread, shape = map(jnp.asarray, mapping)
+    features, scores = _features(u, mean, deviation, jnp)
+    shaped = (u - mean - jnp.sum(middle * features, axis=(1, 2))) / jnp.exp(log_spread @ scores)
+
+    def halve(level: Array, at: Array) -> Array:
+        return at + 8 * 0.5**level * jnp.sign(shaped - jnp.sum(shape * _ramps(jnp.sinh(at), jnp), axis=1))
+
+    return jnp.sinh(jax.lax.fori_loop(0, 40, halve, jnp.zeros_like(shaped)))
 
 
 def normal_map(mean: Float[np.ndarray, " p"], covariance: Float[np.ndarray, "p p"]) -> TriangularMap:

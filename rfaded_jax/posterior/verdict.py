@@ -7,7 +7,7 @@ import numpy as np
 from rfaded_jax.fitting.advice.curves import curve_warnings
 from rfaded_jax.fitting.advice.parameters import limit_warnings, noise_warnings, open_warnings
 from rfaded_jax.fitting.advice.zones import zone_warnings
-from rfaded_jax.posterior.accuracy import SMALL_MOVE
+from rfaded_jax.posterior.correction import SMALL_MOVE, TRUSTED, worth
 from rfaded_jax.posterior.marginals import ENOUGH, stated_draws
 from rfaded_jax.posterior.nuts import DEPTH
 from rfaded_jax.posterior.posterior import Basin, Posterior
@@ -20,7 +20,7 @@ _SENSITIVE = 0.4  # Standard deviations by which a mean moves when its prior cou
 
 def judge(posterior: Posterior, priors: Priors) -> tuple[list[str], list[str]]:
     """The obstacles to convergence, if any; and the other warnings."""
-    findings = [*_mixing(posterior), *_divergences(posterior), *_modes(posterior)]
+    findings = [*_mixing(posterior), *_divergences(posterior), *_modes(posterior), *_weights(posterior)]
     fit = posterior.fit
     remarks = [
         *_departure(posterior),
@@ -140,6 +140,15 @@ def _place(values: Mapping[str, float], names: list[str]) -> str:
 
 def _share(share: float) -> str:
     return f"{share:.0%}" if share >= 0.01 else "under 1%"
+
+
+def _weights(posterior: Posterior) -> Iterator[tuple[bool, str]]:
+    if (share := worth(posterior.stats["log_weight"])) < TRUSTED:
+        text = (
+            f"Corrected by the full solver, the draws keep only {share:.0%} of their worth, so the correction "
+            "itself is in doubt. Sample again, to the end."
+        )
+        yield True, text
 
 
 def _accuracy(posterior: Posterior) -> Iterator[str]:

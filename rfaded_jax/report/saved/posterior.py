@@ -77,8 +77,8 @@ def write_draws(posterior: Posterior, folder: Path) -> None:
     xr.DataTree.from_dict(groups_of(posterior)).to_netcdf(folder / "draws.nc", engine="h5netcdf")
 
 
-def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | None]:
-    """The posterior that was saved, and its pointwise log-likelihood."""
+def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, dict[str, Any]]:
+    """The posterior that was saved, and by attribute the tables that it would need the solver for."""
     import xarray as xr
 
     record = saved.record
@@ -108,7 +108,9 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, np.ndarray | 
         warnings=tuple(record["warnings"]),
         _fitted=numbers(curves["posterior"]) if "posterior" in curves else None,
     )
-    return posterior, groups["log_likelihood"]["c"].values if "log_likelihood" in groups else None
+    attributes = {"log_likelihood": "log_likelihood", "posterior_predictive": "_replicates"}
+    stored = {own: groups[name]["c"].values for name, own in attributes.items() if name in groups}
+    return posterior, {"log_likelihood": None} | stored
 
 
 def _marginal(entry: dict[str, Any]) -> Marginal:

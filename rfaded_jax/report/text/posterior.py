@@ -1,6 +1,9 @@
 """The one-screen report of a posterior."""
 
+import numpy as np
+
 from rfaded_jax.model.wording import counted
+from rfaded_jax.posterior.correction import worth
 from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.report.text.document import Document, significant
 from rfaded_jax.report.text.estimates import posterior_table, printed
@@ -52,11 +55,13 @@ def posterior_document(posterior: Posterior) -> Document:
 
 def _sampler(posterior: Posterior) -> str:
     (chains, draws), marginals = posterior.stats["lp"].shape, posterior.parameters.values()
+    weights = posterior.stats.get("log_weight", np.zeros(1))
     return (
         f"{counted(chains, 'chain')} of {draws:,} draws, seed {posterior.seed}; "
         f"R-hat up to {max(m.r_hat for m in marginals):.3f}, "
         f"ESS from {min(m.ess_bulk for m in marginals):.0f}, "
         f"{counted(posterior.divergences, 'divergence')}"
+        + (f"; the full solver's weights keep {worth(weights):.0%}" if np.any(weights) else "")
     )
 
 
