@@ -14,7 +14,7 @@ _SAMPLE = ("chain", "draw")
 
 
 def groups_of(posterior: Posterior) -> dict[str, "xr.Dataset"]:
-    """The groups posterior, sample_stats, log_likelihood, posterior_predictive, observed_data and constant_data.
+    """The draws, the sampler's record, the data, their replicates and their pointwise log-likelihood.
 
     The masses of several series are one variable, along the dimension "series".
     """

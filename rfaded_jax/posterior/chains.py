@@ -27,7 +27,7 @@ _FIRST_STEP = 0.4
 _PATIENCE = 0.3  # The seconds of a call, which an interrupt has to wait for.
 
 Record = list[dict[str, np.ndarray]]
-"""A chain's draws, call by call: the fields of `State`, and the "log_weight" against the full solver."""
+"""A chain's draws, call by call: the fields of `State`."""
 
 
 class Chains:
@@ -129,9 +129,7 @@ class Chains:
             with jax.enable_x64():
                 while done < steps and not stop.is_set():
                     begun, rows = time.perf_counter(), call(state, seed, done, min(done + count, steps))
-                    exact = calibration.is_own_plan
-                    full = rows.log_likelihood if exact else log_likelihoods(calibration, rows.values)
-                    record.append(rows._asdict() | {"log_weight": full - rows.log_likelihood})
+                    record.append(rows._asdict())
                     state, done = State(*(each[-1] for each in rows)), done + count
                     count = min(math.ceil(count * _PATIENCE / (time.perf_counter() - begun)), MOST_AT_ONCE)
 

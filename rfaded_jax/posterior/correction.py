@@ -5,7 +5,7 @@ window holds, say, or to sharper fronts than a grid does.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -18,6 +18,9 @@ from rfaded_jax.prediction.resolution import Accuracy
 
 SMALL_MOVE = 0.3
 """A move of this many posterior standard deviations is too small to refine for."""
+
+NEGLIGIBLE = 0.03
+"""A move of this many is below the Monte Carlo error of any run that is called converged."""
 
 TRUSTED = 0.5
 """The least `worth` of weights that can be relied on."""
@@ -33,9 +36,40 @@ def defect(calibration: Calibration, u: Float[np.ndarray, " p"]) -> Float[np.nda
     return _signal(calibration, calibration.chart.values(u)) - np.asarray(calibration.program(_planned)(u))
 
 
+def lack(calibration: Calibration, u: Float[np.ndarray, " p"]) -> float:
+    """The same in log-likelihood."""
+    values, density = as_arrays(calibration.chart.values(u)), calibration.program(_density)
+    signal = _signal(calibration, values)
+    return float(density(values, signal)) - float(density(values, signal - defect(calibration, u)))
+
+
 def log_likelihoods(calibration: Calibration, rows: Rows) -> Float[np.ndarray, " s"]:
     """By the full solver; minus infinity where that is not finite."""
     return _solve(calibration, calibration, rows)[1]
+
+
+def weigh(calibration: Calibration, table: Mapping[str, np.ndarray]) -> np.ndarray:
+    """For each draw of a sampler's `table`, the log of the full solver's density over the plan's.
+
+    The solver first sees every tenth draw, and those that lie furthest out in each coordinate. If their
+    weights are all but equal, no mean could move by more than `NEGLIGIBLE`, and the others need no solving.
+    """
+    shape = table["log_likelihood"].shape
+    planned, values, u = (table[k].reshape(math.prod(shape), -1) for k in ("log_likelihood", "values", "u"))
+    if calibration.is_own_plan:
+        return np.zeros(shape)
+
+    def solved(rows: np.ndarray) -> np.ndarray:
+        return log_likelihoods(calibration, values[rows]) - planned[rows, 0]
+
+    scouts = np.unique([*range(0, len(u), 10), *u.argmin(axis=0), *u.argmax(axis=0)])
+    first = solved(scouts)
+    logs = np.full(len(u), np.median(first))
+    if not np.isfinite(first).all() or first.std() > NEGLIGIBLE:
+        others = np.setdiff1d(np.arange(len(u)), scouts)
+        logs[others] = solved(others)
+    logs[scouts] = first
+    return logs.reshape(shape)
 
 
 def worth(log_weights: Float[np.ndarray, "chain draw"]) -> float:

@@ -1,8 +1,8 @@
 """From a fit to a posterior: find the modes, warm up, check the solver, draw, and judge."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
 import jax
 import numpy as np
@@ -13,7 +13,7 @@ from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import require_count
 from rfaded_jax.model.zones import zones_in_order
 from rfaded_jax.posterior.chains import Chains, Record, length, tabulate
-from rfaded_jax.posterior.correction import TRUSTED, measure_shift, resampled, worth
+from rfaded_jax.posterior.correction import TRUSTED, lack, measure_shift, resampled, weigh, worth
 from rfaded_jax.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
 from rfaded_jax.posterior.modes import Partition, find_modes
 from rfaded_jax.posterior.posterior import Basin, Posterior
@@ -28,6 +28,7 @@ _ROUNDS = (0.15, 0.3, 0.35, 0.2)  # Shares of the warm-up. The maps are fitted a
 _MOST_STATES = 10**6  # Of all chains. Each takes about a kilobyte.
 _LEAST_MASS, _MOST_MODES = 1e-3, 4
 _CHECKED_DRAWS = 16
+_MOST_LACK = 1.0
 _FEW_DIVERGENT = 0.005
 _EFFICIENT = 0.1  # Effective draws for each draw.
 _CAUTIOUS = 0.96  # The acceptance rate that is aimed at once the posterior has proved awkward.
@@ -65,7 +66,7 @@ def draw_posterior(
         random, runs = np.random.default_rng(sampling.seed).spawn(sampling.chains), list[_Run]()
         import_arviz()  # Now, since an interrupt in the middle of its import would leave it unusable.
         try:
-            for planned in _plans(replace(calibration, priors=priors)):
+            for planned in _plans(replace(calibration, priors=priors), modes[0].centre):
                 progress("Compiling the sampler")
                 if _run(Chains(planned, priors, mapped, random, starts), priors, sampling, progress, runs):
                     break
@@ -75,7 +76,7 @@ def draw_posterior(
                 raise
             run, interrupted = max(runs, key=lambda run: length(run.draws)), True
         progress("Checking the draws")
-        table = _table(run.draws, priors)
+        table = _table(run, priors)
         if len(mapped) < len(likely):
             table["mode"] = np.argmax(Partition.of(likely).log_shares(table["u"]), axis=-1)
         draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
@@ -108,11 +109,21 @@ class _Run:
     draws: list[Record]
     calibration: Calibration
     shift: float
+    log_weights: list[np.ndarray] = field(default_factory=list)
+
+    def table(self) -> dict[str, np.ndarray]:
+        """Each field by chain and draw, with the weights. No draw is weighed twice."""
+        table, done = tabulate(self.draws), sum(part.shape[1] for part in self.log_weights)
+        if done < length(self.draws):
+            self.log_weights.append(weigh(self.calibration, {k: v[:, done:] for k, v in table.items()}))
+        return table | {"log_weight": np.hstack(self.log_weights)}
 
 
-def _plans(calibration: Calibration) -> Iterator[Calibration]:
-    """Ever finer ones, and at last the solver itself."""
-    yield from map(calibration.planned, range(COARSEST, FINEST))
+def _plans(calibration: Calibration, top: np.ndarray) -> Iterator[Calibration]:
+    """Ever finer ones, and at last the solver itself. The coarsest must prove itself at the `top`."""
+    if abs(lack(coarsest := calibration.planned(COARSEST), top)) < _MOST_LACK:
+        yield coarsest
+    yield from map(calibration.planned, range(0, FINEST))
     yield calibration.unplanned(calibration.priors)
 
 
@@ -131,13 +142,16 @@ def _run(
             chains.learn()
         show = _counting(progress, "Warming up", each * sampling.warmup, each * sum(rounds[:number]))
         chains.warm_up(steps, show)
-        if number and not last and min(map(_worth, chains.recent)) < TRUSTED:
+        if number == 1 and not last and min(_worth(chains, record) for record in chains.recent) < TRUSTED:
             return False
     shift, count = _refine(chains, progress), sampling.draws or _FIRST_LENGTH
+    retuned = False
     for retries in reversed(range(1 if sampling.draws else _MOST_RUNS)):
-        runs.append(_Run(chains.draws, chains.calibration, shift))
+        if not runs or runs[-1].draws is not chains.draws:
+            runs.append(_Run(chains.draws, chains.calibration, shift))
         chains.sample(count - length(chains.draws), _counting(progress, "Drawing", count * sampling.chains))
-        table = _table(chains.draws, priors)
+        progress("Weighing the draws with the full solver")
+        table = _table(runs[-1], priors)
         if not last and worth(table["log_weight"]) < TRUSTED:
             return False
         if not retries:
@@ -146,18 +160,19 @@ def _run(
         enough = r_hat.max() < 1.01 and np.min(sizes) > ENOUGH
         diverged = table["diverging"].mean() > _FEW_DIVERGENT
         # Learning once more gains little for the far tails and costs much: the verdict speaks of them.
-        passable = runs[0].draws is not chains.draws and r_hat.max() < 1.01 and sizes[0].min() > ENOUGH
+        passable = retuned and r_hat.max() < 1.01 and sizes[0].min() > ENOUGH
         if passable or (enough and not diverged):
             break
         if diverged or np.min(sizes) < _EFFICIENT * table["mode"].size:
             chains.start_over()
             chains.warm_up(sampling.warmup // 3, lambda _: progress("Tuning again"), _CAUTIOUS)
+            retuned = True
         count *= 1 if enough else 2
     return True
 
 
-def _worth(record: Record) -> float:
-    return worth(tabulate([record])["log_weight"])
+def _worth(chains: Chains, record: Record) -> float:
+    return worth(weigh(chains.calibration, tabulate([record])))
 
 
 def _refine(chains: Chains, progress: Progress) -> float:
@@ -180,11 +195,11 @@ def _counting(progress: Progress, what: str, total: int, before: int = 0) -> Cal
     return lambda done: progress(f"{what}: {before + done:,} of {total:,}")
 
 
-def _table(records: Sequence[Record], priors: Priors) -> dict[str, np.ndarray]:
+def _table(run: _Run, priors: Priors) -> dict[str, np.ndarray]:
     """Each field by chain and draw. The points are the full model's; the rest is the sampler's record."""
-    table = tabulate(records)
+    table = run.table()
     table["lp"] = table.pop("log_prior") + table.pop("log_likelihood") + table["log_weight"]
-    chosen = np.arange(len(records))[:, None], resampled(table["log_weight"])
+    chosen = np.arange(len(run.draws))[:, None], resampled(table["log_weight"])
     table |= {name: table[name][chosen] for name in ("mode", "u", "values", "lp")}
     draws = dict(zip(priors.names, np.moveaxis(table["values"], -1, 0), strict=True))
     layout, alike = priors.parameters.layout, {one.kind: one.members for one in priors.each if not one.own}

@@ -145,8 +145,8 @@ def _share(share: float) -> str:
 def _weights(posterior: Posterior) -> Iterator[tuple[bool, str]]:
     if (share := worth(posterior.stats["log_weight"])) < TRUSTED:
         text = (
-            f"Corrected by the full solver, the draws keep only {share:.0%} of their worth, so the correction "
-            "itself is in doubt. Sample again, to the end."
+            f"Corrected by the full solver, the draws keep only {share:.0%} of their worth, so "
+            "the correction itself is in doubt. Sample again, to the end."
         )
         yield True, text
 

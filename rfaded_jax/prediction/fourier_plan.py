@@ -23,7 +23,8 @@ from rfaded_jax.solvers.exact.bromwich import fixed_line, loss
 from rfaded_jax.solvers.exact.fourier_modes import amplitudes, jumps
 from rfaded_jax.solvers.exact.quadrature import gauss
 
-_PANELS, _ORDER, _NODES = 20, 16, 32
+_PANELS, _NODES = {-1: 14, 0: 20, 1: 60}, {-1: 24, 0: 32, 1: 96}  # By level.
+_ORDER = 16
 _SHARPEST = 24.0  # The last wavenumber, times the classical plume's spread.
 _TURNS = 90.0  # Radians after which a reading far from the peak has no use for further wavenumbers.
 
@@ -65,7 +66,7 @@ class FourierPlan(NamedTuple):
         members = [np.flatnonzero(points.which == number) for number in range(len(points.times))]
         members += members[-1:] * (-len(members) % 4)
         times, width = points.t[[rows[0] for rows in members]], capacity(max(map(len, members)), 64)
-        ages, panels = times - plume.t0, _PANELS * 3**level
+        ages, panels = times - plume.t0, _PANELS[level]
         if ages.min() <= 0 or len(members) * width * 2 * panels * _ORDER > most:
             return None
         k, waves = np.zeros((ages.size, panels * _ORDER + 1)), []
@@ -74,12 +75,12 @@ class FourierPlan(NamedTuple):
             # Memory leaves a cusp at the source, which is as sharp a feature as the peak.
             features = np.abs([x - plume.velocity * age, x][: 1 + bool(terms.memory)])
             near = np.maximum(features.min(axis=0) - float(forward.bin_width or 0.0) / 2, 1e-300)
-            last = np.minimum(_SHARPEST / spread, _TURNS / near) * 2**level
+            last = np.minimum(_SHARPEST / spread, _TURNS / near) * 2 ** max(level, 0)
             k[row, 1:], steps = _wavenumbers(last, features.max(axis=0) + 3 * spread, panels)
             filtered = steps[:, None] * erfc(10 * (k[row, 1:, None] / last - 0.7)) / (2 * np.pi)
             own = _read(forward, k[row, 1:, None], filtered * np.exp(-1j * np.outer(k[row, 1:], x)))
             waves.append(np.pad(np.concatenate([own.real, -own.imag]), ((0, 0), (0, width - x.size))))
-        s, weights = fixed_line(ages, _NODES * 3**level, periods=2.0, damping=6.0)
+        s, weights = fixed_line(ages, _NODES[level], periods=2.0, damping=6.0)
         matrices = jax.device_put((k, np.array(waves), s, weights))
         entry = tabulate(members[: len(points.times)], width, size)
         return cls(forward, times, *matrices, np.asarray(plume.x0), entry)  # type: ignore[call-arg]

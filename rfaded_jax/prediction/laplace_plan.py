@@ -23,7 +23,7 @@ from rfaded_jax.solvers.exact.bromwich import fixed_line
 from rfaded_jax.solvers.exact.inflow import slope_transform
 from rfaded_jax.solvers.exact.transform import direct, transform
 
-_NODES = 128
+_NODES = {-1: 64, 0: 128, 1: 512}  # By level.
 _WINDOW = 25  # In rise times of the classical front. A zone can make the true front three times as steep.
 _LEAD = 10  # Rise times before the peak at which a window opens. Nothing has arrived before that.
 _GROWTH = 3
@@ -66,14 +66,14 @@ class LaplacePlan(NamedTuple):
     ) -> "LaplacePlan | None":
         """The plan for `size` readings; or None if its matrices would have over `most` entries."""
         assert isinstance(forward.template, Experiment)
-        inflow, nodes = forward.template.inflow, _NODES * 4**level
+        inflow, nodes = forward.template.inflow, _NODES[level]
         ages = points.t - plume.t0 - (0.0 if inflow is None else inflow[0][0])
         # The end of a release, or of an inflow curve's rise and fall, is as steep as its beginning.
         lasts = plume.duration + (0.0 if inflow is None else _last_rise(*inflow))
         lines, members = [], []
         for x in np.unique(points.x).tolist():
             rows = np.flatnonzero(points.x == x)
-            for opens, span, own in _windows(ages[rows], *plume.passage(x), lasts, level):
+            for opens, span, own in _windows(ages[rows], *plume.passage(x), lasts, max(level, 0)):
                 lines.append((x, opens, span))
                 members.append(rows[own])
         count = max(len(lines) + len(lines) % 2, 2) if len(lines) > 1 or forward.river else 1

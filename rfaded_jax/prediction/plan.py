@@ -20,7 +20,7 @@ from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points, capacity
 from rfaded_jax.solvers.exact.solution import shares_modes
 
-COARSEST, FINEST = 0, 2
+COARSEST, FINEST = -1, 2
 """The level that a sampler tries first, and that at which the plan is the solver itself."""
 
 _MOST_ENTRIES = 2**25  # In a plan's matrices.

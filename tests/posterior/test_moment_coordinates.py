@@ -84,7 +84,7 @@ def test_jumps_give_two_modes_their_shares():
         return jax.nn.logsumexp(heights)
 
     def step(u, key):
-        return 2 * (jump_zones(density, u, density(u), np.array([[0, 1]]), key),)
+        return 2 * (jump_zones(density, u, np.array([[0, 1]]), key),)
 
     chain = np.asarray(jax.lax.scan(step, jnp.zeros(2), jax.random.split(jax.random.key(0), 40_000))[1])
     share = 0.8 * stats.norm.sf(3) + 0.2 * stats.norm.cdf(3)
@@ -92,7 +92,7 @@ def test_jumps_give_two_modes_their_shares():
     assert chain[chain[:, 0] < -1].mean(axis=0) == pytest.approx([-4, 1], abs=0.05)
 
 
-@pytest.mark.slow
+@pytest.mark.costly
 def test_two_reaches_with_zones_converge_on_their_truth():
     data, speed = river(2)
     posterior = rf.sample(data, "storage", reaches="stations", noise="gaussian")

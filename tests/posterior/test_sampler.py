@@ -1,6 +1,7 @@
 import _thread
 import signal
 from dataclasses import replace
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -10,12 +11,13 @@ from scipy import stats
 
 import rfaded_jax as rf
 from rfaded_jax.api.sample import stated
-from rfaded_jax.fitting.fit_result import Rival
+from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.posterior import sampling
-from rfaded_jax.posterior.modes import find_modes
-from rfaded_jax.posterior.nuts import Kernel, Partition, _transition
+from rfaded_jax.posterior.modes import Partition, find_modes
+from rfaded_jax.posterior.nuts import Leg, State, Terrain, advance
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.posterior.triangular_map import normal_map
+from rfaded_jax.prediction.compiled import bound
 from rfaded_jax.prediction.resolution import Accuracy
 
 
@@ -52,11 +54,25 @@ def test_prior_that_shuts_out_the_fit():
 
 
 def two_humps(second):
-    """Two plumes of which the model can fit either, and a fit that knows of both."""
+    """The fit to two plumes, of which the model can follow either."""
     c = case.gaussian(case.X, case.T, 0.1, 0.2) + second * case.gaussian(case.X, case.T, 0.1, 1.8)
-    data = rf.Observations(case.X, case.T, c)
-    fit = rf.fit(data, "ade", start={"velocity": 0.2, "k_beta": 0.1}, starts=1, profile=False, **case.OPTIONS)
-    return replace(fit, rivals=(Rival(fit.values | {"velocity": 1.8}, fit.sse, 0.0),))
+    return rf.fit(rf.Observations(case.X, case.T, c), "ade", profile=False, **case.OPTIONS)
+
+
+class Hasty(NamedTuple):
+    forward: object
+    points: object
+    formula: bool
+    centre: np.ndarray
+    factor: np.ndarray
+
+    @property
+    def size(self):
+        return len(self.points.x)
+
+    def signal(self, values):
+        velocity = self.centre + self.factor * (values["velocity"] - self.centre)
+        return self.forward.signal(values | {"velocity": velocity}, self.points)
 
 
 def test_separate_modes_get_their_true_shares():
@@ -83,12 +99,30 @@ def test_same_seed_gives_the_same_draws():
     assert np.unique(first.draws["k_beta"][:, -1]).size == 4
 
 
-def test_new_data_and_new_prior_numbers_do_not_compile_again():
+def test_data_of_a_new_length_and_new_prior_numbers_do_not_compile_again(caplog):
     case.posterior()
-    compiled = _transition._cache_size()
-    prior = {"k_beta": "LogNormal(0, 2)", "velocity": "Normal(1, 3)"}
-    rf.sample(case.plume(1), "ade", prior=prior, draws=10, warmup=20, chains=1, **case.OPTIONS)
-    assert _transition._cache_size() == compiled
+    prior, data = {"k_beta": "LogNormal(0, 2)", "velocity": "Normal(1, 3)"}, case.plume(1).select(range(13))
+    with jax.log_compiles():
+        rf.sample(data, "ade", prior=prior, draws=10, warmup=20, chains=1, **case.OPTIONS)
+        jax.jit(lambda x: x + 1)(0)
+    assert "<lambda>" in caplog.text and "advance" not in caplog.text
+
+
+@pytest.mark.parametrize(("factor", "corrected_by_weights"), [(0.8, True), (6.0, False)])
+def test_a_wrong_plan_still_gives_the_true_posterior(monkeypatch, factor, corrected_by_weights):
+    """The stand-in's plume answers wrongly to the velocity. Weights mend a little, the solver a lot."""
+    centre, planned = case.fit().values["velocity"], Calibration.planned
+
+    def wrong(calibration, level):
+        right = planned(calibration, level)
+        return replace(right, plan=Hasty(*right.plan, np.asarray(centre), np.asarray(factor)))
+
+    fit = case.fit()
+    monkeypatch.setattr(Calibration, "planned", wrong)
+    posterior = case.sample(fit, draws=1500)
+    assert_matches(posterior, *case.quadrature(case.plume())[:3])
+    assert (posterior.stats["log_weight"].std() > 0.1) == corrected_by_weights
+    assert ("the full solver's weights keep" in " ".join(str(posterior).split())) == corrected_by_weights
 
 
 def test_samples_in_float64_whatever_the_caller_uses():
@@ -149,17 +183,14 @@ def test_bad_point_is_rejected():
     calibration, priors = stated(fit.observations, fit.options, case.PRIOR)
     calibration = calibration.at(fit.resolution)
     (mode,) = find_modes(calibration, priors, [fit.values])
-    kernel = Kernel(
-        calibration.unplanned(priors).objective,
-        Partition.of([mode]),
-        normal_map(mode.centre, mode.covariance),
-        0,
-    )
-    assert kernel.at(np.array([1e5, 0.0])).potential == np.inf
-    start = kernel.at(np.zeros(2))
-    thrown = kernel.step(start, 1e5, 0)
-    assert thrown.diverging
-    np.testing.assert_array_equal(thrown.values, start.values)
+    objective = replace(calibration, priors=priors).planned(-1).objective
+    maps = jax.tree.map(lambda each: each[None], normal_map(mode.centre, mode.covariance))
+    terrain = Terrain(Partition.of([mode]), maps, np.zeros((1, objective.plan.size)), None)
+    start = State(*map(np.asarray, State(0, mode.centre, 1e5, mode.centre)))
+    leg = Leg(np.uint32(0), *np.array([0, 1]), np.float64(0), np.array([1e5]))
+    thrown = bound(advance, objective, terrain)(start, leg)
+    assert thrown.diverging[0]
+    np.testing.assert_allclose(thrown.u[0], mode.centre, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import two_parameters as case
 
 import rfaded_jax as rf
 from rfaded_jax.api.sample import stated
-from rfaded_jax.posterior.accuracy import measure_shift
+from rfaded_jax.posterior.correction import measure_shift
 from rfaded_jax.posterior.marginals import diagnose, summarise
 from rfaded_jax.posterior.posterior import Basin
 from rfaded_jax.posterior.verdict import judge
@@ -45,6 +45,13 @@ def test_heavy_mode_that_was_not_visited_is_an_obstacle():
     assert "velocity = 3" in obstacles[0] and "30%" in obstacles[0]
 
 
+def test_weights_that_rest_on_few_draws_are_an_obstacle():
+    # Log-normal weights keep exp(-variance) of the draws' worth.
+    logs = np.random.default_rng(0).normal(size=(4, 750))
+    assert verdict(stats={"log_weight": 0.5 * logs}) == ([], [])
+    assert "the correction itself is in doubt" in verdict(stats={"log_weight": 1.2 * logs})[0][0]
+
+
 def test_posterior_that_is_only_its_prior():
     posterior = case.sample(prior=case.PRIOR | {"velocity": "Normal(1, 0.002)"}, draws=200, chains=2)
     assert [name for name, marginal in posterior.parameters.items() if marginal.prior_only] == ["velocity"]
@@ -70,12 +77,13 @@ def test_diagnostics_hold_for_one_chain_tiny_numbers_and_stuck_chains():
 def test_bend_of_a_coarse_grid_is_its_true_error():
     good = case.posterior()
     calibration, _ = stated(good.observations, good.options, None)
-    rows = list(good._thinned(12))
+    rows, calibration = list(good._thinned(12)), calibration.planned(0)
     coarse = calibration.at(Mesh(rf.Grid(64, 12, case.T, stencil="centered", damping=2), (-12.0, 22.0), True))
     data, errors = good.observations, []
     for values in rows:
         models = coarse.solver.signal(values) * case.MASS
         truth = case.gaussian(data.x, data.t, values["k_beta"], values["velocity"])
         errors.append(np.sum((models - data.c) ** 2 - (truth - data.c) ** 2) / (2 * case.NOISE**2))
-    assert measure_shift(coarse, rows)[0] == pytest.approx(np.std(errors), rel=0.25)
+    shift = measure_shift(coarse, [[values[name] for name in coarse.names] for values in rows]).shift
+    assert shift == pytest.approx(np.std(errors), rel=0.25)
     assert "not accurate enough" in verdict(shift=1.0)[1][0]
