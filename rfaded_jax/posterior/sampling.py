@@ -12,12 +12,12 @@ from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import require_count
 from rfaded_jax.model.zones import zones_in_order
-from rfaded_jax.posterior.chains import Chains, Record, length, tabulate
-from rfaded_jax.posterior.correction import TRUSTED, lack, measure_shift, resampled, weigh, worth
 from rfaded_jax.posterior.marginals import ENOUGH, FEWEST_DRAWS, diagnose, import_arviz, summarise
-from rfaded_jax.posterior.modes import Partition, find_modes
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
+from rfaded_jax.posterior.sampler.chains import Chains, Record, length, tabulate
+from rfaded_jax.posterior.sampler.correction import TRUSTED, lack, measure_shift, resampled, weigh, worth
+from rfaded_jax.posterior.sampler.modes import Partition, find_modes
 from rfaded_jax.posterior.verdict import judge
 from rfaded_jax.prediction.forward import scaled
 from rfaded_jax.prediction.plan import COARSEST, FINEST

@@ -7,11 +7,11 @@ import numpy as np
 from rfaded_jax.fitting.advice.curves import curve_warnings
 from rfaded_jax.fitting.advice.parameters import limit_warnings, noise_warnings, open_warnings
 from rfaded_jax.fitting.advice.zones import zone_warnings
-from rfaded_jax.posterior.correction import SMALL_MOVE, TRUSTED, worth
 from rfaded_jax.posterior.marginals import ENOUGH, stated_draws
-from rfaded_jax.posterior.nuts import DEPTH
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
+from rfaded_jax.posterior.sampler.correction import SMALL_MOVE, TRUSTED, worth
+from rfaded_jax.posterior.sampler.nuts import DEPTH
 
 _MOST_DIVERGENT = 0.01
 _MOST_UNVISITED = 0.02

@@ -12,8 +12,8 @@ import rfaded_jax as rf
 from rfaded_jax.api.request import prepare
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.likelihood.zone_moments import ZoneMoments
-from rfaded_jax.posterior.nuts import jump_zones
 from rfaded_jax.posterior.priors import state_priors
+from rfaded_jax.posterior.sampler.nuts import jump_zones
 
 ONE = ZoneMoments(*np.array([[9.0], [11.0], [1.0]]))
 

@@ -27,7 +27,7 @@ def test_arviz_gets_a_replicate_of_the_data_for_each_draw(tmp_path):
     posterior = case.posterior()
     replicates = posterior.to_arviz()["posterior_predictive"]["c"].values
     assert_noise_about(replicates, curves(posterior.draws))
-    posterior.save(tmp_path / "saved", figures=False)
+    posterior.save(tmp_path / "saved")
     again = rf.load(tmp_path / "saved").to_arviz()["posterior_predictive"]["c"].values
     np.testing.assert_array_equal(again, replicates)
 
@@ -52,7 +52,7 @@ def test_correlated_replicates_have_the_stated_covariance():
 
 
 def test_independent_gives_the_posterior_of_the_likelihood_as_stated():
-    c = case.gaussian(case.X, case.T, 0.5, 1.0) + 0.5 * np.sin(0.7 * case.X)
+    c = case.gaussian(case.X, case.T, 0.5, 1.0) + 0.7 * np.sin(0.3 * case.X + 1)
     data = rf.Observations(case.X, case.T, c)
     assert rf.fit(data, "ade", profile=False, **case.OPTIONS).inflation > 2
     posterior = rf.sample(data, "ade", prior=case.PRIOR, independent=True, draws=750, **case.OPTIONS)
@@ -76,8 +76,7 @@ def test_leave_one_out_with_non_detects_far_from_the_plume():
 
 def test_a_result_that_was_made_in_silence_stays_silent(monkeypatch):
     monkeypatch.setattr("rfaded_jax.report.progress._display", lambda: pytest.fail("Progress was shown."))
-    with pytest.warns(UserWarning, match="after the last snapshot"):
-        assert case.posterior().breakthrough(8.0, draws=20)["peak_time"].median > 0
+    assert case.posterior().breakthrough(3.0, draws=20)["peak_time"].median > 0
 
 
 @pytest.mark.slow

@@ -13,10 +13,10 @@ import rfaded_jax as rf
 from rfaded_jax.api.sample import stated
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.posterior import sampling
-from rfaded_jax.posterior.modes import Partition, find_modes
-from rfaded_jax.posterior.nuts import Leg, State, Terrain, advance
+from rfaded_jax.posterior.sampler.modes import Partition, find_modes
+from rfaded_jax.posterior.sampler.nuts import Leg, State, Terrain, advance
+from rfaded_jax.posterior.sampler.triangular_map import normal_map
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
-from rfaded_jax.posterior.triangular_map import normal_map
 from rfaded_jax.prediction.compiled import bound
 from rfaded_jax.prediction.resolution import Accuracy
 

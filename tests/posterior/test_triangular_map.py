@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from rfaded_jax.posterior.triangular_map import from_standard, learn_map, normal_map, to_standard
+from rfaded_jax.posterior.sampler.triangular_map import from_standard, learn_map, normal_map, to_standard
 
 
 def awkward(count):

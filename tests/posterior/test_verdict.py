@@ -6,9 +6,9 @@ import two_parameters as case
 
 import rfaded_jax as rf
 from rfaded_jax.api.sample import stated
-from rfaded_jax.posterior.correction import measure_shift
 from rfaded_jax.posterior.marginals import diagnose, summarise
 from rfaded_jax.posterior.posterior import Basin
+from rfaded_jax.posterior.sampler.correction import measure_shift
 from rfaded_jax.posterior.verdict import judge
 from rfaded_jax.prediction.resolution import Mesh
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rfaded_jax.model.wording import counted
-from rfaded_jax.posterior.correction import worth
 from rfaded_jax.posterior.posterior import Posterior
+from rfaded_jax.posterior.sampler.correction import worth
 from rfaded_jax.report.text.document import Document, significant
 from rfaded_jax.report.text.estimates import posterior_table, printed
 from rfaded_jax.report.text.phrases import (

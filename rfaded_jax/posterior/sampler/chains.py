@@ -15,11 +15,11 @@ import numpy as np
 
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.posterior.correction import defect, log_likelihoods
-from rfaded_jax.posterior.modes import Mode, Partition
-from rfaded_jax.posterior.nuts import MOST_AT_ONCE, Leg, State, Terrain, advance
 from rfaded_jax.posterior.priors import Priors
-from rfaded_jax.posterior.triangular_map import learn_map, normal_map
+from rfaded_jax.posterior.sampler.correction import defect, log_likelihoods
+from rfaded_jax.posterior.sampler.modes import Mode, Partition
+from rfaded_jax.posterior.sampler.nuts import MOST_AT_ONCE, Leg, State, Terrain, advance
+from rfaded_jax.posterior.sampler.triangular_map import learn_map, normal_map
 from rfaded_jax.prediction.compiled import bound
 
 ACCEPTANCE = 0.9

@@ -92,7 +92,7 @@ def learn_map(draws: Float[np.ndarray, "n p"], leading: Bool[np.ndarray, " p"]) 
     if len(np.unique(draws, axis=0)) < 6 * p + 20:
         return None
     order = np.lexsort((-draws.std(axis=0), ~leading))
-    firsts = order[: _MOST_ORDERS if n >= _MANY else 1]
+    firsts = order[: min(_MOST_ORDERS, 1 + 1000 // p**2) if n >= _MANY else 1]
     tried = [_fit_in_order(draws, np.append(first, order[order != first])) for first in firsts]
     return min(tried, key=lambda pair: pair[1])[0]
 

@@ -16,8 +16,8 @@ from jaxtyping import Array, Float, Int
 
 from rfaded_jax.likelihood.objective import Objective
 from rfaded_jax.model.tracing import Numbers
-from rfaded_jax.posterior.modes import Partition
-from rfaded_jax.posterior.triangular_map import TriangularMap, from_standard, to_standard
+from rfaded_jax.posterior.sampler.modes import Partition
+from rfaded_jax.posterior.sampler.triangular_map import TriangularMap, from_standard, to_standard
 
 DEPTH = 8
 """A trajectory has fewer than 2^DEPTH steps. In standard coordinates it usually has seven."""
