@@ -52,8 +52,8 @@ def test_correlated_replicates_have_the_stated_covariance():
 
 
 def test_independent_gives_the_posterior_of_the_likelihood_as_stated():
-    c = case.gaussian(case.X, case.T, 0.5, 1.0) + 0.7 * np.sin(0.3 * case.X + 1)
-    data = rf.Observations(case.X, case.T, c)
+    x = np.linspace(-2.0, 12.0, 80)
+    data = rf.Observations(x, case.T, case.gaussian(x, case.T, 0.5, 1.0) + 0.4 * np.sin(0.7 * x))
     assert rf.fit(data, "ade", profile=False, **case.OPTIONS).inflation > 2
     posterior = rf.sample(data, "ade", prior=case.PRIOR, independent=True, draws=750, **case.OPTIONS)
     _, velocity, weights, _ = case.quadrature(data)

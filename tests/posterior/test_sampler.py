@@ -11,6 +11,7 @@ from scipy import stats
 
 import rfaded_jax as rf
 from rfaded_jax.api.sample import stated
+from rfaded_jax.fitting.fit_result import Rival
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.posterior import sampling
 from rfaded_jax.posterior.sampler.modes import Partition, find_modes
@@ -86,7 +87,9 @@ def test_separate_modes_get_their_true_shares():
 
 
 def test_rival_that_is_not_visited_is_named():
-    posterior = case.sample(two_humps(0.8), chains=1, draws=20, warmup=20)
+    fit = two_humps(0.8)
+    fit = replace(fit, rivals=(Rival(fit.values | {"velocity": 1.8}, fit.sse, 0.0),))
+    posterior = case.sample(fit, chains=1, draws=20, warmup=20)
     assert posterior.draws["velocity"].max() < 1
     assert any("did not visit a rival mode at velocity = 1.79" in warning for warning in posterior.warnings)
 

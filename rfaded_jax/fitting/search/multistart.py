@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.fitting.search.descent import Box, Optimum, SearchOptions, breadth, descend, expand
-from rfaded_jax.fitting.search.starts import candidates, mirrored
+from rfaded_jax.fitting.search.starts import candidates, mirrored, on_the_other_hump
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.objective import Expansion
 from rfaded_jax.model.errors import InputError
@@ -78,7 +78,8 @@ def search(
             "The model is not finite at any starting point. Check the fixed values and starts, "
             "and that the functions of a Problem are finite on its whole domain."
         )
-    others = mirrored(calibration, found[0].point.z) if starts > 1 else []
+    best = found[0].point
+    others = [*mirrored(calibration, best.z), *on_the_other_hump(calibration, best)] if starts > 1 else []
     return distinct(calibration, [*found, *(descend(calibration, z, searching) for z in others)])
 
 

@@ -5,6 +5,7 @@ from jaxtyping import Float
 
 from rfaded_jax.fitting.search.descent import GROUP
 from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.objective import Expansion
 from rfaded_jax.likelihood.zone_moments import KINDS, ZoneMoments
 from rfaded_jax.model.layout import Values
 from rfaded_jax.model.tracing import Scalar
@@ -70,6 +71,21 @@ def mirrored(calibration: Calibration, z: Float[np.ndarray, " p"]) -> list[Float
         return []
     peclet = abs(plume.velocity * (x[0] - plume.x0)) * plume.age / plume.length**2
     return [np.where(np.array(calibration.names) == "velocity", -z, z)[None]] if peclet < 2 else []
+
+
+def on_the_other_hump(calibration: Calibration, best: Expansion) -> list[Float[np.ndarray, "1 p"]]:
+    """A flow that takes the peak to where the best curve leaves a second one unexplained."""
+    data, plume, box = calibration.observations, calibration.plume, calibration.coordinates
+    if "velocity" not in calibration.names or calibration.options.reaches:
+        return []
+    model = best.model[: len(data)]
+    hump = np.argmax(np.where(data.censored, 0.0, data.c - model))
+    peak = np.argmax(np.where(calibration.series == calibration.series[hump], model, -np.inf))
+    ages = data.t[[peak, hump]] - plume.t0
+    if data.c[hump] - model[hump] < (model[peak] - model.min()) / 2 or ages.min() <= 0:
+        return []
+    values, (own, other) = box.values(best.z), (data.x[[peak, hump]] - plume.x0) / ages
+    return [box.locate(values | {"velocity": values["velocity"] + other - own})[None]]
 
 
 def _strata(kinds: list[str], starts: int, group: int) -> dict[str, np.ndarray]:
