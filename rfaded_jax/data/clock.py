@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rfaded_jax.data.columns.samples import Samples
-from rfaded_jax.data.columns.times import DAY, format_moment, read_stamps
+from rfaded_jax.data.columns.summer_time import (
+    Change,
+    clock_changes,
+    steady_moment,
+    steady_times,
+    wall_moment,
+)
+from rfaded_jax.data.columns.times import DAY, SHORT_DATE, format_moment, read_stamps
+from rfaded_jax.data.columns.zones import zone_name
 from rfaded_jax.data.formats.cells import STAMP
 from rfaded_jax.data.read_options import Log, ReadOptions, quoted, some
 from rfaded_jax.data.units import SECONDS, canonical_unit
@@ -25,6 +33,7 @@ class Clock:
         start: The first date of any source, in seconds; t counts from it if no release is given.
         end: The last such date.
         release_unit: The unit of a release that is a bare number: that of the first column of numbers.
+        changes: Where a source's clock goes to or from summer time.
     """
 
     unit: str | None
@@ -32,6 +41,7 @@ class Clock:
     start: float | None
     end: float | None
     release_unit: str | None
+    changes: tuple[Change, ...] = ()
 
 
 def common_clock(parts: list[Samples], options: ReadOptions, log: Log) -> Clock:
@@ -40,6 +50,7 @@ def common_clock(parts: list[Samples], options: ReadOptions, log: Log) -> Clock:
     if len({part.clock for part in stamped}) > 1 and options.release is None:
         raise InputError("Some files have dates and some only clock times. Give --release as a clock time.")
     zone = next((part.zone for part in stamped if part.zone is not None), None)
+    _doubt_zones(stamped, zone, options, log)
     dates = [_on_zone(part.t, part.zone, zone) for part in stamped if part.clock == "date"]
     units = [part.units["t"] for part in parts if "t" in part.units]
     whole_days = len(dates) == len(stamped) and not any((t % DAY).any() for t in dates)
@@ -52,7 +63,29 @@ def common_clock(parts: list[Samples], options: ReadOptions, log: Log) -> Clock:
             f"t counts from the first reading, {format_moment(start, True)}. Give --release with the time "
             "of the release, or the fitted velocity and spreading will be wrong."
         )
-    return Clock(unit, zone, start, max(t.max() for t in dates), next(iter(units), unit))
+    changes = {change.day: change for part in stamped if part.zone is None for change in clock_changes(part)}
+    end = max(t.max() for t in dates)
+    return Clock(unit, zone, start, end, next(iter(units), unit), tuple(sorted(changes.values())))
+
+
+def _doubt_zones(stamped: list[Samples], zone: float | None, options: ReadOptions, log: Log) -> None:
+    """Say what is assumed where the sources are not all in one zone."""
+    if zone is None:
+        return
+    for part in stamped:
+        if part.zone is None:
+            part.log.warnings.append(
+                f"It states no known time zone, and is taken to be in {zone_name(zone)} like the others. "
+                "If it is not, add its own to the heading of its times, as in (UTC+01:00)."
+            )
+        elif part.zone != zone:
+            part.log.notes.append(f"Its times are brought from {zone_name(part.zone)} to {zone_name(zone)}.")
+    release = STAMP.fullmatch(options.release or "")
+    if release and not (release["zone"] or release["offset"]) and {p.zone for p in stamped} - {zone, None}:
+        log.warnings.append(
+            f"The files are in different time zones, and the release is taken to be in {zone_name(zone)}. "
+            f'Confirm or correct it by adding its zone, as in "{options.release} {zone_name(zone)}".'
+        )
 
 
 def _on_zone(seconds: np.ndarray, own: float | None, zone: float | None) -> np.ndarray:
@@ -65,14 +98,15 @@ def on_clock(part: Samples, clock: Clock, options: ReadOptions) -> tuple[Samples
         units = {"t": options.time_unit} if options.time_unit else {}
         return _within(replace(part, units=part.units | units), _window(part, clock, options, 0.0, 1.0)), None
     stamped = part.clock in _STAMPED
-    part = replace(part, t=_on_zone(part.t, part.zone, clock.zone))
+    steady, changes = steady_times(part, clock.changes)
+    part, clock = replace(part, t=_on_zone(steady, part.zone, clock.zone)), replace(clock, changes=changes)
     own = "s" if stamped else part.units.get("t", clock.unit)
     factor = _factor(own, clock.unit)
     origin = _origin(part, own, clock, options)
     release = None
     if origin is not None:
         release = (
-            format_moment(origin, part.clock == "date")
+            format_moment(wall_moment(origin, changes), part.clock == "date")
             if stamped
             else f"{origin} {own if own in SECONDS else ''}".strip()
         )
@@ -152,11 +186,14 @@ def _number(text: str) -> float | None:
 
 def _moment(text: str, what: str, part: Samples, clock: Clock, options: ReadOptions) -> float:
     """A date or clock time from an option, on the source's own clock."""
+    if SHORT_DATE.match(text):
+        options = replace(options, date_order=options.date_order or part.date_order)
     try:
-        stamp = read_stamps([text], np.zeros(1, int), "", options)
+        stamp = read_stamps([text], np.zeros(1, int), "", options, Log())
     except InputError as error:
         raise InputError(f"In --{what}, {str(error).partition(': ')[2]}") from None
-    if stamp.zone is not None and clock.zone is None:
+    # A name such as EST is taken to be that of the file's own clock.
+    if stamp.zone is not None and clock.zone is None and not re.search(r"(?i)(?<!gm)t$", text):
         raise InputError(
             f"The {what} has a time zone but the file has none. Give it on the file's own clock."
         )
@@ -167,7 +204,7 @@ def _moment(text: str, what: str, part: Samples, clock: Clock, options: ReadOpti
             raise InputError(
                 f'The record spans several days. Give --{what} with its date, as "{day} {text}".'
             )
-        return seconds if stamp.dated else seconds + clock.start // DAY * DAY
+        return steady_moment(seconds if stamp.dated else seconds + clock.start // DAY * DAY, clock.changes)
     if part.clock == "clock" and not stamp.dated:
         after_midnight = seconds < part.t.min() - DAY / 2 and part.t.max() >= DAY
         return seconds + DAY * after_midnight

@@ -23,10 +23,15 @@ _SPELLINGS = {
     "in": "inch inches",
 }
 _SYMBOLS = {word: symbol for symbol, words in _SPELLINGS.items() for word in (symbol, *words.split())}
-_AMOUNT = r"[munpk]?(g|mol|eq|bq|ci)|tu"
+_AMOUNT = r"[munpkMGT]?(?:g|mol|eq|bq|ci)|tu"
+# What is weighed may follow the amount, as in "ug N/L" or "mg NO3-N/L". Gram-atoms are no grams.
+_SPECIES = r"(?!-?(?:mol|at))[a-z-]*(?:(?<=[a-z])\d[a-z-]*)?"
 _CONCENTRATION = re.compile(
-    rf"({_AMOUNT})[a-z-]*(/([mud]?l|[cd]?m\^?3|k?g)|[._]?l\^?-1|_l)|pp[mbt]|[mud]?(s|mhos?)([/_]c?m|c?m\^?-1)|[mu]scm|rfu|[mun]m(ol)?ar"
+    rf"({_AMOUNT})([a-z-]*|{_SPECIES})(/([mud]?l|[cd]?m\^?3|k?g)|[._]?l\^?-1|_l)|pp[mbt]"
+    r"|[mud]?(s|mhos?)([/_]c?m|c?m\^?-1)|[mu]scm|rfu|[mun]m(ol)?ar"
 )
+# Programs that allow no slash in a name write mgL, mg.L or mg_per_L.
+_UNSLASHED = re.compile(r"(?i)([mnuµμ]g|[mnuµμ]mol|[muµμ]eq|bq)[._ ]?(?:per[._ ]?)?l")
 _VOLTAGE = r"[mu]?v(dc)?|(milli)?volts?"
 # Temperature, pressure, density and turbidity.
 _FOREIGN = (
@@ -35,14 +40,40 @@ _FOREIGN = (
 _OTHER = re.compile(
     rf"{_VOLTAGE}|{_FOREIGN}|%|-|psu|ts|rn|[hms:]{{4,8}}|[a-z°1][a-z^\d]{{0,4}}/[a-z][a-z^\d]{{0,3}}"
 )
-_PREFIXES = {"k": 1e3, "": 1.0, "d": 1e-1, "c": 1e-2, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
-_RATIO = re.compile(r"([kdmunp]?)(g|mol|eq|bq|s|v)(?:/([kdcmu]?)(l|m|g))?")
+_PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3, "": 1.0, "d": 1e-1, "c": 1e-2}
+_PREFIXES |= {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
+_RATIO = re.compile(rf"([TGMkdmunp]?)((?:g|mol|eq|bq|ci){_SPECIES}|s|v)(?:/([kdcmu]?)(l|m|g))?")
 _PARTS = {"ppm": 1e-6, "ppb": 1e-9}
+# Where a capital is a prefix of its own. "MG/L" and "MS/CM" can only be milli, written in capitals.
+_LARGE = re.compile(r"[MGT](?i:bq|ci)|M(?i:g|mol|eq)$|M[Ll](?=$|/)")
+
+AMOUNTS = {
+    prefix + base: (_PREFIXES[prefix] * size, measure)
+    for base, size, measure, prefixes in [
+        ("g", 1.0, "g", "Mkmunp"),
+        ("mol", 1.0, "mol", "kmunp"),
+        ("eq", 1.0, "eq", "mu"),
+        ("bq", 1.0, "bq", "TGMkmunp"),
+        ("ci", 3.7e10, "bq", "kmunp"),
+    ]
+    for prefix in ("", *prefixes)
+}
+"""By its `unit_key`, each amount of tracer as a multiple of "g", "mol", "eq" or "bq"."""
+AMOUNTS |= dict.fromkeys(("t", "tonne", "tonnes"), (1e6, "g"))
+AMOUNTS |= dict.fromkeys(("lb", "lbs"), (453.59237, "g"))
+
+CUBIC_METRES = {"Ml": 1e3, "m3": 1.0, "l": 1e-3, "dm3": 1e-3, "ml": 1e-6, "cm3": 1e-6, "ft3": 0.3048**3}
+"""By its `unit_key`, each volume."""
+
+# Parts by weight, in water of 1 kg/L. "ppt" is left out: it means both per thousand and per trillion.
+_ALIASES = {"ppm": "mg/l", "ppb": "ug/l", "um": "umol/l", "cfs": "ft3/s"}
 
 
 def canonical_unit(unit: str) -> str:
-    """The symbol for a unit of time or length; any other unit as it is written."""
+    """The symbol for a unit of time or length; any other unit as it is written, with its slash."""
     unit = unit.strip(" .")
+    if unslashed := _UNSLASHED.fullmatch(unit):
+        return f"{unslashed[1]}/L"
     # Capitals tell molar from metres and millisiemens from milliseconds.
     return unit if unit in ("M", "mM", "mS") else _SYMBOLS.get(unit.lower(), unit)
 
@@ -50,7 +81,8 @@ def canonical_unit(unit: str) -> str:
 @lru_cache(maxsize=4096)
 def unit_key(unit: str) -> str:
     """A form in which two spellings of one unit are equal, such as µg/L and ug l-1."""
-    key = unicodedata.normalize("NFKC", canonical_unit(unit)).lower()
+    key = unicodedata.normalize("NFKC", canonical_unit(unit))
+    key = key[0] + key[1:].lower() if _LARGE.match(key) else key.lower()
     key = key.replace("\N{GREEK SMALL LETTER MU}", "u").replace("\N{MINUS SIGN}", "-").replace(" ", "")
     # What becomes of a micro or a degree sign in the wrong code page.
     key = re.sub(
@@ -68,6 +100,17 @@ def unit_role(unit: str) -> str | None:
     if _CONCENTRATION.fullmatch(key) or symbol == "mM" or key == "um":
         return "c"
     return "other" if _OTHER.fullmatch(key) and key != "c/c0" else None
+
+
+def quantity_key(unit: str) -> str:
+    """A unit as keys of `AMOUNTS` or `CUBIC_METRES` about a slash: "ug N/L" and "ppb" are "ug/l".
+
+    It is empty if capitals hide whether the prefix is mega or milli, as in "MG" or "MBQ/L".
+    """
+    key = "mmol/l" if unit == "mM" else unit_key(unit).replace("^", "")
+    if key.startswith("M") and unit.isupper() and unit != "ML":
+        return ""
+    return re.sub(rf"^({_AMOUNT}){_SPECIES}(?=/([mud]?l|[cd]?m3)$)", r"\1", _ALIASES.get(key, key))
 
 
 def is_voltage(unit: str) -> bool:

@@ -17,6 +17,7 @@ from rfaded_jax.model.wording import counted
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _CODES = (-999, -999.9, -999.99, -999.25, -888.88, -6999, -7999, -9999, -9999.9, -9999.99, -99999, -999999)
 _CONCENTRATION_CODES = (-99, -99.9, -99.99, 999.9, 9999, 9999.9, 99999, 999999)
+_CAMPBELL_CEILINGS = (7999, 6999)
 
 
 @dataclass
@@ -110,6 +111,8 @@ def read_numbers(
     if decimal is None:
         _doubt_thousands(cells, lines, log)
     numbers.values[_is_code(numbers.values, role, options.missing)] = np.nan
+    if role == "c":
+        _name_over_range(numbers.values, lines, log)
     gaps = np.flatnonzero(np.isnan(numbers.values) & ~numbers.censored)
     numbers.gaps.update(as_text(cells[row]) for row in gaps.tolist())
     return numbers
@@ -181,6 +184,30 @@ def _either(digits: str, line: int) -> InputError:
         f"Line {line}: {quoted(digits)} is {small:g} or {large}. "
         f"Give --decimal {first} for the first, or --decimal {second} for the second."
     )
+
+
+def _name_over_range(values: NDArray, lines: NDArray, log: Log) -> None:
+    """Name the readings at the largest number that a Campbell logger stores.
+
+    Where the curve climbs to it they stay, as a ceiling. Elsewhere they are faults, and become missing.
+    """
+    top = np.fmax.reduce(values, initial=0)
+    if top not in _CAMPBELL_CEILINGS:
+        return
+    over = values == top
+    clipped = np.zeros_like(over)
+    for first, stop in np.flatnonzero(np.diff(over, prepend=False, append=False)).reshape(-1, 2):
+        beside = values[max(first - 1, 0) : stop + 1]
+        clipped[first:stop] = (beside[beside < top] > top / 2).any()
+    if over.sum() == clipped.sum() == 1:
+        return  # It may be the true peak.
+    for rows, fate in ((clipped, "The true peak is higher"), (over & ~clipped, "They are left out")):
+        if rows.any():
+            log.warnings.append(
+                f"{top:g} is a Campbell logger's mark for a value over its range, and stands for "
+                f"{counted(rows.sum(), 'reading')} (line {some(lines[rows], 3)}). {fate}."
+            )
+    values[over & ~clipped] = np.nan
 
 
 def _is_code(values: NDArray, role: str, missing: tuple[str, ...]) -> NDArray[np.bool_]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.columns.contents import column_kind
+from rfaded_jax.data.columns.contents import column_kind, rough_numbers
 from rfaded_jax.data.columns.labels import chosen_series, row_labels, stated_values
 from rfaded_jax.data.columns.layout import lengthen, with_blocks
 from rfaded_jax.data.columns.numbers import NumberColumn, decimal_mark, read_numbers, unit_factor
@@ -25,6 +25,8 @@ from rfaded_jax.data.units import reading_factor, unit_key
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.wording import counted
 
+_NOWHERE = -99
+
 
 @dataclass
 class Samples:
@@ -34,6 +36,7 @@ class Samples:
         clock: What t holds: a "number" in the unit of the file, seconds of a "date" or of a "clock"
             time, or the time that the user has "stated".
         zone: The offset of the clock from UTC in seconds, if the file states it.
+        date_order: The order that dates with two-digit years were read in, if there are such.
         labels: The series that the file puts each sample in, if it does.
         by: "t" or "x" if the series are known to be snapshots or stations; "labels" if the user chose them.
         wide: Whether the table had a column for each series.
@@ -55,6 +58,7 @@ class Samples:
     by: str | None = None
     wide: bool = False
     remarks: dict[int, str] = field(default_factory=dict)
+    date_order: str | None = None
 
     def without(self, dropped: NDArray, reason: str, *, doubtful: bool = False) -> "Samples":
         """The other samples, with the count and the reason in the log."""
@@ -101,10 +105,11 @@ def read_samples(table: Table, options: ReadOptions, log: Log) -> Samples:
         units |= {"t": options.step[1]} if options.step[1] else {}
     elif options.interval is not None:
         log.warnings.append("The file has times, so --interval is not used. To use it, give --column t=none.")
-    clock, zone = "stated" if stated == "t" else "number", None
+    clock, zone, date_order = "stated" if stated == "t" else "number", None, None
     if stamped:
         stamps = row_stamps(table, columns, groups, options, log)
         values["t"], clock, zone = stamps.seconds, "date" if stamps.dated else "clock", stamps.zone
+        date_order = stamps.order
         doubt_date(table, columns["t"], values["t"], values["x"], log)
     elif "t" in columns:
         doubt_elapsed(table, values["t"], values["x"], units, log)
@@ -126,6 +131,7 @@ def read_samples(table: Table, options: ReadOptions, log: Log) -> Samples:
         by="labels" if "series" in chosen else across or stated,
         wide=across is not None,
         remarks=table.remarks,
+        date_order=date_order,
     )
     unread = np.isnan(samples.c) & ~samples.censored
     scarce = "c" not in chosen and (unread & np.isfinite(samples.t)).mean() > 0.5
@@ -168,9 +174,19 @@ def _numbers(
     for role, index in columns.items():
         if role in ("x", "t", "c", "sigma", "limit"):
             unit = parse_heading(table.names[index]).unit
-            read[role] = read_numbers(table.columns[index], table.lines, role, unit, decimal, options, log)
+            own = _with_phreeqc_mark(table, index, options, log) if role in ("x", "t") else options
+            read[role] = read_numbers(table.columns[index], table.lines, role, unit, decimal, own, log)
     _qualify(table, columns, read, log)
     return read
+
+
+def _with_phreeqc_mark(table: Table, index: int, options: ReadOptions, log: Log) -> ReadOptions:
+    """PHREEQC writes -99 for the place and the time of a solution that has none."""
+    names = {name.lower() for name in table.names}
+    if not names & {"dist_x", "soln"} or _NOWHERE not in rough_numbers(table, index):
+        return options
+    log.notes.append(f"In column {table.title(index)}, {_NOWHERE} is PHREEQC's mark for no place or time.")
+    return replace(options, missing=(*options.missing, str(_NOWHERE)))
 
 
 def _lacking(role: str, gaps: Counter[str]) -> str:
@@ -252,7 +268,11 @@ def _sigma(read: dict[str, NumberColumn], chosen: bool, lines: NDArray, log: Log
 
 
 def _doubt_place(table: Table, index: int, values: dict[str, NDArray], log: Log) -> None:
-    """Warn if a logger's changing depth is all that there is for a place."""
+    """Warn if a logger's changing depth is all that there is for a place, or a place looks like a mark."""
+    if set(values["x"][values["x"] < 0]) == {_NOWHERE}:
+        log.warnings.append(
+            f"x = {_NOWHERE} is read as a place. If it marks none, give --missing {_NOWHERE}."
+        )
     scattered = all(is_scattered(np.unique(values[role]).size, table.lines.size // 5) for role in "xt")
     if scattered and parse_heading(table.names[index]).strength <= POSSIBLE and table.lines.size > 50:
         log.warnings.append(

@@ -8,14 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from rfaded_jax.data.columns.contents import rough_number
 from rfaded_jax.data.columns.numbers import refuse_unsaved
+from rfaded_jax.data.columns.zones import ZONES, heading_zone, offset_seconds
 from rfaded_jax.data.formats.cells import MISSING, MONTHS, PM, STAMP, Cell, as_text
-from rfaded_jax.data.read_options import ReadOptions, missing_remedy, quoted, some
+from rfaded_jax.data.read_options import Log, ReadOptions, missing_remedy, quoted, some
 from rfaded_jax.model.errors import InputError
 
 DAY = 86400.0
 EPOCH = datetime.datetime(1970, 1, 1)
 _AFTERNOON = re.compile(PM, re.IGNORECASE)
+SHORT_DATE = re.compile(r"\d\d([-/])\d\d\1\d\d(?!\d)")
+"""A date that may have its year at either end."""
 _SPREADSHEET_EPOCH = datetime.datetime(1899, 12, 30)
 
 
@@ -27,11 +31,13 @@ class Stamps:
         seconds: Since 1970 if `dated`, or else since midnight; NaN where there is none.
         dated: Whether they have dates.
         zone: The clock's offset from UTC in seconds, if it is stated.
+        order: The order that dates such as 23/06/15 were read in, if there are such.
     """
 
     seconds: NDArray[np.float64]
     dated: bool
     zone: float | None
+    order: str | None = None
 
 
 def serial_dates(cells: Sequence[Cell], values: NDArray) -> list[Cell] | None:
@@ -47,41 +53,80 @@ def serial_dates(cells: Sequence[Cell], values: NDArray) -> list[Cell] | None:
     return None
 
 
-def read_stamps(cells: Sequence[Cell], lines: NDArray, heading: str, options: ReadOptions) -> Stamps:
+def read_stamps(
+    cells: Sequence[Cell], lines: NDArray, heading: str, options: ReadOptions, log: Log
+) -> Stamps:
     """Read dates, clock times or both. The heading may state the zone, the date order or "mm:ss"."""
     seconds, offsets = np.full(len(cells), np.nan), np.full(len(cells), np.nan)
     dates: dict[str, list[int]] = {}
-    zones = set()
+    zones, unformatted, example = set(), [], None
     minutes_first = bool(re.search(r"(?i)(?<![h:])\bm+(in)?:s|[(\[](min|s|sec)[)\]]", heading))
     for row, cell in enumerate(map(as_text, cells)):
         if not (stamp := STAMP.fullmatch(cell)):
             refuse_unsaved(cell, lines[row], "t")
             if MISSING.fullmatch(cell) or cell in options.missing or not re.search(r"\d", cell):
                 continue
-            raise InputError(
-                f"Line {lines[row]}: {quoted(cell)} is no date or clock time. Write it like "
-                f"2024-01-31 14:05{missing_remedy(cell)}."
-            )
+            if not rough_number(cell) >= 0:
+                raise _no_stamp(cell, lines[row])
+            unformatted.append(row)
+            continue
+        example = example or stamp
         dates.setdefault(stamp["date"] or "", []).append(row)
         seconds[row] = _clock_seconds(stamp, minutes_first)
-        if stamp["offset"] or (stamp["zone"] or "").upper() in ("Z", "UTC", "GMT"):
-            offsets[row] = _offset(stamp["offset"] or "+0")
+        if stamp["offset"]:
+            offsets[row] = offset_seconds(stamp["offset"])
         elif stamp["zone"]:
-            zones.add(stamp["zone"].upper())
-    if len(zones) > 1:
+            zones.add(name := stamp["zone"].upper())
+            offsets[row] = ZONES.get(name, np.nan)
+    if len(zones) > 1 and not zones <= ZONES.keys():
         raise InputError(f"The times are in the zones {some(sorted(zones))}. Write offsets, such as -04:00.")
     if "" in dates and len(dates) > 1:
         raise InputError(f"Line {lines[dates[''][0]]} has a clock time but no date, unlike others. Add it.")
     dated = bool(dates) and "" not in dates
-    if dated:
+    order = None
+    if dated and example:
         first_lines = {date: lines[rows[0]] for date, rows in dates.items()}
-        for date, day in _days(first_lines, options.date_order or _stated_order(heading)).items():
+        order = options.date_order or _stated_order(heading)
+        if order is None and len(dates) == 1:
+            order = _order_of_one_day(example, first_lines[example["date"]], options, log)
+        order, days = _days(first_lines, order)
+        order = order if SHORT_DATE.fullmatch(example["date"]) else None
+        for date, day in days.items():
             seconds[dates[date]] += day * DAY
+    if unformatted:
+        _add_unformatted(seconds, {row: as_text(cells[row]) for row in unformatted}, lines, dated, log)
     if np.isfinite(offsets).any():
         zone = offsets[np.isfinite(offsets)][0]
-        return Stamps(seconds - np.nan_to_num(offsets - zone), dated, float(zone))
-    stated = re.search(r"\b(?:GMT|UTC) ?([+-]\d\d?(?::?\d\d)?)?", heading)
-    return Stamps(seconds, dated, _offset(stated[1] or "+0") if stated else None)
+        return Stamps(seconds - np.nan_to_num(offsets - zone), dated, float(zone), order)
+    return Stamps(seconds, dated, heading_zone(heading), order)
+
+
+def _no_stamp(cell: str, line: int) -> InputError:
+    return InputError(
+        f"Line {line}: {quoted(cell)} is no date or clock time. Write it like the others in its column, "
+        f"such as 14:05 or 2024-01-31 14:05{missing_remedy(cell)}."
+    )
+
+
+def _add_unformatted(seconds: NDArray, cells: dict[int, str], lines: NDArray, dated: bool, log: Log) -> None:
+    """Fill in the days that a spreadsheet shows for a time without a format, if they fit among the rest."""
+    known = np.flatnonzero(np.isfinite(seconds))
+    origin = (_SPREADSHEET_EPOCH - EPOCH).total_seconds() if dated else 0.0
+    for row, cell in cells.items():
+        at = int(np.searchsorted(known, row))
+        near = seconds[known[max(at - 2, 0) : at + 2]]
+        moment = np.round(rough_number(cell) * DAY) + origin
+        # Between its neighbours; at an end of the column, no farther out than a few of their steps.
+        beside = seconds[known[max(at - 1, 0) : at + 1]]
+        slack = 0.0 if beside.size != 1 else 5 * np.ptp(near)
+        if not (beside.size and beside.min() - slack <= moment <= beside.max() + slack):
+            raise _no_stamp(cell, lines[row])
+        seconds[row] = moment
+    row, cell = next(iter(cells.items()))
+    log.warnings.append(
+        f"The plain numbers among the times (line {some(lines[list(cells)])}) are read as a spreadsheet's "
+        f"days: {cell} is {format_moment(seconds[row], dated)}."
+    )
 
 
 def times_of_day(cells: Sequence[Cell]) -> set[float]:
@@ -108,18 +153,48 @@ def _clock_seconds(stamp: re.Match[str], minutes_first: bool) -> float:
     return 3600 * hours + 60 * minutes + int(stamp["seconds"] or 0) + fraction
 
 
-def _offset(text: str) -> float:
-    sign, hours, minutes = re.findall(r"([+-])(\d\d??):?(\d\d)?$", text)[0]
-    return (3600.0 * int(hours) + 60 * int(minutes or 0)) * (-1 if sign == "-" else 1)
-
-
 def _stated_order(heading: str) -> str | None:
     stated = re.search(r"(?i)\b([dmy])\1*[-/.]([dmy])\2*[-/.]([dmy])\3*\b", heading)
     return "".join(stated.groups()).lower() if stated else None
 
 
-def _days(dates: dict[str, int], order: str | None) -> dict[str, int]:
-    """Days since 1970 for each date, given with its line. Every order that fits must give the same."""
+def _order_of_one_day(stamp: re.Match[str], line: int, options: ReadOptions, log: Log) -> str | None:
+    """The order of a record's only date, if it may have its year first, as 23/06/15 may."""
+    date = stamp["date"]
+    days = {order: day for order in ("dmy", "mdy", "ymd") if (day := _day(date, order)) is not None}
+    # No instrument that puts the year first writes AM and PM.
+    if not SHORT_DATE.fullmatch(date) or stamp["half"] or "ymd" not in days or len({*days.values()}) == 1:
+        return None
+    given = (STAMP.fullmatch(moment or "") for moment in (options.release, *(options.window or ())))
+    full = [_day(m["date"], "ymd") for m in given if m and re.match(r"\d{4}", m["date"] or "")]
+    near = {order: day for order, day in days.items() if any(n and abs(day - n) < 28 for n in full)}
+    if len({*near.values()}) == 1:
+        return next(iter(near))
+    # Field fluorometers join the time to yy/mm/dd with a hyphen.
+    order = "ymd" if re.match(r"\d\d/\d\d/\d\d-\d", stamp[0]) else next(iter(days))
+    if order != "ymd" and len({*days.values()}) > 2:
+        raise _either_date(date, days, line)
+    other = next(other for other in reversed(days) if days[other] != days[order])
+    log.warnings.append(
+        f"{quoted(date)} is read as {_iso(days[order])} ({order}). Confirm it with --date-order {order}, "
+        f"or give --date-order {other} if it is {_iso(days[other])}."
+    )
+    return order
+
+
+def _iso(day: int) -> str:
+    return format_moment(day * DAY, True)[:10]
+
+
+def _either_date(date: str, days: dict[str, int], line: int) -> InputError:
+    meanings = " or ".join(f"{_iso(day)} ({order})" for order, day in days.items())
+    return InputError(
+        f"Line {line}: {quoted(date)} may be {meanings}. Give --date-order {' or '.join(days)} (date_order=)."
+    )
+
+
+def _days(dates: dict[str, int], order: str | None) -> tuple[str, dict[str, int]]:
+    """The order, and days since 1970 for each date, given with its line. All orders that fit must agree."""
     orders = [order] if order else ["dmy", "mdy"]
     fields = [re.findall(r"\d+", date) for date in dates]
     # With two-digit years, a last field that moves while the first stands still may be the day.
@@ -141,12 +216,8 @@ def _days(dates: dict[str, int], order: str | None) -> dict[str, int]:
     first, *others = fitting.values()
     for date, line in dates.items():
         if any(other[date] != first[date] for other in others):
-            meanings = (f"{format_moment(days[date] * DAY, True)[:10]} ({o})" for o, days in fitting.items())
-            raise InputError(
-                f"Line {line}: {quoted(date)} may be {' or '.join(meanings)}. "
-                f"Give --date-order {' or '.join(fitting)} (date_order=)."
-            )
-    return first
+            raise _either_date(date, {order: days[date] for order, days in fitting.items()}, line)
+    return next(iter(fitting)), first
 
 
 def _day(date: str, order: str) -> int | None:

@@ -1,6 +1,7 @@
 """Which columns time the rows of a table, and the time of each row."""
 
 import re
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,8 @@ from numpy.typing import NDArray
 from rfaded_jax.data.columns.contents import column_kind, coverage, rough_numbers
 from rfaded_jax.data.columns.rivals import candidates, only_one
 from rfaded_jax.data.columns.times import DAY, Stamps, read_stamps, times_of_day
-from rfaded_jax.data.formats.cells import STAMP, as_text, filled_down
+from rfaded_jax.data.columns.zones import ZONES
+from rfaded_jax.data.formats.cells import STAMP, Cell, as_text, filled_down
 from rfaded_jax.data.formats.headers import CERTAIN, FAINT, LIKELY, parse_heading
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.groups import group_rows
@@ -96,7 +98,7 @@ def row_stamps(
 ) -> Stamps:
     """The times of a column of dates or clock times, with the days from another column if there is one."""
     heading = table.names[columns["t"]]
-    stamps = read_stamps(table.columns[columns["t"]], table.lines, heading, options)
+    stamps = read_stamps(_with_zones(table, columns["t"]), table.lines, heading, options, log)
     stamps.seconds += _fractions(table, columns, stamps.seconds)
     if not stamps.dated and _is_mistyped(table, columns["t"], stamps.seconds):
         stamps.seconds /= 60
@@ -112,9 +114,9 @@ def row_stamps(
         log.warnings.append(f"Clock times count from the start of day {first:g}, the first in the file.")
     elif "date" in columns:
         cells = filled_down(table.columns[columns["date"]])
-        days = read_stamps(cells, table.lines, table.names[columns["date"]], options)
+        days = read_stamps(cells, table.lines, table.names[columns["date"]], options, log)
         zone = days.zone if stamps.zone is None else stamps.zone
-        return Stamps(days.seconds // DAY * DAY + stamps.seconds, True, zone)
+        return Stamps(days.seconds // DAY * DAY + stamps.seconds, True, zone, days.order)
     elif not stamps.dated:
         short = all(re.fullmatch(r"\d+:\d\d", str(cell)) for cell in table.sample(columns["t"]))
         elapsed = ((stamps.seconds < 3600) | (stamps.seconds > DAY)).any()
@@ -129,6 +131,17 @@ def row_stamps(
             if (lines := table.lines[rows[1:]][midnights]).size:
                 log.warnings.append(f"The clock is taken to pass midnight at line {some(lines)}.")
     return stamps
+
+
+def _with_zones(table: Table, index: int) -> Sequence[Cell]:
+    """A column of times, with the zones that the next column names, as in the USGS's files."""
+    cells = table.columns[index]
+    if index + 1 == len(table.columns) or not re.search(r"(?i)tz|time.?zone", table.names[index + 1]):
+        return cells
+    return [
+        zoned if zone in ZONES and STAMP.fullmatch(zoned := f"{cell} {zone}") else cell
+        for cell, zone in zip(cells, table.columns[index + 1], strict=True)
+    ]
 
 
 def doubt_elapsed(table: Table, t: NDArray, x: NDArray, units: dict[str, str], log: Log) -> None:

@@ -1,8 +1,7 @@
 """Tables from DataFrames, arrays, mappings and MATLAB files."""
 
-import io
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from rfaded_jax.data.formats.cells import Cell, as_text, to_cell
 from rfaded_jax.data.formats.headers import parse_heading
+from rfaded_jax.data.formats.matlab import matlab_arrays
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.read_options import Log, ReadOptions, some
 from rfaded_jax.model.errors import InputError
@@ -21,9 +21,9 @@ def memory_table(source: Any, options: ReadOptions, log: Log) -> Table:
         return _variables({str(name): _array(value) for name, value in source.items()}, options, log)
     if hasattr(source, "reset_index") and hasattr(source, "iloc"):
         return _frame(source)
+    if names := getattr(getattr(source, "dtype", None), "names", None):
+        return memory_table({name: source[name] for name in names}, options, log)
     array = _array(source)
-    if array.dtype.names:
-        return memory_table({name: array[name] for name in array.dtype.names}, options, log)
     if array.ndim == 1 and options.interval is not None:
         return _table(["c"], [array])
     if array.ndim != 2:
@@ -37,49 +37,20 @@ def memory_table(source: Any, options: ReadOptions, log: Log) -> Table:
 
 def matlab_table(content: bytes, limit: int, options: ReadOptions, log: Log) -> Table:
     """The table in a .mat file of any version, whose arrays may take up to `limit` bytes."""
-    import h5py
-    from scipy.io import loadmat, whosmat
-
-    def check_size(shapes: list[tuple[int, ...]]) -> None:
-        if 8 * sum(np.prod(shape, dtype=float) for shape in shapes) > limit:
-            raise InputError(
-                f"Its arrays exceed the limit of {limit / 1e6:g} MB. Save only the observations."
-            )
-
-    try:
-        if content.startswith(b"MATLAB 7.3"):
-            with h5py.File(io.BytesIO(content)) as file:
-                found = {
-                    name: item for name, item in _leaves(file) if item.attrs.get("MATLAB_class") != b"char"
-                }
-                check_size([item.shape for item in found.values()])
-                variables = {name: item[()].T for name, item in found.items()}
-        else:
-            check_size([shape for _, shape, _ in whosmat(io.BytesIO(content))])
-            variables = dict(_leaves(loadmat(io.BytesIO(content), simplify_cells=True)))
-    except InputError:
-        raise
-    except Exception as error:  # SciPy raises a different kind for each way that a file can be damaged.
-        raise InputError(f"The .mat file cannot be read ({error}). Save plain arrays in it.") from None
-    arrays = {
-        name: array for name, value in variables.items() if (array := np.asarray(value)).dtype.kind in "fiub"
-    }
-    log.notes.append(f"A MATLAB file with the numeric variables {some(arrays, 12) or '(none)'}.")
-    return _variables(arrays, options, log)
-
-
-def _leaves(group: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """The variables of a file, with the fields of its structs as "struct.field"."""
-    for name, value in group.items():
-        if isinstance(value, Mapping) and not name.startswith("#"):
-            yield from _leaves(value, f"{prefix}{name}.")
-        elif not name.startswith(("__", "#")) and not isinstance(value, list):
-            yield prefix + name, value
+    return _variables(matlab_arrays(content, limit, log), options, log)
 
 
 def _array(value: Any) -> NDArray:
+    """An array in which what was masked is missing, also in one of several rows or columns."""
+    if np.ma.isMaskedArray(value):
+        if value.dtype.kind in "fiub":
+            return np.ma.filled(value.astype(float), np.nan)
+        cells = np.array(_cells(np.ma.getdata(value).ravel()), object).reshape(value.shape)
+        return np.where(np.ma.getmaskarray(value), "", cells)
+    if isinstance(value, list | tuple) and any(map(np.ma.isMaskedArray, value)):
+        value = [_array(part) for part in value]
     try:
-        return np.ma.filled(value.astype(float), np.nan) if np.ma.isMaskedArray(value) else np.asarray(value)
+        return np.asarray(value)
     except ValueError:
         raise InputError(
             "The rows or columns differ in length. Give each the same number of values."

@@ -1,4 +1,4 @@
-"""The observations in the input files of CXTFIT and OTIS."""
+"""The observations in the input files of CXTFIT, HYDRUS and OTIS."""
 
 import re
 from collections import Counter
@@ -11,6 +11,7 @@ from rfaded_jax.model.errors import InputError
 
 # The order of the values on a line of Block G, for each value of INPUTM.
 _CXTFIT_ORDER = {0: "xtc", 1: "tc", 2: "xc", 3: "cxt"}
+_HYDRUS_CONCENTRATION = 4
 # What NREDU makes of t and x; below 2 they are in the deck's own units.
 _REDUCED = {
     "2": "t is in pore volumes, v t / L, and x is in lengths L, so velocity is 1 and k_beta is D / (v L)",
@@ -19,10 +20,13 @@ _REDUCED = {
 
 
 def read_deck(lines: list[str], options: ReadOptions, log: Log) -> Table | None:
-    """The table in a CXTFIT deck, an OTIS-P data file or an xgraph file; None for any other text."""
+    """The table in a CXTFIT or HYDRUS deck, an OTIS-P data file or an xgraph file; None for other text."""
     top = "\n".join(line[:200] for line in lines[:200])
     if re.search(r"(?im)^\W*BLOCK A\b", top) and re.search(r"(?i)NREDU|BLOCK C\b", top):
         return _cxtfit(lines, options, log)
+    for at, line in enumerate(lines[:500]):
+        if re.match(r"(?i)\W*HO\(N\)\W+FOS\W+ITYPE", line):
+            return _hydrus(lines, at, log)
     axes = dict(re.findall(r"(?im)^([XY])UnitText: *(.*)", top))
     if len(axes) == 2:
         log.notes.append("An xgraph file, as OTIS keeps its observations.")
@@ -30,7 +34,7 @@ def read_deck(lines: list[str], options: ReadOptions, log: Log) -> Table | None:
         rows = {n: _numbers(line) or (clean(line),) for n, line in enumerate(lines, 1) if clean(line)}
         start = next((n for n, row in rows.items() if len(row) > 1), 1)
         return find_table({start - 1: names} | {n: row for n, row in rows.items() if n >= start}, log)
-    return _otis(lines, log)
+    return _otis(lines, options, log)
 
 
 def _numbers(line: str, gap: str = r"[\s,]+") -> tuple[str, ...]:
@@ -117,7 +121,39 @@ def _block_g(lines: list[str], at: int) -> dict[int, Row]:
     return rows
 
 
-def _otis(lines: list[str], log: Log) -> Table | None:
+def _hydrus(lines: list[str], header: int, log: Log) -> Table:
+    """The concentrations among the data of HYDRUS's FIT.IN: a time, a value, a type, a position, a weight."""
+    rows: dict[int, Row] = {}
+    others, weights = [], set()
+    for number, line in enumerate(lines[header + 1 :], header + 2):
+        if re.match(r"(?i)\W*end\b", line):
+            break
+        if not line.strip():
+            continue
+        try:
+            t, c, kind, position, weight = map(_real, _numbers(line)[:5])
+        except ValueError:
+            raise InputError(
+                f"Line {number} is not as HYDRUS reads it. Give it five numbers: HO, FOS, ITYPE, POS and WTS."
+            ) from None
+        if kind == _HYDRUS_CONCENTRATION and position:
+            rows[number] = (t, c, f"position {position:g}")
+            weights.add(weight)
+        else:
+            others.append(number)
+    if not rows:
+        raise InputError(
+            "This HYDRUS deck has no concentrations at an observation node, which are of type 4. "
+            "Save the times and the concentrations as two columns of a CSV file."
+        )
+    log.notes.append("A HYDRUS inverse deck. Only its data of type 4 are read, in the deck's own units.")
+    log.left_out("row", "of other data than concentrations at a node", others)
+    if len(weights) > 1:
+        log.warnings.append("The deck gives its rows different weights, which are not used.")
+    return make_table(["t", "c", "station"], rows)
+
+
+def _otis(lines: list[str], options: ReadOptions, log: Log) -> Table | None:
     """For each reach a count, then that many pairs (Runkel 1998, the OTIS report)."""
     rows: dict[int, Row] = {}
     reach = due = 0
@@ -134,4 +170,5 @@ def _otis(lines: list[str], log: Log) -> Table | None:
     if due or not rows:
         return None
     log.notes.append("An OTIS-P data file: for each reach a count, then pairs of numbers.")
-    return make_table(["", "c", "reach"], rows)
+    # OTIS counts in hours. For a steady state the first number is a distance.
+    return make_table(["" if options.t else "t (h)", "c", "reach"], rows)

@@ -122,10 +122,11 @@ def _separator(sample: list[str]) -> str:
         if len(rows) <= 0.3 * most:
             return float("inf")
         ragged = len(rows) - max(Counter(map(len, rows)).values())
-        # Spaces must do clearly better: they cannot show an empty cell.
-        return (sum(is_text(cell) for row in rows for cell in row) + ragged) / len(rows) + 0.1 * (
-            separator == " "
-        )
+        texts = [str(cell) for row in rows for cell in row if is_text(cell)]
+        if separator != " ":
+            return (len(texts) + ragged) / len(rows)
+        # Spaces must do clearly better: they cannot show an empty cell, and run other files' cells together.
+        return (sum(len(re.split("[,;|]", text)) for text in texts) + ragged) / len(rows) + 0.1
 
     return min(_SEPARATORS, key=oddness)
 
@@ -155,7 +156,7 @@ def _aligned(lines: list[str], sample: list[str]) -> Iterator[tuple[int, Row]]:
     rows = [row for line in sample if holds_data(row := _split(line, " "))]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     spans = _column_spans(sample, width)
-    heading = True
+    heading, header = True, _header_line(lines, width)
     for number, line in enumerate(lines, 1):
         mark, rest = re.findall(r"(?s)^\s*([#%!]*)\s*(.*)", line)[0]
         row = _split(rest, " ")
@@ -171,6 +172,8 @@ def _aligned(lines: list[str], sample: list[str]) -> Iterator[tuple[int, Row]]:
             # A header whose names hold spaces, or else a title.
             row = tuple(map(clean, re.split(r"\s{2,}|\t", rest.strip())))
             row = row if len(row) == width else (clean(rest),)
+        elif len(row) != width and number < header:
+            row = (clean(f"# {rest}"),)  # The settings of a program, above its table.
         elif (len(row) < width and number > 1) or any(map(is_value, row[width : width + 1])):
             raise InputError(
                 f"Line {number} has {len(row)} cells where most have {width}, and spaces do not show "
@@ -178,6 +181,17 @@ def _aligned(lines: list[str], sample: list[str]) -> Iterator[tuple[int, Row]]:
             )
         heading = heading and not holds_data(row)
         yield number, (mark + str(row[0]), *row[1:])
+
+
+def _header_line(lines: list[str], width: int) -> int:
+    """The number of the line that names each column above the first full row, or 0."""
+    header = 0
+    for number, line in enumerate(lines[:_SAMPLE], 1):
+        if len(row := _split(line, " ")) == width:
+            if holds_data(row):
+                return header
+            header = header or number * all(map(is_text, row))
+    return 0
 
 
 def _column_spans(sample: list[str], width: int) -> list[tuple[int, int]]:

@@ -23,6 +23,17 @@ def is_file(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) or hasattr(source, "read")
 
 
+def paths_of(*arguments: Any) -> list[str]:
+    """The files that these arguments name, were opened from or were read from. A unit may follow a name."""
+    paths = [path for argument in arguments for path in getattr(argument, "__dict__", {}).get("_files", ())]
+    for argument in filter(is_file, arguments):
+        name = argument if isinstance(argument, str | os.PathLike) else getattr(argument, "name", "")
+        for text in (str(name), str(name).rpartition(" ")[0]):
+            if os.path.isfile(path := os.path.expanduser(text)):
+                paths.append(os.path.abspath(path))
+    return paths
+
+
 def source_table(source: Any, options: ReadOptions, log: Log) -> Table:
     """The table in a file, or in data in memory."""
     if not is_file(source):
