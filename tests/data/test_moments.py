@@ -167,7 +167,7 @@ def test_discharge_and_recovery_in_any_units(units, injected, discharge, expecte
         ({"t": "s", "c": "ppt"}, {"injected": "1 kg"}, "no known mass per volume"),
         (UNITS, {"injected": "1 mol"}, "Give it in mg"),
         (UNITS, {"injected": "1 kg/s"}, "no known unit of mass"),
-        (UNITS, {"injected": 1, "discharge": "5 ML/d"}, "no known unit of discharge"),
+        (UNITS, {"injected": 1, "discharge": "5 ML/D"}, "no known unit of discharge"),
         (UNITS, {"injected": "1,5 kg"}, "number above 0"),
         (UNITS, {"injected": 0}, "number above 0"),
         (UNITS, {"injected": np.nan}, "number above 0"),

@@ -9,15 +9,9 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from rfaded_jax.data.read_options import quoted
-from rfaded_jax.data.units import SECONDS, canonical_unit, unit_key
+from rfaded_jax.data.units import AMOUNTS, CUBIC_METRES, SECONDS, canonical_unit, quantity_key
 from rfaded_jax.model.errors import InputError
 
-_PREFIXES = {"k": 1e3, "": 1.0, "m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
-_AMOUNTS = {prefix + base: (size, base) for prefix, size in _PREFIXES.items() for base in ("g", "mol", "bq")}
-_AMOUNTS["lb"] = (453.59237, "g")
-_CUBIC_METRES = {"m3": 1.0, "l": 1e-3, "dm3": 1e-3, "ml": 1e-6, "cm3": 1e-6, "ft3": 0.3048**3}
-# Parts by weight, in water of 1 kg/L. "ppt" is left out: it means both per thousand and per trillion.
-_ALIASES = {"ppm": "mg/l", "ppb": "ug/l", "um": "umol/l", "cfs": "ft3/s"}
 _EXAMPLES = {"mass": "100 kg", "rate": "5 g/s", "discharge": "0.25 m3/s"}
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d].*)?")
 
@@ -42,8 +36,7 @@ def in_own_units(given: float | str, kind: str, units: Mapping[str, str]) -> flo
     value, unit = float(found[1]), (found[2] or "").strip()
     if not unit:
         return value
-    # Lower case would turn megalitres into millilitres.
-    size = None if re.match("M[Llg]", unit) else _size(unit)
+    size = _size(unit)
     if size is None or ("/" in size.base, "m3" in size.base) != (kind != "mass", kind == "discharge"):
         raise InputError(f"{quoted(unit)} is no known unit of {kind}. Give one as in '{_EXAMPLES[kind]}'.")
     own = _size(own_unit(kind, units) or "")
@@ -62,8 +55,8 @@ def in_own_units(given: float | str, kind: str, units: Mapping[str, str]) -> flo
 
 def own_unit(kind: str, units: Mapping[str, str]) -> str | None:
     """The unit of a bare "mass", "rate" or "discharge" beside data in `units`. None if it is not known."""
-    amount, _, volume = _key(units.get("c", "")).partition("/")
-    if amount not in _AMOUNTS or volume not in _CUBIC_METRES:
+    amount, _, volume = quantity_key(units.get("c", "")).partition("/")
+    if amount not in AMOUNTS or volume not in CUBIC_METRES:
         return None
     if kind == "mass":
         return amount
@@ -83,14 +76,9 @@ def has_unit(given: float | str) -> bool:
     return bool(found and found[2])
 
 
-def _key(unit: str) -> str:
-    key = "mmol/l" if unit == "mM" else unit_key(unit).replace("^", "")
-    return _ALIASES.get(key, key)
-
-
 def _size(unit: str) -> _Size | None:
-    above, per, time = _key(unit).partition("/")
-    factor, base = _AMOUNTS.get(above) or (_CUBIC_METRES.get(above), "m3")
+    above, per, time = quantity_key(unit).partition("/")
+    factor, base = AMOUNTS.get(above) or (CUBIC_METRES.get(above), "m3")
     seconds = SECONDS.get(canonical_unit(time)) if per else 1.0
     return _Size(factor / seconds, f"{base}/s" if per else base) if factor and seconds else None
 
