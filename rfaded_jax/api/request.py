@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from rfaded_jax.data.discharges import check_count, read_discharges
+from rfaded_jax.data.formats.files import paths_of
 from rfaded_jax.data.inflow_curve import InflowOptions, read_inflow
 from rfaded_jax.data.moments.amounts import in_own_units
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.per_source import check_inflow
 from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.data.reading import read_observations
 from rfaded_jax.fitting.search.descent import SearchOptions
@@ -31,6 +34,7 @@ def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, SearchOp
         require_choice("option", name, [name for name in (*known, *EXPERIMENT) if name != "inflow"])
     searching, reading = SearchOptions(**take(keywords, SearchOptions)), take(keywords, ReadOptions)
     observations = read_observations(data, **reading)
+    check_inflow(keywords.get("source", "pulse"), reading)
     if not _is_same_file(data, keywords.get("source")):
         reading.pop("sheet", None)
     options = _options(keywords, observations, reading, log := Log())
@@ -38,6 +42,7 @@ def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, SearchOp
         remarks: dict[str, Any] = {
             kind: (*getattr(observations, kind), *getattr(log, kind)) for kind in ("notes", "warnings")
         }
+        remarks["_files"] = paths_of(observations, keywords.get("source"))
         observations = Observations(**vars(observations) | remarks)
     return observations, options, searching
 
@@ -74,9 +79,7 @@ def _options(
     if options.get("injected") is not None:
         options["injected"] = in_own_units(options["injected"], "mass", units)
     if options.get("discharge") is not None:
-        options["discharge"] = [
-            in_own_units(q, "discharge", units) for q in np.ravel(options["discharge"]).tolist()
-        ]
+        options["discharge"] = read_discharges(options["discharge"], None if observations is None else units)
     own = InflowOptions(**take(options, InflowOptions))
     if not (isinstance(source, str) and source in _NAMED_SOURCES):
         if isinstance(source, str) and not os.path.exists(source):
@@ -95,9 +98,9 @@ def _options(
     reaches, share = options.pop("reaches", None), options.pop("share", ())
     request = Options.of(**options)
     request = request if experiment is None else _with_experiment(request, experiment)
-    return replace(
-        request, reaches=None if reaches is None else _ends(reaches, observations, request), share=share
-    )
+    ends = None if reaches is None else _ends(reaches, observations, request)
+    check_count(request.discharge, reaches, ends)
+    return replace(request, reaches=ends, share=share)
 
 
 def _ends(reaches: Any, observations: Observations | None, options: Options) -> tuple[float, ...]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import read_options
+from rfaded_jax.data.formats.files import paths_of
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.model.errors import require_choice
 from rfaded_jax.model.experiment import Experiment
@@ -90,7 +91,9 @@ def simulate(
     places, times = (np.ravel([] if values is None else values) for values in (x, t))
     if isinstance(options.get("reaches"), str) and options["reaches"] == "stations":
         options["reaches"] = np.unique(places)
-    return Simulation._of(run_forward(places, times, model, read_options(options)))
+    run = Simulation._of(run_forward(places, times, model, read_options(options)))
+    vars(run)["_files"] = paths_of(options.get("source"))
+    return run
 
 
 def synthetic_plume(seed: int = 0) -> Observations:

@@ -39,7 +39,11 @@ _EXPERIMENT: Flags = {
     "cumulative": (bool, None, "The values are the mass to the left of x."),
 }
 _BALANCE: Flags = {
-    "injected": (str | None, "MASS", "The mass of tracer, such as '100 kg', which gives the discharge."),
+    "injected": (
+        list[str] | None,
+        "MASS",
+        "The mass of tracer, such as '100 kg', which gives the discharge.",
+    ),
     "discharge": (
         str | None,
         "Q",

@@ -63,6 +63,7 @@ class Observations:
         notes: Iterable[str] = (),
         warnings: Iterable[str] = (),
         release: str | None = None,
+        _files: Iterable[str] = (),
     ) -> None:
         given = {"x": x, "t": t, "c": c} | ({} if sigma is None else {"sigma": sigma})
         arrays = {name: _finite(name, values) for name, values in given.items()}
@@ -85,6 +86,7 @@ class Observations:
             notes=tuple(notes),
             warnings=tuple(warnings),
             release=release,
+            _files=tuple(_files),  # Those that they were read from, which saving must not replace.
         )
 
     def __len__(self) -> int:

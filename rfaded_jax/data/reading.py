@@ -12,9 +12,10 @@ import numpy as np
 
 from rfaded_jax.data.clock import common_clock, on_clock
 from rfaded_jax.data.columns.samples import Samples, read_samples
-from rfaded_jax.data.formats.files import is_file, source_table
+from rfaded_jax.data.formats.files import is_file, paths_of, source_table
 from rfaded_jax.data.joining import join
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.per_source import PER_SOURCE, first_options, with_own_options
 from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.data.screening import screen
 from rfaded_jax.data.standards import read_standards
@@ -32,8 +33,8 @@ def read_observations(
     series: str | Sequence[str] | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
     layout: str | None = None,
-    release: Moment | None = None,
-    window: tuple[Moment | None, Moment | None] | str | None = None,
+    release: Moment | Sequence[Moment] | None = None,
+    window: tuple[Moment | None, Moment | None] | str | Sequence[Any] | None = None,
     time_unit: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -62,6 +63,7 @@ def read_observations(
             "stations" (a column for each place).
         release: What t counts from: a date, a clock time or a number as the file writes its
             times, a number with a unit ("90 min"), or the text of a note among the rows.
+            A list gives one for each file or sheet, and so does a list of windows.
         window: The first and last time to keep: dates, clock times, or values of t. None is open.
         time_unit: "ms", "s", "min", "h", "d", "wk" or "yr". Times in a known unit are converted to it.
             By default clock times become hours, and dates without them days.
@@ -84,7 +86,7 @@ def read_observations(
     """
     keywords = dict(locals())
     del keywords["data"]
-    options = ReadOptions(**keywords)
+    options = first_options(keywords)
     sources = list(data) if _is_several(data) else [data]
     if (
         len(sources) == 1
@@ -94,7 +96,7 @@ def read_observations(
     ):
         return sources[0]
 
-    jobs, standards = _jobs(sources, options), read_standards(options)
+    jobs, standards = with_own_options(_jobs(sources, options), keywords), read_standards(options)
     parts = {}
     for name, (item, own) in jobs.items():
         with _naming(name, item, len(jobs)):
@@ -107,13 +109,16 @@ def read_observations(
             part, origin = on_clock(parts[name], clock, own)
             parts[name] = screen(part, own, standards)
             releases.append(item.release if isinstance(item, Observations) and not origin else origin)
-    return join(parts, next(filter(None, releases), None), log)
+    joined = join(parts, next(filter(None, releases), None), log)
+    vars(joined)["_files"] = tuple(paths_of(*sources, calibration))
+    return joined
 
 
 def separate_sources(data: Any, keywords: dict[str, Any]) -> dict[str, tuple[Any, dict[str, Any]]]:
     """Each file or sheet by its name, with its own keywords of `read_observations`."""
-    jobs = _jobs(list(data) if _is_several(data) else [data], ReadOptions(**keywords))
-    shared_out = [name for name in ("x", "t", "sheet") if keywords.get(name) is not None]
+    jobs = _jobs(list(data) if _is_several(data) else [data], first_options(keywords))
+    jobs = with_own_options(jobs, keywords)
+    shared_out = [name for name in ("x", "t", "sheet", *PER_SOURCE) if keywords.get(name) is not None]
     return {
         name: (source, keywords | {key: getattr(own, key) for key in shared_out})
         for name, (source, own) in jobs.items()
