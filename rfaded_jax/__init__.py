@@ -8,5 +8,8 @@ from importlib import metadata
 
 import lazy_loader
 
+# Notes the state of the source now, before any of it is imported.
+from rfaded_jax import _source  # noqa: F401
+
 __version__ = metadata.version("rfaded-jax")
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -12,9 +12,21 @@ from pathlib import Path
 import platformdirs
 
 MOST_BYTES = 2**30
+TRACES = "rfaded-traces"
+"""Our subfolder of JAX's cache. JAX takes each "*-cache" in its own folder for one of its entries."""
+PROGRAM = "rfaded"
+"""The name under which our programs are compiled."""
 
-_STAMP = "rfaded-checked"
+_STAMP = "checked"
 _ZSTD = bytes.fromhex("28b52ffd")
+
+
+def own_folder() -> Path:
+    """Ours among the user's caches, or among the temporary files if the user has no home."""
+    try:
+        return platformdirs.user_cache_path("rfaded-jax", appauthor=False)
+    except RuntimeError:
+        return Path(tempfile.mkdtemp(prefix="rfaded-"))
 
 
 def use_cache() -> None:
@@ -28,9 +40,9 @@ def use_cache() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     jax = sys.modules.get("jax")
     given = jax.config.jax_compilation_cache_dir if jax else os.environ.get("JAX_COMPILATION_CACHE_DIR")
-    # RuntimeError: the user has no home folder.
-    with suppress(OSError, RuntimeError):
-        folder = Path(given or platformdirs.user_cache_path("rfaded-jax", appauthor=False) / "jax")
+    with suppress(OSError):
+        own = own_folder() / "jax"
+        folder = Path(given or own)
         if not given:
             # The cache holds machine code, so nobody else may write to it.
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -41,17 +53,22 @@ def use_cache() -> None:
         if jax:
             jax.config.update("jax_compilation_cache_dir", given or str(folder))
             jax.config.update("jax_persistent_cache_min_compile_time_secs", float(least))
-        _tidy(folder, MOST_BYTES if not given else sys.maxsize)
+        _tidy(folder, "*-cache" if folder == own else f"jit_{PROGRAM}-*-cache")
 
 
-def _tidy(folder: Path, most: int) -> None:
-    """Drop damaged entries, which JAX would never replace, and the oldest beyond `most` bytes."""
-    entries, stamp, total = [(path.stat(), path) for path in folder.glob("*-cache")], folder / _STAMP, 0
+def _tidy(folder: Path, ours: str) -> None:
+    """Of our entries, drop the damaged ones, which JAX would never replace, and the oldest if too many."""
+    # Version 0.2 kept its traces among JAX's entries.
+    for path in [*folder.glob(f"rfaded-{'[0-9a-f]' * 64}-cache"), *folder.glob("rfaded-checked")]:
+        path.unlink(missing_ok=True)
+    paths = [*folder.glob(ours), *(folder / TRACES).glob("*.trace")]
+    entries, stamp, total = [(path.stat(), path) for path in paths], folder / TRACES / _STAMP, 0
     checked = stamp.stat().st_mtime if stamp.exists() else 0.0
     for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):
         total += status.st_size
-        if total > most or (status.st_mtime >= checked and _is_damaged(path.read_bytes())):
+        if total > MOST_BYTES or (status.st_mtime >= checked and _is_damaged(path.read_bytes())):
             path.unlink(missing_ok=True)
+    stamp.parent.mkdir(exist_ok=True)
     stamp.touch()
 
 

@@ -16,13 +16,14 @@ from typing import Any
 import jax
 import numpy as np
 
-_PACKAGE = Path(__file__).parents[1]
-_SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in sorted(_PACKAGE.rglob("*.py")))).digest()
+from rfaded_jax._source import source_digest
+from rfaded_jax.prediction.disk_cache import PROGRAM, TRACES
+
 _VERSIONED = ("rfaded_jax", "jax", "jaxlib", "numpy", "equinox", "builtins", "copyreg")
 
 
 def jit_and_keep(function: Callable[..., Any], identity: Any) -> Callable[..., Any]:
-    """As `jax.jit`, with each trace kept in the folder of JAX's cache, if there is one.
+    """As `jax.jit`, with each trace kept in a subfolder of JAX's cache, if there is one.
 
     `identity` is all that the function closes over. If it holds code of the user's, nothing is kept.
     """
@@ -40,11 +41,21 @@ def jit_and_keep(function: Callable[..., Any], identity: Any) -> Callable[..., A
             def flat(*leaves: Any) -> Any:
                 return function(*jax.tree.unflatten(structure, leaves))
 
-            name = _name((identity, form))
-            programs[form] = jit(_kept(flat, leaves, Path(folder, name)) if name else flat)
+            name = None if "://" in str(folder) else _name((identity, form))
+            programs[form] = jit(_marked(_kept(flat, leaves, Path(folder, TRACES, name)) if name else flat))
         return programs[form](*leaves)
 
     return run
+
+
+def _marked(function: Callable[..., Any]) -> Callable[..., Any]:
+    """JAX names an entry of its cache after the function, which tells ours from the user's."""
+
+    def marked(*leaves: Any) -> Any:
+        return function(*leaves)
+
+    marked.__name__ = PROGRAM
+    return marked
 
 
 @cache
@@ -68,14 +79,16 @@ class _OwnPickler(pickle.Pickler):
 
 
 def _name(identity: Any) -> str | None:
+    if (source := source_digest()) is None:
+        return None
     pickler = _OwnPickler(stream := io.BytesIO())
     # Without this the bytes would depend on which equal objects are the same one.
     pickler.fast = True
     try:
-        pickler.dump((_SOURCE, jax.__version__, np.__version__, jax.default_backend(), identity))
+        pickler.dump((source, jax.__version__, np.__version__, jax.default_backend(), identity))
     except (pickle.PicklingError, AttributeError, TypeError):
         return None
-    return f"rfaded-{hashlib.sha256(stream.getvalue()).hexdigest()}-cache"
+    return f"{hashlib.sha256(stream.getvalue()).hexdigest()}.trace"
 
 
 def _kept(function: Callable[..., Any], arguments: list, path: Path) -> Callable[..., Any]:
@@ -86,8 +99,11 @@ def _kept(function: Callable[..., Any], arguments: list, path: Path) -> Callable
     except (ValueError, NotImplementedError):
         # JAX exports only the operations whose form it promises to keep.
         return function
-    with suppress(OSError):
-        with tempfile.NamedTemporaryFile(dir=path.parent, suffix="-cache", delete=False) as file:
-            file.write(zlib.compress(stored))
-        os.replace(file.name, path)
+    # Tracing may have imported more of the package.
+    if source_digest() is not None:
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".trace", delete=False) as file:
+                file.write(zlib.compress(stored))
+            os.replace(file.name, path)
     return jax.export.deserialize(stored).call

@@ -42,7 +42,7 @@ assert not {"jax", "numpy", "pandas", "matplotlib", "scipy"} & set(sys.modules)
 def test_a_second_run_compiles_nothing_and_says_nothing_more(tmp_path):
     def simulate():
         done = python("-m", "rfaded_jax", "simulate", "--no-progress", XDG_CACHE_HOME=str(tmp_path))
-        return done.returncode, done.stdout, done.stderr, sorted((tmp_path / "rfaded-jax/jax").iterdir())
+        return done.returncode, done.stdout, done.stderr, sorted((tmp_path / "rfaded-jax/jax").rglob("*"))
 
     first = simulate()
     assert first[0] == 0
@@ -89,7 +89,19 @@ def test_the_users_own_cache_wins(home):
     assert os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] == "0"
 
 
+def test_in_the_users_own_cache_only_our_entries_are_healed(home, tmp_path):
+    theirs = ["notes-cache", "jit_sin-12ab-cache", "jit_rfaded_like-12ab-cache"]
+    ours = ["jit_rfaded-12ab-cache", f"rfaded-{'a' * 64}-cache", "rfaded-traces/12ab.trace"]
+    (tmp_path / "rfaded-traces").mkdir()
+    for name in (*theirs, *ours):
+        (tmp_path / name).write_text("Not packed.")
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path)
+    cache.use_cache()
+    assert [name for name in (*theirs, *ours) if (tmp_path / name).exists()] == theirs
+
+
 @pytest.mark.costly
+@pytest.mark.skipif(sys.platform != "linux", reason="XDG_CACHE_HOME moves the cache on Linux alone")
 def test_a_notebook_gets_the_cache_and_damaged_entries_heal(tmp_path):
     script = """
 import jax, numpy as np, rfaded_jax as rf, sys
@@ -102,14 +114,15 @@ print(round(fit.values["k_beta"], 3), events.count("/jax/compilation_cache/cache
 """
 
     def run(samples):
-        done = python("-c", script, samples, JAX_COMPILATION_CACHE_DIR=str(tmp_path))
+        done = python("-c", script, samples, XDG_CACHE_HOME=str(tmp_path))
         return done.stdout.strip() or done.stderr
 
     assert run("20") == "0.2 True"
-    for path in tmp_path.glob("*-cache"):
+    traces = list(tmp_path.rglob("*.trace"))
+    for path in [*tmp_path.rglob("*-cache"), *traces]:
         path.write_bytes(path.read_bytes()[:100])
     assert (run("20"), run("31")) == ("0.2 True", "0.2 False")
-    assert list(tmp_path.glob("rfaded-*-cache"))
+    assert traces
 
 
 @pytest.mark.costly
@@ -136,4 +149,4 @@ def test_the_oldest_entries_go_when_the_cache_is_full(home, monkeypatch):
         os.utime(path, (1000 - age, 1000 - age))
     monkeypatch.setattr(cache, "MOST_BYTES", 25)
     cache.use_cache()
-    assert sorted(os.listdir(home / "jax")) == ["0-cache", "1-cache", "rfaded-checked"]
+    assert sorted(os.listdir(home / "jax")) == ["0-cache", "1-cache", "rfaded-traces"]
