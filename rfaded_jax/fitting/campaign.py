@@ -1,6 +1,6 @@
 """Many curves, each fitted by itself: on all cores, or on the backend that joblib is told to use."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 from rfaded_jax.data.observations import Observations
@@ -8,6 +8,7 @@ from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.search.descent import SearchOptions
 from rfaded_jax.fitting.search.multistart import Progress
+from rfaded_jax.fitting.workers import Supervisor, cancelling
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
@@ -30,19 +31,36 @@ class Campaign:
         return not self.failures and all(result.converged for result in self.results.values())
 
 
-def fit_all(jobs: Mapping[str, Job], failures: Mapping[str, str], progress: Progress) -> Campaign:
-    """Run the jobs. Those that fail join `failures`; if all do, that is an error."""
+def fit_all(
+    jobs: Mapping[str, Job],
+    failures: Mapping[str, str],
+    progress: Progress,
+    done: Mapping[str, FitResult] | None = None,
+    keep: Callable[[str, FitResult], None] = lambda label, fit: None,
+) -> Campaign:
+    """Run the jobs that are not `done`, and hand each fit to `keep` as it finishes.
+
+    Those that fail join `failures`; if all do, that is an error.
+    """
     import joblib
 
+    found: dict[str, FitResult | str] = dict(done or {})
+    left = [label for label in jobs if label not in found]
     # Threads share the compiled programs; a process has to load them, but then waits for no other.
-    prefer = "processes" if len(jobs) >= _CURVES_PER_PROCESS * joblib.cpu_count() else "threads"
-    parallel = joblib.Parallel(-1, prefer=prefer, return_as="generator")
-    progress(f"Fitting curve 1 of {len(jobs)}")
-    outcomes = parallel(map(joblib.delayed(_fit), jobs.values()))
+    prefer = "processes" if len(left) >= _CURVES_PER_PROCESS * joblib.cpu_count() else "threads"
+    parallel = joblib.Parallel(-1, prefer=prefer, return_as="generator_unordered")
+    progress(f"Fitting curve {min(len(found) + 1, len(jobs))} of {len(jobs)}")
+    with Supervisor() as supervisor:
+        tasks = (joblib.delayed(_fit)(label, jobs[label], supervisor) for label in left)
+        with cancelling(parallel(tasks)) as outcomes:
+            for label, outcome in outcomes:
+                found[label] = outcome
+                if not isinstance(outcome, str):
+                    keep(label, outcome)
+                progress(f"Fitted {len(found)} of {len(jobs)} curves")
     results, failures = {}, dict(failures)
-    for number, (label, outcome) in enumerate(zip(jobs, outcomes, strict=True), 1):
-        progress(f"Fitted {number} of {len(jobs)} curves")
-        if isinstance(outcome, str):
+    for label in jobs:
+        if isinstance(outcome := found[label], str):
             failures[label] = outcome
         else:
             # A worker returns a copy of a Problem's functions, which would compile again for each curve.
@@ -53,11 +71,12 @@ def fit_all(jobs: Mapping[str, Job], failures: Mapping[str, str], progress: Prog
     return Campaign(results, failures)
 
 
-def _fit(job: Job) -> FitResult | str:
+def _fit(label: str, job: Job, supervisor: Supervisor) -> tuple[str, FitResult | str]:
     observations, options, searching = job
     try:
-        return calibrate(set_up(observations, options), searching, lambda step: None)
+        with supervisor.working() as check:
+            return label, calibrate(set_up(observations, options), searching, check)
     except InputError as error:
-        return str(error)
+        return label, str(error)
     except (ArithmeticError, ValueError) as error:
-        return f"The fit broke down ({type(error).__name__}: {error})."
+        return label, f"The fit broke down ({type(error).__name__}: {error})."
