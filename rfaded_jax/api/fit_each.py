@@ -8,15 +8,18 @@ from typing import TYPE_CHECKING, Any, Self
 from rfaded_jax.api.fit import FitResult
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import prepare, take
+from rfaded_jax.data.formats.files import paths_of
 from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.per_source import one_each
 from rfaded_jax.data.read_options import ReadOptions
 from rfaded_jax.data.reading import separate_sources
 from rfaded_jax.fitting import campaign
 from rfaded_jax.fitting.campaign import Job, fit_all
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.report.figures.campaign import campaign_figure
-from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.progress import Show, showing_progress
 from rfaded_jax.report.saved.campaign import campaign_record, campaign_table, write_fits
+from rfaded_jax.report.saved.unfinished import KeptFits
 from rfaded_jax.report.tables import Columns
 from rfaded_jax.report.text.campaign import campaign_document
 
@@ -67,7 +70,8 @@ def fit_each(data: Any, model: str = "riesz", *, progress: bool = True, **option
         data: As for `fit`. The members of a list are read apart, so their units and clocks may differ.
         model: As for `fit`.
         progress: Show on standard error what is being done.
-        **options: Those of `fit`, for all curves alike.
+        **options: Those of `fit`, for all curves alike. `x`, `release`, `window` and `injected` may be
+            lists, with a value for each file or sheet.
 
     Raises:
         InputError: If no curve at all can be fitted.
@@ -76,21 +80,32 @@ def fit_each(data: Any, model: str = "riesz", *, progress: bool = True, **option
         >>> list(rf.fit_each(rf.synthetic_plume(), "ade").results)[0]
         't=5'
     """
-    jobs, failures = dict[str, Job](), dict[str, str]()
-    sources = separate_sources(data, take(options, ReadOptions))
     with showing_progress(progress) as show:
-        for name, (source, reading) in sources.items():
-            show(f"Reading {name}")
-            try:
-                own = dict(_series(prepare(source, model=model, **reading, **options)))
-            except InputError as error:
-                if len(sources) == 1:
-                    raise
-                failures[name] = str(error)
-                continue
-            for label, job in own.items():
-                jobs[label if len(sources) == 1 else name if len(own) == 1 else f"{name}: {label}"] = job
-        return Campaign._of(fit_all(jobs, failures, show))
+        return run_campaign(data, model, options, show)
+
+
+def run_campaign(
+    data: Any, model: str, options: dict[str, Any], show: Show, kept: KeptFits | None = None
+) -> Campaign:
+    """`fit_each`. The fits in `kept` are not made again, and each new one joins them."""
+    jobs, failures, options = dict[str, Job](), dict[str, str](), dict(options)
+    sources = separate_sources(data, take(options, ReadOptions))
+    masses = one_each("injected", options.pop("injected", None), len(sources))
+    for (name, (source, reading)), mass in zip(sources.items(), masses, strict=True):
+        show(f"Reading {name}")
+        try:
+            own = dict(_series(prepare(source, model=model, injected=mass, **reading, **options)))
+        except InputError as error:
+            if len(sources) == 1:
+                raise
+            failures[name] = str(error)
+            continue
+        for label, job in own.items():
+            jobs[label if len(sources) == 1 else name if len(own) == 1 else f"{name}: {label}"] = job
+    resuming = () if kept is None else (kept.find(jobs), kept.keep)
+    result = Campaign._of(fit_all(jobs, failures, show, *resuming))
+    vars(result)["_files"] = paths_of(*(source for source, _ in sources.values()))
+    return result
 
 
 def _series(job: Job) -> Iterator[tuple[str, Job]]:

@@ -1,6 +1,7 @@
 """The verb `load`."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from rfaded_jax.api.compare import Comparison
@@ -12,13 +13,14 @@ from rfaded_jax.api.sample import Posterior
 from rfaded_jax.api.simulate import Simulation
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.report.saved.fit import read_fit
 from rfaded_jax.report.saved.folder import RECORD, Directory, Saved, damaged
 from rfaded_jax.report.saved.forecast import read_forecast
 from rfaded_jax.report.saved.moments import read_moments
 from rfaded_jax.report.saved.posterior import read_posterior
+from rfaded_jax.report.saved.unfinished import read_unfinished
+from rfaded_jax.report.saved.validity import check_fit, check_values, read_valid_fit, reading
 from rfaded_jax.report.simulation import read_simulation
-from rfaded_jax.report.text.comparison import table_from
+from rfaded_jax.report.text.comparison import CRITERIA, table_from
 
 
 def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | None = None) -> Any:
@@ -40,22 +42,27 @@ def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | No
         >>> rf.load(rf.simulate(fix={"velocity": 2.0}).save("run")).values["velocity"]
         2.0
     """
+    folder = Path(directory).expanduser()
+    if not (folder / RECORD).exists() and (unfinished := read_unfinished(folder)):
+        return Campaign._of(unfinished)
     saved = Saved.open(directory)
     kind = saved.record.get("kind")
     if not isinstance(kind, str) or kind not in _READERS:
         raise InputError(f"{saved.folder} holds an unknown kind of result, {kind!r}. Upgrade rfaded-jax.")
-    try:
-        return _READERS[kind](saved, problem)
-    except InputError:
-        raise
-    except KeyError as error:
-        raise damaged(saved.folder, f"it lacks the entry {error}") from error
-    except (TypeError, ValueError, AttributeError, OSError) as error:
-        raise damaged(saved.folder, f"an entry cannot be read ({error})") from error
+    with reading(saved):
+        result = _READERS[kind](saved, problem)
+        if isinstance(result, Posterior):
+            check_fit(saved, result.fit)
+        elif isinstance(result, Simulation):
+            check_values(saved, result.values, result.options)
+        if isinstance(result, Simulation | Moments | Forecast):
+            # These cost nothing to show, which reads every entry.
+            result._document().text()
+    return result
 
 
 def _fit(saved: Saved, problem: Any) -> FitResult:
-    return FitResult._of(read_fit(saved, saved.record, problem))
+    return FitResult._of(read_valid_fit(saved, problem))
 
 
 def _posterior(saved: Saved, problem: Any) -> Posterior:
@@ -72,12 +79,14 @@ def _comparison(saved: Saved, problem: Any) -> Comparison:
         rank.model: load(saved.file(f"{record['folders'][rank.model]}/{RECORD}"), problem=problem)
         for rank in table
     }
+    if record["criterion"] not in CRITERIA:
+        raise damaged(saved.folder, f"{record['criterion']!r} is no criterion")
     return Comparison(results, table, record["criterion"], tuple(record["warnings"]))
 
 
 def _campaign(saved: Saved, problem: Any) -> Campaign:
     folders = saved.record["folders"]
-    results = {label: load(saved.file(f"{name}/{RECORD}"), problem=problem) for label, name in folders}
+    results = {str(label): load(saved.file(f"{name}/{RECORD}"), problem=problem) for label, name in folders}
     return Campaign(results, dict(saved.record["failures"]))
 
 

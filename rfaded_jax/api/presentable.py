@@ -7,6 +7,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
+from rfaded_jax.data.formats.files import paths_of
 from rfaded_jax.report.figures.drawing import save_figure
 from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.folder import Directory, write_record, writing
@@ -49,14 +50,20 @@ class Presentable(ABC):
 
         Args:
             directory: The folder. It is made if it does not exist.
-            overwrite: Replace an earlier result there. Without it, that raises `InputError`.
+            overwrite: Replace an earlier result there. Without it, that raises `InputError`. So does
+                replacing a file or a fit that this result was made from.
 
         Returns:
             The folder.
         """
-        with writing(directory, self._FILES, overwrite=overwrite) as folder:
+        with writing(directory, self._FILES, overwrite=overwrite, inputs=self._inputs()) as folder:
             self._write(folder)
         return Path(directory).expanduser()
+
+    def _inputs(self) -> list[str]:
+        """The files that it was made from, and those of the results that it holds."""
+        results = [self, *getattr(self, "results", {}).values()]
+        return list(dict.fromkeys(paths_of(self, *(getattr(each, "observations", None) for each in results))))
 
     def _write(self, folder: Path) -> None:
         (folder / "report.txt").write_text(self._document().text() + "\n", encoding="utf-8")

@@ -8,9 +8,11 @@ import typer
 import rfaded_jax as rf
 from rfaded_jax.cli.flags import NO_VALUE
 from rfaded_jax.cli.options import MODEL_NAMES, Model, with_calibration_options, with_sampling_options
-from rfaded_jax.cli.output import Output, with_output_options
+from rfaded_jax.cli.output import Output, tell, with_output_options
 from rfaded_jax.cli.reading import Files
+from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.presets import COMPARED
+from rfaded_jax.prediction.disk_cache import own_folder
 
 _EACH = typer.Option(
     "--each",
@@ -43,8 +45,33 @@ def fit(
     output: Output,
 ) -> None:
     """Fit a model to measured concentrations. No starting values are needed."""
-    verb, kind = ("fit_each", "Campaign") if each else ("fit", "FitResult")
-    run_verb(verb, kind, files, output, model=model, **options)
+    if each:
+        _fit_each(files, model, options, output)
+    else:
+        run_verb("fit", "FitResult", files, output, model=model, **options)
+
+
+def _fit_each(files: list[Path], model: str, options: dict[str, Any], output: Output) -> None:
+    """Keep each fit on disk as it finishes, so that the same command can go on after an interruption."""
+    with output.working():
+        from rfaded_jax.api.fit_each import run_campaign
+        from rfaded_jax.model.wording import counted
+        from rfaded_jax.report.saved.unfinished import KeptFits
+
+        output.check(rf.Campaign, [*files, *options.values()])
+        kept = KeptFits(output.out or own_folder())
+    try:
+        with output.working() as show:
+            result = run_campaign(files, model, options, show, kept)
+        output.deliver(result)
+    except KeyboardInterrupt:
+        if count := len(kept):
+            tell(f"Interrupted. Kept {counted(count, 'fit')} in {kept.folder}; the same command goes on.")
+        raise
+    except typer.Exit:
+        kept.discard()
+        raise
+    kept.discard()
 
 
 @with_output_options
@@ -75,6 +102,8 @@ def compare(
 
 def run_verb(verb: str, kind: str, files: list[Path], output: Output, **keywords: Any) -> None:
     """Call a verb, and deliver its result. Both go by name, so that importing them shows progress too."""
+    if isinstance(keywords.get("injected"), list):
+        raise InputError("One fit is of one release. Give --injected once, or fit each file with --each.")
     with output.working():
         output.check(getattr(rf, kind), [*files, *keywords.values()])
         result = getattr(rf, verb)(files, **keywords, progress=output.progress)

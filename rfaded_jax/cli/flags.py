@@ -3,9 +3,11 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from inspect import Parameter, signature
+from itertools import takewhile
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperOption
 
 from rfaded_jax.model.errors import InputError
 
@@ -18,6 +20,24 @@ A `bool` is a switch that is off unless given. A `bool | None` has a --no- form 
 
 NO_VALUE = " "
 """The placeholder of a switch. Without one, the help shows <bool>, as if it took a value."""
+
+
+class CheckedCommand(TyperCommand):
+    """A command that refuses a second value for a flag that takes one. The parser would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Check the words of the command line, then parse them."""
+        options = [option for option in self.params if isinstance(option, TyperOption)]
+        by_flag = {flag: option for option in options for flag in (*option.opts, *option.secondary_opts)}
+        words = takewhile("--".__ne__, args)
+        given: dict[str | None, str] = {}
+        for word in words:
+            flag, equals, value = word.partition("=")
+            if option := by_flag.get(flag):
+                said = flag if option.is_flag else f"{flag} {value if equals else next(words, '')}"
+                if not option.multiple and given.setdefault(option.name, said) != said:
+                    raise InputError(f"Both {given[option.name]} and {said} are given. Give one of them.")
+        return super().parse_args(ctx, args)
 
 
 def flag_group(

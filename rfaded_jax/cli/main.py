@@ -13,7 +13,7 @@ import typer
 
 from rfaded_jax.cli.calibrate import compare, fit, sample
 from rfaded_jax.cli.example import example
-from rfaded_jax.cli.flags import NO_VALUE
+from rfaded_jax.cli.flags import NO_VALUE, CheckedCommand
 from rfaded_jax.cli.forecast import forecast, validate
 from rfaded_jax.cli.moments import moments
 from rfaded_jax.cli.output import tell
@@ -33,7 +33,7 @@ app = typer.Typer(
     epilog="To try it: rfaded example plume.csv && rfaded fit plume.csv --out plume",
 )
 for command in (fit, sample, compare, forecast, validate, moments, simulate, inspect, example):
-    app.command()(command)
+    app.command(cls=CheckedCommand)(command)
 
 
 def _print_version(asked: bool) -> None:

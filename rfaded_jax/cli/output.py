@@ -51,13 +51,11 @@ class Output:
 
         Any of the command's `arguments` that names a file is an input, which saving must not replace.
         """
+        from rfaded_jax.data.formats.files import paths_of
         from rfaded_jax.report.saved.folder import check_destination
 
         if self.out is not None:
-            inputs = [str(argument) for argument in arguments if isinstance(argument, str | Path)]
-            # A unit may follow the name of a file.
-            inputs += [text.rpartition(" ")[0] for text in inputs]
-            check_destination(self.out, kind._FILES, overwrite=self.overwrite, inputs=inputs)
+            check_destination(self.out, kind._FILES, overwrite=self.overwrite, inputs=paths_of(*arguments))
 
     def deliver(self, result: Any) -> None:
         """Print the result and save it, and exit with `NOT_CONVERGED` if it did not converge."""

@@ -1,5 +1,6 @@
 """The options that say how files are read, and the `inspect` command."""
 
+import csv
 import json
 import sys
 from pathlib import Path
@@ -14,7 +15,7 @@ from rfaded_jax.model.errors import InputError
 Files = Annotated[
     list[Path],
     typer.Argument(
-        metavar="FILE", help="Delimited text, a workbook, a .mat or .xle file, CXTFIT or OTIS data."
+        metavar="FILE", help="Delimited text, a workbook, a .mat or .xle file, CXTFIT, HYDRUS or OTIS data."
     ),
 ]
 
@@ -40,11 +41,16 @@ _OPTIONS: Flags = {
         "long (a row for each sample), snapshots (a column for each time) or stations (for each place).",
     ),
     "release": (
-        str | None,
+        list[str] | None,
         "TIME",
-        "Count t from this date, clock time or number in the file, or from the note with this text.",
+        "Count t from this date, clock time or number in the file, or from the note with this text. "
+        "Give it once, or for each file or sheet.",
     ),
-    "window": (str | None, "START,END", "Keep these dates, clock times or values of t. An end may be empty."),
+    "window": (
+        list[str] | None,
+        "START,END",
+        "Keep these dates, clock times or values of t. An end may be empty. Once, or for each file or sheet.",
+    ),
     "time_unit": (str | None, "UNIT", "Give t in ms, s, min, h, d, wk or yr."),
     "date_order": (str | None, "ORDER", "dmy, mdy or ymd, where the dates do not show it."),
     "decimal": (str | None, "MARK", "point or comma, where numbers such as 1,234 do not show it."),
@@ -75,6 +81,12 @@ INFLOW: Flags = {
 def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     """The keyword arguments of `read_observations` for the flags that were given."""
     keywords = dict(flags)
+    for window in flags.get("window", ()):
+        if "," not in window:
+            raise InputError(f"The window {window!r} needs a start and an end, such as 11:20,12:00.")
+    for name in flags.keys() & {"release", "window", "injected"}:
+        if isinstance(flags[name], list) and len(set(flags[name])) == 1:
+            keywords[name] = flags[name][0]
     for keyword in ("column", "source_column"):
         flag = "--" + keyword.replace("_", "-")
         for pair in keywords.pop(keyword, []):
@@ -101,17 +113,31 @@ def inspect(
     """Show how a file is read: its columns, its series, and what is left out."""
     if as_csv and as_json:
         raise InputError("Give --csv or --json, not both.")
-    data = rf.read_observations(files, **reading)
+    data, placed = _read(files, reading)
     if as_csv:
-        print("x,t,c")
-        for x, t, c, censored in zip(
-            *(a.tolist() for a in (data.x, data.t, data.c, data.censored)), strict=True
-        ):
-            # A non-detect is "<" and its limit, so that it reads back as one.
-            print(f"{x},{t},{'<' if censored else ''}{c}")
+        # A non-detect is "<" and its limit, so that it reads back as one.
+        c = [f"{'<' * below}{c}" for c, below in zip(data.c.tolist(), data.censored.tolist(), strict=True)]
+        columns = {"x": data.x.tolist()} if placed else {"series": data.series.tolist()}
+        columns |= {"t": data.t.tolist(), "c": c}
+        csv.writer(sys.stdout, lineterminator="\n").writerows([columns, *zip(*columns.values(), strict=True)])
         for remark in [*data.notes, *(f"Warning: {warning}" for warning in data.warnings)]:
             print(remark, file=sys.stderr)
     elif as_json:
         print(json.dumps(data.to_dict(), indent=2))
     else:
         print(data)
+
+
+def _read(files: list[Path], reading: dict[str, Any]) -> tuple["rf.Observations", bool]:
+    """The observations, and whether their places are known."""
+    from rfaded_jax.data.moments.stations import read_stations
+
+    try:
+        return rf.read_observations(files, **reading), True
+    except InputError as error:
+        if reading.keys() & {"x", "t"} or "--x" not in str(error):
+            raise
+    data = read_stations(files, **reading)
+    note = "No distance is stated, so x is shown as 0. To fit a model, give --x."
+    kept: dict[str, Any] = vars(data) | {"notes": (*data.notes, note)}
+    return rf.Observations(**kept), False

@@ -8,6 +8,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+from rfaded_jax.cli.main import main
 from rfaded_jax.cli.reading import inspect, reading_keywords
 from rfaded_jax.data.reading import read_observations
 from rfaded_jax.model.errors import InputError
@@ -38,6 +39,33 @@ def test_csv_is_alone_on_standard_output(run):
     result = run("--csv")
     assert result.stdout == "x,t,c\n0.0,1.0,<0.01\n0.0,2.0,0.1\n"
     assert "Left out" in result.stderr
+
+
+def test_no_distance_is_needed(tmp_path, capsys):
+    (path := tmp_path / "slug.csv").write_text("t,c\n1,2\n2,3\n")
+    assert main(["inspect", str(path)]) == 0
+    assert "2 samples in 1 series" in capsys.readouterr().out
+    assert main(["inspect", str(path), "--csv"]) == 0
+    assert capsys.readouterr().out == "series,t,c\ncurve,1.0,2.0\ncurve,2.0,3.0\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("inspect a.csv --time-unit s --time-unit=h", "Both --time-unit s and --time-unit h"),
+        ("fit a.csv --model ade --model riesz", "Both --model ade and --model riesz"),
+        ("fit a.csv --profile --no-profile", "Both --profile and --no-profile"),
+        ("fit a.csv b.csv --injected 1 --injected 2", "--each"),
+        ("moments a.csv --duration 1 --duration 2", "Both --duration 1"),
+        ("forecast run --x 1 --out a --out b", "Both --out a"),
+        ("inspect a.csv --release 1 --release 2", "2 values of --release"),
+        ("inspect a.csv --window 1 --window 2", "needs a start and an end"),
+        ("inspect a.csv --time-unit s --time-unit s", "Give the path of a data file"),
+    ],
+)
+def test_no_repeated_flag_loses_a_value(capsys, words, message):
+    assert main(words.split()) == 2
+    assert message in capsys.readouterr().err
 
 
 def test_json(run):

@@ -67,7 +67,7 @@ def test_day_and_month_are_not_guessed(read, order, days):
         (["23/06/06", "23/06/07"], {}, "ymd"),
         (["13/01/2024", "01/13/2024"], {}, "is no date"),
         (["2024-01-01 10:00", "11:00"], {}, "Line 3 has a clock time but no date"),
-        (["2024-01-01 10:00 EST", "2024-06-01 10:00 EDT"], {}, "offsets"),
+        (["2024-01-01 10:00 IST", "2024-06-01 10:00 IDT"], {}, "offsets"),
         (["2024-01-01", "2024-01-02", "2nd of May"], {}, "Line 4"),
         (["2024-01-01", "2024-01-02"], {"release": "10:00"}, "with its date"),
         (["2024-01-01", "2024-03-02"], {"release": "01/02/2024"}, "--release.*--date-order"),

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rfaded_jax.fitting.campaign import Campaign
+from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.fit import fit_record, sample_tables
 from rfaded_jax.report.saved.folder import write_record
@@ -26,11 +27,16 @@ def write_fits(campaign: Campaign, folder: Path) -> list[list[str]]:
     folders = []
     for place, (label, fit) in enumerate(campaign.results.items(), 1):
         folders.append([label, subfolder("fits", place, label)])
-        (own := folder / folders[-1][1]).mkdir(parents=True)
-        for name, columns in sample_tables(fit).items():
-            write_table(own / name, columns)
-        write_record(own, fit_record(fit))
+        write_fit(fit, folder / folders[-1][1])
     return folders
+
+
+def write_fit(fit: FitResult, folder: Path, **more: str) -> None:
+    """Write what `load` needs of a fit in a new folder, with `more` keys in its record."""
+    folder.mkdir(parents=True)
+    for name, columns in sample_tables(fit).items():
+        write_table(folder / name, columns)
+    write_record(folder, fit_record(fit) | more)
 
 
 def campaign_table(campaign: Campaign) -> Table:

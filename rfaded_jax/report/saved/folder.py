@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -43,18 +44,23 @@ def plain(value: Any) -> Any:
 
 def write_record(folder: Path, record: Mapping[str, Any]) -> None:
     """Write result.json, which names its "kind" and lists the folder's other files. Call it last."""
-    versions = {"python": platform.python_version()}
-    for name in _LIBRARIES:
-        with suppress(metadata.PackageNotFoundError):
-            versions[name] = metadata.version(name)
     header = {"format": FORMAT, "format_version": FORMAT_VERSION, "kind": record["kind"]}
     trailer = {
         "saved": datetime.now(UTC).isoformat(timespec="seconds"),
-        "versions": versions,
+        "versions": _versions(),
         "files": {name: _checksum(folder / name) for name in _contents(folder)},
     }
     text = json.dumps(plain({**header, **record, **trailer}), indent=1, allow_nan=False)
     (folder / RECORD).write_text(text + "\n", encoding="utf-8")
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
 
 
 def check_destination(
@@ -81,9 +87,11 @@ def check_destination(
 
 
 @contextmanager
-def writing(directory: Directory, names: Iterable[str], *, overwrite: bool) -> Iterator[Path]:
+def writing(
+    directory: Directory, names: Iterable[str], *, overwrite: bool, inputs: Iterable[Directory] = ()
+) -> Iterator[Path]:
     """Give an empty folder to fill. Its files move into `directory` only if all goes well."""
-    check_destination(directory, names, overwrite=overwrite)
+    check_destination(directory, names, overwrite=overwrite, inputs=inputs)
     folder = Path(directory).expanduser()
     missing = [path for path in (folder, *folder.parents) if not path.exists()]
     with _explaining(folder):
@@ -106,6 +114,7 @@ def _swap_in(stage: Path, folder: Path, overwrite: bool) -> None:
     """The old record leaves first and the new one comes last, so no reader sees a mixture."""
     new = sorted(_contents(stage / "new"), key=lambda name: name == RECORD)
     old = _replaceable(folder, new, overwrite)
+    _check_basis_stays(stage / "new", folder, old)
     for name in new:
         with open(stage / "new" / name, "r+b") as file:
             os.fsync(file.fileno())
@@ -124,6 +133,24 @@ def _swap_in(stage: Path, folder: Path, overwrite: bool) -> None:
         raise
     finally:
         _prune(folder, (*old, *new))
+
+
+def _check_basis_stays(new: Path, folder: Path, old: list[str]) -> None:
+    """Refuse a forecast in place of the fit or posterior behind it. Other results hold what they build on."""
+    ours = _read_record(new) if old and (new / RECORD).exists() else {}
+    if ours.get("kind") != "forecast" or ours.get("score"):
+        return
+    for path in (folder / name for name in old if Path(name).name == RECORD):
+        theirs = _read_record(path.parent)
+        if (
+            theirs.get("kind") in ("fit", "posterior")
+            and theirs.get("model") == ours["model"]
+            and theirs["files"].get("observations.csv") == ours["files"]["observations.csv"]
+        ):
+            raise InputError(
+                f"{path.parent} holds the {theirs['kind']} that this forecast was made from, which would be "
+                "lost. Choose another folder."
+            )
 
 
 def _recover(folder: Path) -> None:
