@@ -91,8 +91,9 @@ def read_inflow(
             shared["time_unit"] = observations.units["t"]
     options = ReadOptions(x=inlet, **shared)
     options.sheet = options.sheet if len(options.sheet) == 1 else ()
+    zone = getattr(observations, "_zone", None)
     try:
-        curve = _curve(source, reading.get("column") or {}, own, options)
+        curve = _curve(source, reading.get("column") or {}, own, options, zone)
         if observations is not None:
             common_units({"the observations": observations.units, "the inflow": curve.units}, Log())
             _check_distinct(curve, observations)
@@ -123,7 +124,9 @@ def _for_inflow(message: str) -> str:
     return message.replace("--column", "--source-column").replace("(column=", "(source_column=")
 
 
-def _curve(source: Any, columns: Mapping[str, Any], own: InflowOptions, options: ReadOptions) -> Samples:
+def _curve(
+    source: Any, columns: Mapping[str, Any], own: InflowOptions, options: ReadOptions, zone: float | None
+) -> Samples:
     # A column that the user names for the observations is the better guess for a file of the same make.
     columns = {role: name for role, name in columns.items() if role in ("t", "c")}
     by_name = {role: name for role, name in columns.items() if not str(name).isdigit()}
@@ -141,6 +144,8 @@ def _curve(source: Any, columns: Mapping[str, Any], own: InflowOptions, options:
         if options.x[0] not in curve.x:
             raise InputError(f"It holds several stations, and none is at x0 = {options.x[0]:g}. {_OWN_FILE}")
         curve = curve.without(curve.x != options.x[0], "at another x")
+    if zone is not None and curve.zone is not None:
+        curve = replace(curve, t=curve.t + zone - curve.zone, zone=zone)
     if curve.clock == "date" and options.release is None:
         raise InputError("It has dates. Give --release, from which both it and the observations count.")
     if curve.clock == "number" and STAMP.fullmatch(options.release or ""):

@@ -64,6 +64,7 @@ class Observations:
         warnings: Iterable[str] = (),
         release: str | None = None,
         _files: Iterable[str] = (),
+        _zone: float | None = None,
     ) -> None:
         given = {"x": x, "t": t, "c": c} | ({} if sigma is None else {"sigma": sigma})
         arrays = {name: _finite(name, values) for name, values in given.items()}
@@ -87,6 +88,7 @@ class Observations:
             warnings=tuple(warnings),
             release=release,
             _files=tuple(_files),  # Those that they were read from, which saving must not replace.
+            _zone=_zone,  # The offset from UTC of the release, in seconds.
         )
 
     def __len__(self) -> int:

@@ -110,7 +110,7 @@ def read_observations(
             parts[name] = screen(part, own, standards)
             releases.append(item.release if isinstance(item, Observations) and not origin else origin)
     joined = join(parts, next(filter(None, releases), None), log)
-    vars(joined)["_files"] = tuple(paths_of(*sources, calibration))
+    vars(joined).update(_files=tuple(paths_of(*sources, calibration)), _zone=clock.zone)
     return joined
 
 
