@@ -59,7 +59,7 @@ def _fit_each(files: list[Path], model: str, options: dict[str, Any], output: Ou
         from rfaded_jax.report.saved.unfinished import KeptFits
 
         output.check(rf.Campaign, [*files, *options.values()])
-        kept = KeptFits(output.out or own_folder())
+        kept = KeptFits(output.out or own_folder() or Path())
     try:
         with output.working() as show:
             result = run_campaign(files, model, options, show, kept)

@@ -82,9 +82,10 @@ def _doubt_zones(stamped: list[Samples], zone: float | None, options: ReadOption
             part.log.notes.append(f"Its times are brought from {zone_name(part.zone)} to {zone_name(zone)}.")
     release = STAMP.fullmatch(options.release or "")
     if release and not (release["zone"] or release["offset"]) and {p.zone for p in stamped} - {zone, None}:
+        moment = release[0] if release["hours"] else f"{release[0]} 00:00"
         log.warnings.append(
             f"The files are in different time zones, and the release is taken to be in {zone_name(zone)}. "
-            f'Confirm or correct it by adding its zone, as in "{options.release} {zone_name(zone)}".'
+            f'Confirm or correct it by adding its zone, as in "{moment} {zone_name(zone)}".'
         )
 
 

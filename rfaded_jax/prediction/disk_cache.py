@@ -21,12 +21,12 @@ _STAMP = "checked"
 _ZSTD = bytes.fromhex("28b52ffd")
 
 
-def own_folder() -> Path:
-    """Ours among the user's caches, or among the temporary files if the user has no home."""
+def own_folder() -> Path | None:
+    """Ours among the user's caches; None if the user has no home folder."""
     try:
         return platformdirs.user_cache_path("rfaded-jax", appauthor=False)
     except RuntimeError:
-        return Path(tempfile.mkdtemp(prefix="rfaded-"))
+        return None
 
 
 def use_cache() -> None:
@@ -40,9 +40,10 @@ def use_cache() -> None:
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     jax = sys.modules.get("jax")
     given = jax.config.jax_compilation_cache_dir if jax else os.environ.get("JAX_COMPILATION_CACHE_DIR")
+    own = home / "jax" if (home := own_folder()) else None
+    if (folder := Path(given) if given else own) is None:
+        return
     with suppress(OSError):
-        own = own_folder() / "jax"
-        folder = Path(given or own)
         if not given:
             # The cache holds machine code, so nobody else may write to it.
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -11,6 +11,7 @@ import pytest
 from scipy.io import savemat
 
 import rfaded_jax as rf
+from rfaded_jax.api.request import prepare
 from rfaded_jax.data.discharges import check_count, read_discharges
 from rfaded_jax.data.moments.amounts import in_own_units
 
@@ -106,6 +107,13 @@ def test_named_zones_share_one_clock():
         assert (data.t.tolist(), data.warnings) == (minutes, ())
 
 
+def test_an_inflow_in_another_zone_is_put_on_the_clock_of_the_data(write):
+    inflow = write((INPUTS / "zone_utc.csv").read_text().replace("160", "190"))
+    reading = {"x": 1, "release": "2024-01-16 09:50", "time_unit": "min"}
+    options = prepare(INPUTS / "zone_est.csv", source=inflow, domain="column", **reading)[1]
+    assert np.asarray(options.inflow[0]).tolist() == [10, 20, 30, 40, 50, 60]
+
+
 def test_a_file_without_a_zone_among_others_is_a_warning(write):
     bare = write("Time,EC (uS/cm)\n2024-01-16 10:00,1\n2024-01-16 10:10,2\n")
     data = rf.read_observations([INPUTS / "zone_utc.csv", bare], x=[1, 2], release="2024-01-16 09:50")
@@ -181,6 +189,7 @@ def test_minus_99_is_no_place_in_phreeqc_alone(read):
     data = rf.read_observations(INPUTS / "place_minus_99.tsv", t=1)
     assert data.x == pytest.approx(np.arange(0.1, 2, 0.2))
     assert "PHREEQC" in " ".join(data.notes)
+    assert len(read("soln,dist_x,Br\n,m,mg/L\n1,0.1,2\n2,0.3,1\n3,(99),5\n", t=1)) == 2
     text = "x,c\n-99,1\n5,2\n9,3\n"
     assert (read(text, t=1).x.min(), "--missing -99" in said(read(text, t=1))) == (-99, True)
     assert read(text, t=1, missing="-99").x.tolist() == [5, 9]

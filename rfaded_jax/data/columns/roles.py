@@ -193,7 +193,7 @@ def _by_position(
         for index in left
         if heading_of(table, index).role in ("", "series", options.calibration is not None and "voltage")
         and not re.fullmatch(
-            r"(?i)#|no\.?|id|index|record|sample",
+            r"(?i)#|no\.?|id|index|record|sample|soln",
             parse_heading(table.names[index]).name or table.names[index],
         )
     ]

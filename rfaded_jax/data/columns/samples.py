@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.columns.contents import column_kind, rough_numbers
+from rfaded_jax.data.columns.contents import column_kind
 from rfaded_jax.data.columns.labels import chosen_series, row_labels, stated_values
 from rfaded_jax.data.columns.layout import lengthen, with_blocks
 from rfaded_jax.data.columns.numbers import NumberColumn, decimal_mark, read_numbers, unit_factor
@@ -174,19 +174,15 @@ def _numbers(
     for role, index in columns.items():
         if role in ("x", "t", "c", "sigma", "limit"):
             unit = parse_heading(table.names[index]).unit
-            own = _with_phreeqc_mark(table, index, options, log) if role in ("x", "t") else options
-            read[role] = read_numbers(table.columns[index], table.lines, role, unit, decimal, own, log)
+            read[role] = read_numbers(table.columns[index], table.lines, role, unit, decimal, options, log)
+    if {parse_heading(name).name for name in table.names} & {"dist x", "soln"}:
+        for role in "xt":
+            if role in read and (marked := read[role].values == _NOWHERE).any():
+                log.notes.append(f"{_NOWHERE} is PHREEQC's mark for no {MEANINGS[role]}.")
+                read[role].values[marked] = np.nan
+                read[role].gaps[str(_NOWHERE)] = int(marked.sum())
     _qualify(table, columns, read, log)
     return read
-
-
-def _with_phreeqc_mark(table: Table, index: int, options: ReadOptions, log: Log) -> ReadOptions:
-    """PHREEQC writes -99 for the place and the time of a solution that has none."""
-    names = {name.lower() for name in table.names}
-    if not names & {"dist_x", "soln"} or _NOWHERE not in rough_numbers(table, index):
-        return options
-    log.notes.append(f"In column {table.title(index)}, {_NOWHERE} is PHREEQC's mark for no place or time.")
-    return replace(options, missing=(*options.missing, str(_NOWHERE)))
 
 
 def _lacking(role: str, gaps: Counter[str]) -> str:
