@@ -26,18 +26,19 @@ class CheckedCommand(TyperCommand):
     """A command that refuses a second value for a flag that takes one. The parser would keep the last."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Check the words of the command line, then parse them."""
-        options = [option for option in self.params if isinstance(option, TyperOption)]
-        by_flag = {flag: option for option in options for flag in (*option.opts, *option.secondary_opts)}
+        """Parse the words of the command line, and check them."""
+        rest = super().parse_args(ctx, list(args))
+        options = [option for option in self.params if isinstance(option, TyperOption) and not option.is_flag]
+        by_flag = {flag: option for option in options for flag in option.opts}
         words = takewhile("--".__ne__, args)
         given: dict[str | None, str] = {}
         for word in words:
             flag, equals, value = word.partition("=")
             if option := by_flag.get(flag):
-                said = flag if option.is_flag else f"{flag} {value if equals else next(words, '')}"
+                said = f"{flag} {value if equals else next(words, '')}"
                 if not option.multiple and given.setdefault(option.name, said) != said:
                     raise InputError(f"Both {given[option.name]} and {said} are given. Give one of them.")
-        return super().parse_args(ctx, args)
+        return rest
 
 
 def flag_group(

@@ -54,7 +54,6 @@ def test_no_distance_is_needed(tmp_path, capsys):
     [
         ("inspect a.csv --time-unit s --time-unit=h", "Both --time-unit s and --time-unit h"),
         ("fit a.csv --model ade --model riesz", "Both --model ade and --model riesz"),
-        ("fit a.csv --profile --no-profile", "Both --profile and --no-profile"),
         ("fit a.csv b.csv --injected 1 --injected 2", "--each"),
         ("moments a.csv --duration 1 --duration 2", "Both --duration 1"),
         ("forecast run --x 1 --out a --out b", "Both --out a"),

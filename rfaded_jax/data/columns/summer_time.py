@@ -113,10 +113,10 @@ def _is_changed(before: float, after: float, shift: float) -> bool:
 
 
 def _remark(change: Change, line: int, undone: bool) -> str:
-    verb, season, way = ("skips", "begins", "back") if change.shift > 0 else ("repeats", "ends", "on")
+    verb, way = ("skips", "back") if change.shift > 0 else ("repeats", "on")
     seen = (
-        f"The clock {verb} an hour after {format_moment(change.before, True)} (line {line}), "
-        f"as summer time {season}"
+        f"The record has a change of summer time: the clock {verb} an hour after "
+        f"{format_moment(change.before, True)} (line {line})"
     )
     if undone:
         return (
