@@ -1,6 +1,6 @@
 """What fits and posteriors say about the next samples."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import jax
 import numpy as np
@@ -63,7 +63,7 @@ class Designing:
         """
         import pandas as pd
 
-        points, fit = Points.of(x, t)[0], getattr(self, "fit", self)
+        points, fit = Points.of(x, t)[0], cast("Any", getattr(self, "fit", self))
         require_count("n", n, 1, len(points.x))
         if not (names := self._layout.modelled(self.free)):
             raise InputError(

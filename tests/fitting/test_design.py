@@ -6,6 +6,8 @@ import two_parameters as case
 
 import rfaded_jax as rf
 
+pytestmark = pytest.mark.filterwarnings("ignore:This forecast lies")
+
 X, T = np.linspace(0.0, 20.0, 11), np.array([[8.0], [14.0]])
 
 

@@ -52,8 +52,10 @@ def test_correlated_replicates_have_the_stated_covariance():
 
 
 def test_independent_gives_the_posterior_of_the_likelihood_as_stated():
-    x = np.linspace(-2.0, 12.0, 80)
-    data = rf.Observations(x, case.T, case.gaussian(x, case.T, 0.5, 1.0) + 0.4 * np.sin(0.7 * x))
+    x = np.linspace(-2.0, 12.0, 45)
+    covariance = case.NOISE**2 * np.exp(-np.abs(x - x[:, None]) / 1.5)
+    noise = np.random.default_rng(0).multivariate_normal(0 * x, covariance, method="cholesky")
+    data = rf.Observations(x, case.T, case.gaussian(x, case.T, 0.5, 1.0) + noise)
     assert rf.fit(data, "ade", profile=False, **case.OPTIONS).inflation > 2
     posterior = rf.sample(data, "ade", prior=case.PRIOR, independent=True, draws=750, **case.OPTIONS)
     _, velocity, weights, _ = case.quadrature(data)

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
 
 import jax
 import numpy as np
@@ -58,7 +59,7 @@ class Chains:
         for mode, points in enumerate(self._points):
             records: list[Record] = [[] for _ in points]
             starts, before = [(mode, u) for u in points], mode * steps * len(points)
-            self._run(starts, steps, acceptance, records, lambda done, before=before: show(before + done))
+            self._run(starts, steps, acceptance, records, partial(_add, show, before))
             table = tabulate(records)
             self._points[mode] = list(table["u"][:, -1])
             if not np.ptp(table["u"], axis=1).any() and np.isnan(table["energy"]).all():
@@ -120,7 +121,9 @@ class Chains:
         program = bound(advance, calibration.objective, terrain)
 
         def call(state: State, seed: int, first: int, last: int) -> State:
-            leg = Leg(np.uint32(seed), *np.array([first, last]), np.float64(acceptance), self._step_sizes)
+            leg = Leg(
+                np.uint32(seed), np.int64(first), np.int64(last), np.float64(acceptance), self._step_sizes
+            )
             return State(*(np.asarray(rows)[: last - first] for rows in program(state, leg)))
 
         def follow(state: State, seed: int, record: Record) -> None:
@@ -146,6 +149,10 @@ class Chains:
                     show(sum(length([record]) for record in records))
             finally:
                 stop.set()
+
+
+def _add(show: Callable[[int], None], before: int, done: int) -> None:
+    show(before + done)
 
 
 def length(records: Sequence[Record]) -> int:

@@ -170,4 +170,4 @@ def jump_zones(log_posterior: Callable[[Array], Array], u: Array, places: Any, k
     afresh = np.append(False, np.repeat(_AFRESH, len(places)))
     noise = jax.random.normal(key, (afresh.size, 4)).at[0].set(0.0)
     rows = jnp.vstack([places[:1], jnp.tile(places, (len(_AFRESH), 1))]), noise, afresh
-    return jax.lax.scan(offer, (u, -jnp.inf), rows)[0][0]
+    return jax.lax.scan(offer, (u, jnp.array(-jnp.inf, u.dtype)), rows)[0][0]
