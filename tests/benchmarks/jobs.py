@@ -7,11 +7,13 @@ Bromwich line for the whole curve, and runs `least_squares` from 6 starts, or 18
 optimum alone, where `fit` also checks its quadrature, and gives intervals, rivals and warnings.
 """
 
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import jax
@@ -27,6 +29,13 @@ MODELS = {
     "storage": (6, {"exchange": 0.034, "storage": 0.2}, [(0.003, 0.5), (0.03, 1.0)]),
     "delay": (18, {"k_gamma": 0.045, "gamma": 0.8, "tau": 8.7}, [(0.005, 0.3), (0.15, 0.9), (1.0, 50.0)]),
 }
+PLUME_NAMES = ("velocity", "k_alpha", "alpha", "k_beta", "beta", "k_gamma", "gamma", "tau")
+PLUMES = [
+    (0.25, 0.02, 0.6, 0.3, 1.7),
+    (0.25, 0.02, 0.6, 0.3, 1.7, 0.1, 0.6, 3.0),
+    (0.3, 0.06, 0.6, 0.5, 1.7, 0.25, 0.55, 1.5),
+    (0.2, 0.04, 0.8, 0.2, 1.5, 0.2, 0.35, 2.0),
+]
 OPTIONS = {"noise": "gaussian", "profile": False, "progress": False}
 
 
@@ -34,6 +43,10 @@ def timed(function, *arguments, **keywords):
     start = time.perf_counter()
     result = function(*arguments, **keywords)
     return time.perf_counter() - start, result
+
+
+def import_time():
+    return np.median([timed(subprocess.run, [sys.executable, "-c", "import jax"])[0] for _ in range(5)])
 
 
 def curve(model, samples, seed):
@@ -125,7 +138,7 @@ def reaches():
         assert fit.converged
         return elapsed
 
-    unit = np.median([timed(subprocess.run, [sys.executable, "-c", "import jax"])[0] for _ in range(5)])
+    unit = import_time()
     print(f"| reaches | first fit, in imports of JAX of {unit:.2f} s | later fits, s |\n" + "|---" * 3 + "|")
     for count, later in ((30, 1), (3, 7), (10, 7)):
         first, *others = (seconds(count, seed) for seed in range(1 + later))
@@ -133,18 +146,23 @@ def reaches():
 
 
 def equation():
-    print("| model | fit, s | posterior, s | converged |\n" + "|---" * 4 + "|")
-    plume, space = rf.synthetic_plume(), {"k_alpha": 0.02, "alpha": 0.6, "k_beta": 0.3, "beta": 1.7}
-    for model, memory in (("riesz", {}), ("rfaded", {"k_gamma": 0.1, "gamma": 0.6, "tau": 3.0})):
-        params = rf.Params(velocity=0.25, **space, **memory)
-        c = np.asarray(rf.predict(rf.Experiment(mass=100.0), params, plume.x, plume.t))
-        data = rf.Observations(plume.x, plume.t, c * np.random.default_rng(0).normal(1, 0.05, c.size))
-        fitting, fit = timed(rf.fit, data, model)
-        sampling, posterior = timed(rf.sample, fit)
-        print(
-            f"| `{model}` | {fitting:.0f} | {sampling:.0f} | {fit.converged and posterior.converged} |",
-            flush=True,
-        )
+    """Each truth in a fresh process, so that all compilation counts."""
+    unit = import_time()
+    print(f"| model | fit | posterior, in imports of JAX of {unit:.2f} s | converged |\n" + "|---" * 4 + "|")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
+        for model, fitting, sampling, converged in pool.map(posterior_of, range(len(PLUMES))):
+            print(f"| `{model}` | {fitting / unit:.0f} | {sampling / unit:.0f} | {converged} |", flush=True)
+
+
+def posterior_of(number):
+    jax.config.update("jax_enable_x64", True)
+    plume, truth = rf.synthetic_plume(), dict(zip(PLUME_NAMES, PLUMES[number], strict=False))
+    model = "rfaded" if "tau" in truth else "riesz"
+    c = np.asarray(rf.predict(rf.Experiment(mass=100.0), rf.Params(**truth), plume.x, plume.t))
+    data = rf.Observations(plume.x, plume.t, c * np.random.default_rng(0).normal(1, 0.05, c.size))
+    fitting, fit = timed(rf.fit, data, model, profile=False, progress=False)
+    sampling, posterior = timed(rf.sample, fit, progress=False)
+    return model, fitting, sampling, fit.converged and posterior.converged
 
 
 PARTS = {"curve": second_curve, "each": each, "command": command, "reaches": reaches, "equation": equation}
