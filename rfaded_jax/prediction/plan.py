@@ -18,6 +18,7 @@ from rfaded_jax.prediction.fourier_plan import FourierPlan
 from rfaded_jax.prediction.laplace_plan import LaplacePlan
 from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points, capacity
+from rfaded_jax.prediction.resolution import Mesh
 from rfaded_jax.solvers.exact.solution import shares_modes
 
 COARSEST, FINEST = -1, 2
@@ -27,7 +28,7 @@ _MOST_ENTRIES = 2**25  # In a plan's matrices.
 
 
 class Whole(NamedTuple):
-    """The solver as its own plan: where no fixed nodes serve, or where it is a `formula` that needs none."""
+    """The solver as a plan, perhaps on a coarser grid: where no fixed nodes serve, or it is a `formula`."""
 
     forward: Forward
     points: Points
@@ -68,4 +69,6 @@ def make_plan(forward: Forward, points: Points, plume: Classical, values: Values
             plan = FourierPlan.of(forward, points, plume, terms, level, size, _MOST_ENTRIES)
         if plan is not None:
             return plan
+    if level < 0 and isinstance(forward.resolution, Mesh):
+        forward = forward.at(forward.resolution.halved())
     return Whole(forward, forward.at_once(points, values))

@@ -65,6 +65,11 @@ class Mesh(eqx.Module):
             window = window[0] - more, window[1] + more
         return Mesh(replace(self.grid, nx=self.grid.nx * x * width, nt=self.grid.nt * t), window, self.given)
 
+    def halved(self) -> "Mesh":
+        """The mesh with steps twice as long, as far as it has any to spare."""
+        nx, nt = (n // 2 if n > 16 + 2 * self.grid.damping else n for n in (self.grid.nx, self.grid.nt))
+        return Mesh(replace(self.grid, nx=nx, nt=nt), self.window, self.given)
+
     def probes(self) -> dict[str, "Mesh"]:
         """Finer and wider versions, whose differences from this one estimate its error."""
         if self.given:

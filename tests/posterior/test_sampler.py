@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 import two_parameters as case
+from jax.scipy.stats import norm
 from scipy import stats
 
 import rfaded_jax as rf
@@ -126,6 +127,28 @@ def test_a_wrong_plan_still_gives_the_true_posterior(monkeypatch, factor, correc
     assert_matches(posterior, *case.quadrature(case.plume())[:3])
     assert (posterior.stats["log_weight"].std() > 0.1) == corrected_by_weights
     assert ("the full solver's weights keep" in " ".join(str(posterior).split())) == corrected_by_weights
+
+
+@pytest.mark.costly
+def test_a_problem_is_sampled_on_a_coarser_grid_and_corrected():
+    def problem(p):
+        """The plume at the age of 1."""
+        return rf.Problem(
+            (-14.0, 26.0), initial=lambda x: 10 * norm.pdf(x, p.velocity, (2 * p.k_beta) ** 0.5)
+        )
+
+    data = case.plume()
+    posterior = rf.sample(
+        rf.Observations(data.x, data.t - 1, data.c),
+        "ade",
+        problem=problem,
+        grid=rf.Grid(160, 24, case.T - 1),
+        prior=case.PRIOR,
+        draws=750,
+        **case.OPTIONS | {"fix": {"noise_absolute": case.NOISE}},
+    )
+    assert posterior.stats["log_weight"].std() > 0.003
+    assert_matches(posterior, *case.quadrature(data)[:3])
 
 
 def test_samples_in_float64_whatever_the_caller_uses():
