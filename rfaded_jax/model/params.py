@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array
 
+from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.memory import MEMORY, MemoryTerm, memory_of
-from rfaded_jax.model.parameters import check_range
-from rfaded_jax.model.tracing import Scalar, is_exactly
+from rfaded_jax.model.parameters import PARAMETERS, check_range
+from rfaded_jax.model.tracing import Scalar, as_pytree, is_exactly, require_arguments
 from rfaded_jax.model.zones import with_retardation
+
+COEFFICIENTS = ("k_alpha", "k_beta", "velocity", "decay")
+"""The parameters that may be functions of x and t."""
 
 
 class Params(eqx.Module):
@@ -25,7 +31,10 @@ class Params(eqx.Module):
         storage dz/dt = exchange (u - z) - storage storage_decay z
 
     Every field is a pytree leaf, but the last six only once they are given: None acts as 0.
-    A concrete value out of range raises `InputError`.
+    A concrete value out of range raises `InputError`; a traced one makes the solution NaN.
+
+    For a `Problem`, `k_alpha`, `k_beta`, `velocity` and `decay` may be functions of x and t, written with
+    `jax.numpy`. They may close over traced values. One whose result does not broadcast along t is steady.
 
     Attributes:
         k_alpha: Strength of rare, very long jumps; >= 0, in length^alpha / time.
@@ -47,16 +56,16 @@ class Params(eqx.Module):
         tempering: Cuts the memory's power-law tail off after about 1 / tempering; >= 0, in 1 / time.
     """
 
-    k_alpha: Scalar = 0.0
+    k_alpha: Scalar = eqx.field(default=0.0, converter=as_pytree)
     alpha: Scalar = 0.5
-    k_beta: Scalar = 0.0
+    k_beta: Scalar = eqx.field(default=0.0, converter=as_pytree)
     beta: Scalar = 2.0
     k_gamma: Scalar = 0.0
     gamma: Scalar = 0.5
     tau: Scalar = 0.0
-    velocity: Scalar = 0.0
+    velocity: Scalar = eqx.field(default=0.0, converter=as_pytree)
     skew: Scalar = 0.0
-    decay: Scalar = 0.0
+    decay: Scalar = eqx.field(default=0.0, converter=as_pytree)
     retardation: Scalar = 1.0
     exchange: Scalar | None = None
     storage: Scalar | None = None
@@ -72,7 +81,14 @@ class Params(eqx.Module):
 
     def __check_init__(self) -> None:
         for name, value in values_of(self).items():
-            check_range(name, value)
+            if not callable(value):
+                check_range(name, value)
+            elif name in COEFFICIENTS:
+                require_arguments(name, value, "x, t")
+            else:
+                raise InputError(
+                    f"{name} cannot be a function; only {', '.join(COEFFICIENTS)} can. Give a number."
+                )
 
 
 def params_of(values: Mapping[str, Scalar]) -> Params:
@@ -84,6 +100,29 @@ def values_of(params: Params) -> dict[str, Scalar]:
     """The fields that are present, by name."""
     present = (field.name for field in fields(params))
     return {n: getattr(params, n) for n in present if n in TRANSPORT or getattr(params, n) is not None}
+
+
+def functions_of(params: Params) -> dict[str, Callable[..., Any]]:
+    """The coefficients that are functions of x and t, by name."""
+    return {name: getattr(params, name) for name in COEFFICIENTS if callable(getattr(params, name))}
+
+
+def require_uniform(params: Params, purpose: str) -> None:
+    """Raise if a coefficient is a function, which `purpose` cannot take."""
+    if names := " and ".join(functions_of(params)):
+        raise InputError(
+            f"{purpose} needs a uniform medium, but got a function for {names}. "
+            "Give a number, or write a Problem and use solve or predict."
+        )
+
+
+def nan_unless_possible(values: Mapping[str, Scalar], *sizes: Scalar) -> Array:
+    """1, or NaN if a parameter is out of range or one of `sizes` is not positive.
+
+    As a factor it spoils a result and its derivatives alike.
+    """
+    inside = [jnp.all(PARAMETERS[name].contains(value)) for name, value in values.items()]
+    return jnp.where(jnp.all(jnp.array([*inside, *(size > 0 for size in sizes)])), 1.0, jnp.nan)
 
 
 OPTIONAL: tuple[str, ...] = tuple(field.name for field in fields(Params) if field.default is None)

@@ -7,9 +7,16 @@ from typing import Any
 import equinox as eqx
 
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.tracing import Scalar, is_traced
+from rfaded_jax.model.tracing import Scalar, as_pytree, is_traced, require_arguments
 
-SIGNATURES = {"initial": "x", "history": "x, t", "source": "x, t", "left": "t", "right": "t"}
+SIGNATURES = {
+    "initial": "x",
+    "history": "x, t",
+    "source": "x, t",
+    "left": "t",
+    "right": "t",
+    "reaction": "u, x, t",
+}
 
 
 def _ends(domain: Any) -> tuple[Scalar, Scalar]:
@@ -24,7 +31,8 @@ class Problem(eqx.Module):
     """Where the equation is solved, and from what data.
 
     The functions are written with `jax.numpy`, broadcast their arguments, and may close over
-    traced values. One that is left out is zero.
+    traced values. One that is left out is zero. A `Problem` can be an argument of `jit`, which then
+    compiles anew for each plain function; the arrays in a `jax.tree_util.Partial` are leaves.
 
     Attributes:
         domain: The ends `(a, b)`, which are pytree leaves.
@@ -40,22 +48,30 @@ class Problem(eqx.Module):
             t = 0 and acts on w(t) = u(t - tau). With "caputo" a storage zone starts at u(x, 0).
         exterior: What the space terms see beyond the ends. "hold" continues each boundary value
             outward, so that a constant is a steady state. "zero" is the paper's choice.
+        form: Where a coefficient that varies stands. "conservative" is d/dx (k F) - d/dx (velocity u),
+            where F is the flux whose slope is the Riesz term. "nonconservative" is k times the
+            Riesz term, less velocity du/dx. With constant coefficients they are the same.
+        reaction: r(u, x, t), which is added to the right-hand side. It acts point by point, on three
+            vectors of one length.
     """
 
     domain: tuple[Scalar, Scalar] = eqx.field(converter=_ends)
-    initial: Callable[..., Any] | None = None
-    history: Callable[..., Any] | None = None
-    source: Callable[..., Any] | None = None
-    left: Callable[..., Any] | None = None
-    right: Callable[..., Any] | None = None
+    initial: Callable[..., Any] | None = eqx.field(default=None, converter=as_pytree)
+    history: Callable[..., Any] | None = eqx.field(default=None, converter=as_pytree)
+    source: Callable[..., Any] | None = eqx.field(default=None, converter=as_pytree)
+    left: Callable[..., Any] | None = eqx.field(default=None, converter=as_pytree)
+    right: Callable[..., Any] | None = eqx.field(default=None, converter=as_pytree)
     laplacian: str = eqx.field(static=True, default="riesz")
     time_derivative: str = eqx.field(static=True, default="riemann-liouville")
     exterior: str = eqx.field(static=True, default="hold")
+    form: str = eqx.field(static=True, default="conservative")
+    reaction: Callable[..., Any] | None = eqx.field(default=None, converter=as_pytree)
 
     def __check_init__(self) -> None:
         require_choice("laplacian", self.laplacian, ("riesz", "spectral"))
         require_choice("time_derivative", self.time_derivative, ("riemann-liouville", "caputo"))
         require_choice("exterior", self.exterior, ("hold", "zero"))
+        require_choice("form", self.form, ("conservative", "nonconservative"))
         a, b = self.domain
         if not (is_traced(a) or is_traced(b) or -math.inf < a < b < math.inf):
             raise InputError(
@@ -66,6 +82,8 @@ class Problem(eqx.Module):
             if given is not None and not callable(given):
                 example = given if isinstance(given, int | float) else "..."
                 raise InputError(f"{name} must be a function. Write {name}=lambda {arguments}: {example}")
+        if self.reaction is not None:
+            require_arguments("reaction", self.reaction, SIGNATURES["reaction"])
         has_boundary_values = self.left is not None or self.right is not None
         if self.laplacian == "spectral" and self.exterior == "zero" and has_boundary_values:
             raise InputError(

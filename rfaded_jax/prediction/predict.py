@@ -13,10 +13,17 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from rfaded_jax.model.errors import InputError
-from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.experiment import RELEASE, Experiment
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.parameters import PARAMETERS, check_number, traceable
-from rfaded_jax.model.params import Params, Terms, values_of
+from rfaded_jax.model.params import (
+    Params,
+    Terms,
+    functions_of,
+    nan_unless_possible,
+    require_uniform,
+    values_of,
+)
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.reaches import River, ends_of, stacked
 from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays, is_traced
@@ -49,11 +56,12 @@ def predict(
     It is pure, and differentiable in `params` and `setting`, so it drops into an optax loop or a
     numpyro model. With concrete values it also checks itself: it refines until the result settles
     (exact: 1e-6 of each value, down to 1e-5 of the largest; grid: 1e-3 of the largest), and warns
-    if it cannot. Under `jit`, `grad` or `vmap` it cannot refine, and warns only of a peak too sharp for it.
+    if it cannot. Under `jit`, `grad` or `vmap` it cannot refine, and warns only of a peak too sharp for it;
+    a traced parameter that is out of range gives NaN.
 
     Args:
         setting: A tracer `Experiment`, or a `Problem` of your own.
-        params: The coefficients and orders.
+        params: The coefficients and orders. Only a `Problem` takes functions among them.
         x: Places.
         t: Times. Up to the release, the reading is the background.
         bin_width: Read averages over bins of this width, centred on `x`.
@@ -76,12 +84,14 @@ def predict(
         raise InputError("A discharge belongs to reaches. Give their ends, or leave it out.")
     if not isinstance(setting, Setting) or not isinstance(params, Params):
         raise InputError("Call predict(setting, params, x, t) with an Experiment or a Problem, and Params.")
+    if isinstance(setting, Experiment):
+        require_uniform(params, "An Experiment, by either method,")
     points, shape = Points.of(x, t)
     setting, params = _leaves(setting), _leaves(params)
     method = choose_method(setting, Terms.of(params), method, grid, bin_width, cumulative)
     check_points(setting, points, grid)
     known = not any(map(is_traced, jax.tree.leaves((setting, params, points, bin_width))))
-    known = known and not is_traced(jnp.zeros(()) + 0) and not _closes_over_tracers(setting)
+    known = known and not is_traced(jnp.zeros(()) + 0) and not _closes_over_tracers(setting, params)
     if method == "grid" and grid is None and not known:
         raise InputError("A grid cannot be chosen for traced values. Give grid=Grid(nx, nt, t_end).")
     if known and grid is None:
@@ -95,7 +105,8 @@ def predict(
     if method == "exact":
         return _traced(setting, params, points, as_arrays(bin_width), cumulative).reshape(shape)
     mesh = choose_mesh(setting, params, points, bin_width, grid)
-    return _read(setting, params, points, bin_width, cumulative, mesh).reshape(shape)
+    readings = _read(setting, params, points, bin_width, cumulative, mesh).reshape(shape)
+    return readings if known or isinstance(setting, Problem) else readings * _possible(setting, params)
 
 
 def _in_reaches(
@@ -111,7 +122,7 @@ def _in_reaches(
     river = River.of(ends, setting.x0, discharge).extended([np.inf] * (count - len(ends)))
     read = partial(_compiled_reaches, setting, params, river, points.by_station())
     if any(map(is_traced, jax.tree.leaves((setting, params, points, jnp.zeros(()) + 0)))):
-        return read(Exact(2)).reshape(shape)
+        return read(Exact(2)).reshape(shape) * _possible(setting, params)
     dtype = jnp.result_type(float)
     with jax.enable_x64():
         readings = np.asarray(settle(read, Exact(2), floor=1e-9)[0])
@@ -123,6 +134,8 @@ def _along_the_river(params: Any, ends: int) -> tuple[Params, int]:
     each = params if isinstance(params, list | tuple) else [params]
     if not (each and all(isinstance(one, Params) for one in each)):
         raise InputError("With reaches, give Params, or a list of them.")
+    for one in each:
+        require_uniform(one, "Each reach")
     values = {
         name: (jnp if any(map(is_traced, jax.tree.leaves(value))) else np).asarray(value, float)
         for name, value in stacked(list(map(values_of, each))).items()
@@ -169,7 +182,12 @@ def _traced(
     setting: Any, params: Params, points: Points, bin_width: Scalar | None, cumulative: bool
 ) -> Array:
     x, times, which = points[:3]
-    return traced_solution(setting, params, x, times, which=which, bin_width=bin_width, cumulative=cumulative)
+    reading: dict[str, Any] = {"bin_width": bin_width, "cumulative": cumulative}
+    return traced_solution(setting, params, x, times, which=which, **reading) * _possible(setting, params)
+
+
+def _possible(experiment: Experiment, params: Params) -> Array:
+    return nan_unless_possible(values_of(params) | {name: getattr(experiment, name) for name in RELEASE})
 
 
 def evaluate(
@@ -242,7 +260,7 @@ def _leaves(module: Any) -> Any:
 
     def convert(path: tuple, leaf: Any) -> Any:
         name = path[0].name
-        if name not in PARAMETERS:
+        if name not in PARAMETERS or callable(getattr(module, name)):
             return leaf
         check_number(name, leaf)
         return traceable({name: leaf})[name]
@@ -250,11 +268,12 @@ def _leaves(module: Any) -> Any:
     return jax.tree.map_with_path(convert, module)
 
 
-def _closes_over_tracers(setting: Setting) -> bool:
-    """Whether a Problem's functions depend on a value that is being differentiated or mapped."""
+def _closes_over_tracers(setting: Setting, params: Params) -> bool:
+    """Whether any of the functions depends on a value that is being differentiated or mapped."""
     if not isinstance(setting, Problem):
         return False
     x, t = jnp.full(1, (setting.domain[0] + setting.domain[1]) / 2), jnp.zeros(1)
     calls = [(setting.initial, [x]), (setting.history, [x, t]), (setting.source, [x, t + 1])]
-    calls += [(setting.left, [t]), (setting.right, [t])]
+    calls += [(setting.left, [t]), (setting.right, [t]), (setting.reaction, [t + 1, x, t + 1])]
+    calls += [(function, [x[None], t[None] + 1]) for function in functions_of(params).values()]
     return any(is_traced(function(*arguments)) for function, arguments in calls if function is not None)

@@ -46,7 +46,10 @@ def toeplitz(column):
 
 def textbook(values, nx, nt):
     """Dense LU once, then a scan."""
-    d = T_END / nt / 2 * toeplitz(operator_column(values, nx))
+    return _lu_and_scan(T_END / nt / 2 * toeplitz(operator_column(values, nx)), nx, nt)
+
+
+def _lu_and_scan(d, nx, nt):
     factors, explicit = lu_factor(jnp.eye(nx - 1) + d), jnp.eye(nx - 1) - d
 
     def step(u, _):
@@ -54,6 +57,14 @@ def textbook(values, nx, nt):
         return u, u
 
     return jax.lax.scan(step, initial(inner_nodes(nx)), length=nt)[1][nt // 4 - 1 :: nt // 4]
+
+
+def textbook_varying(k_faces, beta, nx, nt):
+    """The same for the conservative form with `k_beta` given between the nodes, and no alpha term."""
+    column, k = operator_column((0.0, 0.5, 1.0, beta), nx), jnp.arange(nx)[:, None] - jnp.arange(1, nx)
+    sums = jnp.cumsum(column) - column[0] / 2
+    flux = k_faces[:, None] * jnp.where(k >= 0, sums[jnp.abs(k)], -sums[jnp.abs(k) - 1])
+    return _lu_and_scan(T_END / nt / 2 * jnp.diff(flux, axis=0), nx, nt)
 
 
 def method_of_lines(values, rtol, nx, solver, product, checkpoints=None):

@@ -1,6 +1,6 @@
 """Time the solver's gradient beside three baselines: python tests/benchmarks/speed.py [PART ...]
 
-The parts are baselines, diffrax, diffrax-large, delay, scaling and fit; by default all run. Each
+The parts are baselines, diffrax, diffrax-large, delay, scaling, varying and fit; by default all run. Each
 prints a Markdown table.
 A time is the least of repeated runs, in float64, with compilation reported apart.
 """
@@ -26,6 +26,8 @@ jax.config.update("jax_enable_x64", True)
 
 SIZES = [(128, 128), (256, 256), (1024, 512), (4096, 512)]
 DELAYED = np.append(TRUTH, [0.3, 0.6, 1.5])
+KNOTS = np.linspace(-HALF_WIDTH, HALF_WIDTH, 1000)
+UNEVEN = 0.5 * 2 ** np.sin(KNOTS / 2 + 1)
 PROBLEM = rf.Problem((-HALF_WIDTH, HALF_WIDTH), initial=baselines.initial)
 
 
@@ -152,13 +154,56 @@ def largest_gradient():
 
 def scaling():
     head("from", "to", "ms", "ms", "time ratio", "MB", "MB", "memory ratio")
-    for values, sizes in ((TRUTH, [(1000, 256), (10_000, 256)]), (DELAYED, [(256, 1000), (256, 10_000)])):
+    longer = [(DELAYED, [(nx, 1000), (nx, 10_000)]) for nx in (128, 256)]
+    for values, sizes in ((TRUTH, [(1000, 256), (10_000, 256)]), *longer):
         small, large = (Timed(partial(ours, nx=nx, nt=nt), values) for nx, nt in sizes)
         ms = milliseconds(small.run, large.run)
         names = (f"{nx:,} x {nt:,}" + ", delay" * (values is DELAYED) for nx, nt in sizes)
         row(*names, *ms, ms[1] / ms[0], small.megabytes, large.megabytes, large.megabytes / small.megabytes)
     head("nx x nt", "gradient, ms", "peak memory of the process, GB")
     row("65,536 x 256", *in_fresh_process(largest_gradient))
+
+
+def along_x(values, x):
+    return jnp.interp(x, KNOTS, values)
+
+
+def ours_varying(values, nx, nt):
+    params = rf.Params(k_beta=lambda x, t: along_x(values, x), beta=TRUTH[3])
+    return rf.solve(PROBLEM, params, rf.Grid(nx, nt, T_END), times=TIMES).u[:, 1:-1]
+
+
+def varying():
+    """The gradient in 1,000 values of k_beta(x), which varies by a factor of four."""
+    head(
+        "k_beta(x)",
+        "forward, ms",
+        "gradient, ms",
+        "gradient / forward",
+        "compile, s",
+        "textbook, ms",
+        "ratio",
+    )
+    for nx, nt in SIZES[1:3]:
+        faces = np.linspace(-HALF_WIDTH, HALF_WIDTH, 2 * nx + 1)[1::2]
+
+        def dense(values, nx=nx, nt=nt, faces=faces):
+            return baselines.textbook_varying(along_x(values, faces), TRUTH[3], nx, nt)
+
+        model = partial(ours_varying, nx=nx, nt=nt)
+        forward, both, textbook = (
+            Timed(model, UNEVEN, gradient=False),
+            Timed(model, UNEVEN),
+            Timed(dense, UNEVEN),
+        )
+        expected = textbook.run()[1]
+        np.testing.assert_allclose(both.run()[1], expected, rtol=0, atol=1e-8 * np.abs(expected).max())
+        ms = milliseconds(forward.run, both.run, textbook.run)
+        row(f"{nx} x {nt}", ms[0], ms[1], ms[1] / ms[0], both.compilation, ms[2], ms[2] / ms[1])
+    head("from", "to", "ms", "ms", "time ratio", "MB", "MB", "memory ratio")
+    small, large = (Timed(partial(ours_varying, nx=nx, nt=256), UNEVEN) for nx in (1000, 10_000))
+    ms, sizes = milliseconds(small.run, large.run), (small.megabytes, large.megabytes)
+    row("1,000 x 256", "10,000 x 256", *ms, ms[1] / ms[0], *sizes, sizes[1] / sizes[0])
 
 
 def whole_fit(method, cache=None):
@@ -208,6 +253,7 @@ PARTS = {
     "diffrax-large": partial(against_diffrax, SIZES[-1:]),
     "delay": with_delay,
     "scaling": scaling,
+    "varying": varying,
     "fit": fits,
 }
 

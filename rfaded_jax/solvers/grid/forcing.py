@@ -9,6 +9,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
@@ -19,7 +20,9 @@ from rfaded_jax.model.memory import MemoryTerm, sampling_deficit
 from rfaded_jax.model.params import Params
 from rfaded_jax.model.tracing import Scalar, is_exactly
 from rfaded_jax.solvers.grid.convolution import Delay, convolve
+from rfaded_jax.solvers.grid.matrix import StepMatrix
 from rfaded_jax.solvers.grid.nodal_values import PROBE_RATIO, NodalValues, source_nodes
+from rfaded_jax.solvers.grid.varying.medium import Medium
 
 
 class Forcing(NamedTuple):
@@ -45,10 +48,13 @@ def source_forcing(values: Float[Array, "_ n"], params: Params, grid: Grid) -> F
     return Forcing(rows + excess - jnp.where(step == 1, scale * deficit[None], 0), excess)
 
 
-def boundary_forcing(ends: Float[Array, "nt+1 2"], columns: Float[Array, "2 n"], grid: Grid) -> Forcing:
+def boundary_forcing(ends: Float[Array, "nt+1 2"], matrix: StepMatrix | Medium, grid: Grid) -> Forcing:
     """The paper's Lambda terms: D applied to the boundary values at both ends of each step."""
     ends = _extend(ends, grid.damping)
-    return Forcing(-(ends[1:] + ends[:-1]) @ columns)
+    sums = ends[1:] + ends[:-1]
+    if isinstance(matrix, StepMatrix):
+        return Forcing(-sums @ matrix.boundary)
+    return Forcing(-jax.vmap(lambda pair, rows: matrix.taking(rows).from_ends(pair))(sums, matrix.by_step))
 
 
 def memory_forcing(

@@ -14,23 +14,25 @@ from jaxtyping import Array
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.parameters import check_number
-from rfaded_jax.model.params import Params, values_of
+from rfaded_jax.model.params import Params, functions_of, values_of
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Scalar, common_shape, is_traced
-from rfaded_jax.solvers.grid.matrix import Form
+from rfaded_jax.solvers.grid.form import Form
 from rfaded_jax.solvers.grid.nodal_values import NodalValues
 from rfaded_jax.solvers.grid.readout import TIME_NODES, slack
+from rfaded_jax.solvers.grid.varying.functions import Variation
 
 
 def check_arguments(problem: Problem, params: Params, grid: Grid) -> None:
-    """Raise unless the arguments are what `solve` takes, with one number in range for each parameter."""
+    """Raise unless the arguments are what `solve` takes, with one number in range for each constant."""
     for given, kind in ((problem, Problem), (params, Params), (grid, Grid)):
         if not isinstance(given, kind):
             raise InputError(
                 f"Got a {type(given).__name__} for the {kind.__name__}. Call solve(problem, params, grid)."
             )
     for name, value in values_of(params).items():
-        check_number(name, value)
+        if name not in functions_of(params):
+            check_number(name, value)
 
 
 def requested(problem: Problem, grid: Grid, times: Any, points: Any) -> tuple[Any, Any]:
@@ -47,14 +49,15 @@ def requested(problem: Problem, grid: Grid, times: Any, points: Any) -> tuple[An
     return x, t
 
 
-def check_memory(problem: Problem, form: Form, grid: Grid, times: int | None) -> None:
+def check_memory(problem: Problem, params: Params, form: Form, grid: Grid, times: int | None) -> None:
     """Refuse a grid whose arrays alone would not fit in the machine's memory."""
     forced = any(part is not None for part in (problem.source, problem.left, problem.right))
-    rows = grid.nt + 1
-    if times is not None and not (forced or form.terms.memory):
+    rows, varies = grid.nt + 1, bool(functions_of(params)) or problem.reaction is not None
+    if times is not None and not (forced or varies or form.terms.memory):
         rows = min(rows, times * (TIME_NODES + 2 * grid.damping))
     copies = 3 + 4 * forced + 5 * len(form.terms.memory)
-    numbers = (copies * rows + 80) * grid.nx + 8 * grid.nt + 4 * form.spectral_drift * grid.nx**2
+    dense = form.spectral_drift and not varies
+    numbers = (copies * rows + 80) * grid.nx + 8 * grid.nt + 4 * dense * grid.nx**2
     require_memory(grid, numbers * jnp.result_type(float).itemsize, ", and a gradient more")
 
 
@@ -82,11 +85,16 @@ def require_memory(grid: Grid, needed: float, purpose: str) -> None:
         )
 
 
-def check_precision(problem: Problem, params: Params, grid: Grid) -> None:
+def check_precision(problem: Problem, params: Params, grid: Grid, variation: Variation | None) -> None:
     """Warn where float32 rounding, which grows with the stiffness, may pass 0.1% of the solution."""
     if jnp.result_type(float) == np.float64:
         return
-    numbers = (*problem.domain, grid.t_end, params.k_beta, params.beta, params.retardation)
+    strongest = (
+        variation.coefficients["k_beta"].max()
+        if variation and "k_beta" in variation.coefficients
+        else params.k_beta
+    )
+    numbers = (*problem.domain, grid.t_end, strongest, params.beta, params.retardation)
     if any(map(is_traced, numbers)):
         stiffness = float(grid.nx) ** 2 / 4  # That of a plume which spreads over the whole domain.
     else:
@@ -103,7 +111,7 @@ def check_precision(problem: Problem, params: Params, grid: Grid) -> None:
         )
 
 
-def check_finite(u: Array, nodal: NodalValues, grid: Grid) -> None:
+def check_finite(u: Array, nodal: NodalValues, variation: Variation | None, grid: Grid) -> None:
     """Raise if a concrete solution holds NaN or infinity, naming the function that brought it in."""
     if is_traced(u) or np.isfinite(u).all():
         return
@@ -113,6 +121,22 @@ def check_finite(u: Array, nodal: NodalValues, grid: Grid) -> None:
             if name == "source" and grid.source_rule == "trapezoid":
                 remedy = 'If it is singular at t = 0, use source_rule="integrated".'
             raise InputError(f"{'left or right' if name == 'ends' else name} gave NaN or infinity. {remedy}")
+    if variation is not None and variation.reaction is not None:
+        if not variation.reaction.is_pointwise(variation.times[-1]):
+            raise InputError(
+                "reaction(u, x, t) at one place depends on u at others. Write it point by point."
+            )
+        raise InputError(
+            "A step did not converge, or the solution is not finite. Use more steps if the reaction is fast. "
+            "Check that it and its slope in u are finite, also at u = 0 and just below, that it does not "
+            "blow up before t_end, and that any source can be integrated from t = 0."
+        )
+    if variation is not None:
+        raise InputError(
+            "A step did not converge, or the solution is not finite. Use more steps, or coefficients that "
+            "vary less. Check that any source can be integrated from t = 0, and that a delayed memory "
+            "does not overflow."
+        )
     raise InputError(
         "The solution is not finite: the source cannot be integrated from t = 0, or the solution "
         "overflows, as a strong delayed memory can make it. Check the source, or lower k_gamma, tau or t_end."

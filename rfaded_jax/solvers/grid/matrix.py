@@ -1,6 +1,7 @@
 """The matrix D of the Crank-Nicolson step (I + D) u_j = (I - D) u_(j-1) + Q_j."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import equinox as eqx
@@ -9,38 +10,19 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.params import Params, Terms
+from rfaded_jax.model.params import Params, nan_unless_possible, values_of
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.model.tracing import Scalar, is_exactly, is_traced
+from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.grid import toeplitz
-from rfaded_jax.solvers.grid.spectral import sine_matrix, sine_rates, sine_transform
+from rfaded_jax.solvers.grid.form import Form
+from rfaded_jax.solvers.grid.spectral import sine_matrix, sine_terms, sine_transform
 from rfaded_jax.solvers.grid.stencils import drift_stencil, space_stencil
+from rfaded_jax.solvers.grid.varying.functions import sample_variation, without_functions
+from rfaded_jax.solvers.grid.varying.medium import Medium
 
 # Up to this many nodes a product with a dense inverse beats the overhead of two transforms.
 _DENSE_LIMIT = 160
-
-
-class Form(NamedTuple):
-    """The static choices that decide what is compiled."""
-
-    terms: Terms
-    spectral: bool
-    spectral_drift: bool
-    caputo: bool
-    exterior: str
-
-    @classmethod
-    def of(cls, problem: Problem, params: Params) -> "Form":
-        """Read the choices off, before `jit` turns the numbers into tracers."""
-        # beta = 2 and tau = 0 run the general code, so they need no compilation of their own.
-        terms = Terms.of(params)._replace(fractional=True, delay=True)
-        spectral = problem.laplacian == "spectral"
-        if spectral and terms.skew and not is_traced(params.skew):
-            raise InputError('The spectral Laplacian has no skew. Set skew = 0, or use laplacian="riesz".')
-        drift = spectral and not is_exactly(params.velocity, 0.0)
-        return cls(terms, spectral, drift, problem.time_derivative == "caputo", problem.exterior)
 
 
 class Resolvent(NamedTuple):
@@ -123,13 +105,7 @@ def step_matrix(form: Form, params: Params, grid: Grid, length: Scalar) -> StepM
         diagonals = stencil.diagonals() + params.decay * (jnp.arange(nx)[None] == 0)
         return StepMatrix(scale * diagonals, None, scale * stencil.boundary_columns(form.exterior))
 
-    rates = scale * sine_rates(params, nx, length)
-    if form.terms.skew:
-        # A traced skew cannot be refused, and must not be ignored.
-        rates = jnp.where((params.skew == 0) | (params.beta == 2), rates, jnp.nan)
-    # The Laplacian acts on u less the straight line between its boundary values.
-    rising = jnp.arange(1, nx, dtype=float) / nx
-    boundary = -sine_transform(rates[None] * sine_transform(jnp.stack([1 - rising, rising])))
+    rates, boundary = sine_terms(params, form.terms.skew, nx, length, scale)
     rates += scale * params.decay
     if not form.spectral_drift:
         return StepMatrix(None, rates, boundary)
@@ -142,11 +118,22 @@ def matrix_d(problem: Problem, params: Params, grid: Grid) -> Float[Array, "nx-1
 
     D = dt A / (2 R), where -A is the space terms with drift and decay; it has no unit. With the
     default stencil and no drift, skew, decay or retardation it is the paper's
-    eta_alpha (A + A') + eta_beta (B + B'). The memory term is not part of it. `solve` never
-    forms this array.
+    eta_alpha (A + A') + eta_beta (B + B'). The memory term and a reaction are not part of it.
+    Where a coefficient changes in time, this is D of the first step, which takes it at t = dt / 2.
     """
+    return matrices_d(problem, params, grid)[0](0)
+
+
+def matrices_d(
+    problem: Problem, params: Params, grid: Grid
+) -> tuple[Callable[[int], Array], dict[str, Array]]:
+    """D as a function of the step, counted from 0; and the sampled coefficients that are functions."""
+    form, variation = Form.of(problem, params), sample_variation(problem, params, grid)
+    coefficients = {} if variation is None else variation.coefficients
     a, b = problem.domain
-    return _dense(Form.of(problem, params), *as_floats((params, grid, b - a)))
+    return partial(
+        _dense, form, *as_floats((without_functions(params), grid, b - a)), coefficients
+    ), coefficients
 
 
 def as_floats(tree: tuple) -> tuple:
@@ -156,5 +143,10 @@ def as_floats(tree: tuple) -> tuple:
 
 
 @jax.jit(static_argnums=0)
-def _dense(form: Form, params: Params, grid: Grid, length: Scalar) -> Float[Array, "n n"]:
-    return step_matrix(form, params, grid, length).dense()
+def _dense(
+    form: Form, params: Params, grid: Grid, length: Scalar, coefficients: dict[str, Array], step: int
+) -> Float[Array, "n n"]:
+    possible = nan_unless_possible(values_of(params) | coefficients, length, grid.t_end)
+    if coefficients:
+        return possible * Medium.of(form, params, coefficients, grid, length).at(step).dense()
+    return possible * step_matrix(form, params, grid, length).dense()

@@ -112,13 +112,18 @@ def _nodes(domain: tuple[Scalar, Scalar], grid: Grid, tau: Scalar | None) -> tup
 
 def _call(name: str, function: Callable[..., Any] | None, *arguments: Array) -> Array:
     shape = np.broadcast_shapes(*(argument.shape for argument in arguments))
-    values = jnp.asarray(0.0 if function is None else function(*arguments))
+    return as_values(f"{name}({SIGNATURES[name]})", 0.0 if function is None else function(*arguments), shape)
+
+
+def as_values(call: str, returned: Any, shape: tuple[int, ...]) -> Array:
+    """What a user's function `returned`, as real numbers of this shape. `call` names it in an error."""
+    values = jnp.asarray(returned)
     if jnp.iscomplexobj(values):
-        raise InputError(f"{name}({SIGNATURES[name]}) returned complex numbers. Return real ones.")
+        raise InputError(f"{call} returned complex numbers. Return real ones.")
     try:
-        return jnp.broadcast_to(jnp.asarray(values, dtype=arguments[0].dtype), shape)
+        return jnp.broadcast_to(jnp.asarray(values, dtype=jnp.result_type(float)), shape)
     except ValueError:
         raise InputError(
-            f"{name}({SIGNATURES[name]}) returned shape {values.shape} where {shape} was needed. "
+            f"{call} returned shape {values.shape} where {shape} was needed. "
             "Write it element by element, so that it broadcasts its arguments."
         ) from None

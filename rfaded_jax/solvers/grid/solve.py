@@ -9,16 +9,20 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.params import Params
+from rfaded_jax.model.params import Params, nan_unless_possible, values_of
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Scalar, is_traced
 from rfaded_jax.solvers.grid import guards
 from rfaded_jax.solvers.grid.convolution import Delay
 from rfaded_jax.solvers.grid.forcing import boundary_forcing, memory_forcing, source_forcing
-from rfaded_jax.solvers.grid.matrix import Form, StepMatrix, as_floats, step_matrix
+from rfaded_jax.solvers.grid.form import Form
+from rfaded_jax.solvers.grid.matrix import StepMatrix, as_floats, step_matrix
 from rfaded_jax.solvers.grid.nodal_values import NodalValues, sample
 from rfaded_jax.solvers.grid.readout import SPACE_NODES, TIME_NODES, damp, lagrange, time_weights
-from rfaded_jax.solvers.grid.sweep import sweep, sweep_keeping, sweep_with_memory
+from rfaded_jax.solvers.grid.sweep import Memory, sweep, sweep_keeping, sweep_with_memory
+from rfaded_jax.solvers.grid.varying.functions import Variation, sample_variation, without_functions
+from rfaded_jax.solvers.grid.varying.medium import Medium
+from rfaded_jax.solvers.grid.varying.sweep import Equations, sweep_varying
 
 
 class Solution(eqx.Module):
@@ -41,19 +45,21 @@ def solve(
     """Solve the equation of `Params` by the Crank-Nicolson scheme.
 
     It is pure and compiles itself: `jit`, `vmap`, `grad`, `jacfwd` and `hessian` work in every
-    field of `params`, in the domain's ends, in `t_end`, and in whatever the problem's functions
+    field of `params`, in the domain's ends, in `t_end`, and in whatever the functions
     close over. It computes in JAX's current precision, and warns if float32 cannot carry the grid.
 
     Args:
         problem: The domain and the data.
-        params: The coefficients and orders, each one number. Use `jax.vmap` for an ensemble.
+        params: The coefficients and orders, each one number, or a function of x and t where `Params`
+            allows it. Use `jax.vmap` for an ensemble.
         grid: The mesh and the scheme.
         times: Keep only these times, anywhere in [0, t_end]. `u` then has shape (*times.shape, nx + 1).
         points: Keep only the values at `(x, t)`, two arrays that broadcast to the shape of `u`.
 
     Raises:
-        InputError: For a time or place outside the grid, a grid too large for memory, or a
-            solution that is not finite. Traced values cannot be refused, and give NaN instead.
+        InputError: For a time or place outside the grid, a grid too large for memory, a step that does
+            not converge, or a solution that is not finite. Traced values cannot be refused, and give
+            NaN instead.
 
     Examples:
         >>> problem = rf.Problem((0.0, 1.0), initial=lambda x: x * (1 - x))
@@ -66,14 +72,16 @@ def solve(
     wanted, which = times, None
     if places is not None and not is_traced(times):
         wanted, which = np.unique(np.ravel(times), return_inverse=True)
-    guards.check_memory(problem, form, grid, None if wanted is None else wanted.size)
-    guards.check_precision(problem, params, grid)
+    guards.check_memory(problem, params, form, grid, None if wanted is None else wanted.size)
 
-    params, grid, domain = as_floats((params, grid, problem.domain))
+    grid, domain = as_floats((grid, problem.domain))
     problem = eqx.tree_at(lambda p: p.domain, problem, domain)
+    variation = sample_variation(problem, params, grid)
+    (params,) = as_floats((without_functions(params),))
+    guards.check_precision(problem, params, grid, variation)
     x, t, nodal = sample(problem, grid, params.tau if form.terms.memory else None)
-    u = _solve(form, params, grid, domain, nodal, wanted, places, which)
-    guards.check_finite(u, nodal, grid)
+    u = _solve(form, params, grid, domain, nodal, variation, wanted, places, which)
+    guards.check_finite(u, nodal, variation, grid)
     return Solution(
         x if places is None else jnp.asarray(places), t if times is None else jnp.asarray(times), u
     )
@@ -86,24 +94,34 @@ def _solve(
     grid: Grid,
     domain: tuple[Scalar, Scalar],
     nodal: NodalValues,
+    variation: Variation | None,
     times: Array | None,
     places: Array | None,
     which: Int[Array, " points"] | None,
 ) -> Array:
     """The values asked for. Place i is read at times[which[i]], or at times[i] without `which`."""
     a, b = domain
-    matrix = step_matrix(form, params, grid, b - a)
+    coefficients = {} if variation is None else variation.coefficients
+    possible = nan_unless_possible(values_of(params) | coefficients, b - a, grid.t_end)
+    matrix: StepMatrix | Medium
+    if variation is None:
+        matrix = step_matrix(form, params, grid, b - a)
+    else:
+        matrix = Medium.of(form, params, coefficients, grid, b - a)
+        if variation.reaction is not None:
+            possible *= jnp.where(variation.reaction.is_pointwise(variation.times[-1]), 1.0, jnp.nan)
     if times is None:
-        u = _whole(form, params, grid, matrix, nodal)
+        u = possible * _whole(form, params, grid, matrix, nodal, variation)
         # Or XLA hands the column-major layout of a caller's QR or SVD back to an FFT, which fails on it.
         return jax.lax.optimization_barrier(u.ravel()).reshape(u.shape)
     few = times.size * (TIME_NODES + 2 * grid.damping) < grid.nt
     unforced = not form.terms.memory and nodal.source is None and nodal.ends is None
-    if few and unforced and not matrix.inverts_densely:
+    if few and unforced and isinstance(matrix, StepMatrix) and not matrix.inverts_densely:
         rows, index, weights = _kept(grid, matrix, nodal.initial, times.ravel())
     else:
-        rows = _whole(form, params, grid, matrix, nodal)
+        rows = _whole(form, params, grid, matrix, nodal, variation)
         index, weights = lagrange(times.ravel() / grid.dt, grid.nt, TIME_NODES)
+    weights *= possible
     if places is None:
         return jnp.sum(weights[:, :, None] * rows[index], axis=1).reshape(*times.shape, grid.nx + 1)
     if which is not None:
@@ -114,7 +132,12 @@ def _solve(
 
 
 def _whole(
-    form: Form, params: Params, grid: Grid, matrix: StepMatrix, nodal: NodalValues
+    form: Form,
+    params: Params,
+    grid: Grid,
+    matrix: StepMatrix | Medium,
+    nodal: NodalValues,
+    variation: Variation | None,
 ) -> Float[Array, "nt+1 nx+1"]:
     """The solution at every node and step."""
     steps, initial = grid.nt + grid.damping, nodal.initial
@@ -122,20 +145,27 @@ def _whole(
     if nodal.source is not None:
         parts.append(source_forcing(nodal.source, params, grid))
     if nodal.ends is not None:
-        parts.append(boundary_forcing(nodal.ends, matrix.boundary, grid))
-    if form.terms.memory:
-        kernels = []
-        for term in form.terms.memory_terms(params):
-            weights = term.weights(grid.dt, steps) / params.retardation
-            kernels.append((weights, Delay.of(term.delay / grid.dt, steps)))
-            parts.append(memory_forcing(nodal, term, params, grid, *kernels[-1], form.caputo))
-            if not term.in_paper:
-                at_once.append(weights[0] * jnp.where(term.delay > 0, 0.0, 1.0))
-        forcing = sum((part.rows for part in parts), -2 * matrix.multiply(initial[None]))
-        rows = initial[None] + sweep_with_memory(matrix, kernels, forcing, power_law=not at_once)
-    else:
-        known = sum((part.rows for part in parts[1:]), parts[0].rows) if parts else None
+        parts.append(boundary_forcing(nodal.ends, matrix, grid))
+    kernels = []
+    for term in form.terms.memory_terms(params):
+        weights = term.weights(grid.dt, steps) / params.retardation
+        kernels.append((weights, Delay.of(term.delay / grid.dt, steps)))
+        parts.append(memory_forcing(nodal, term, params, grid, *kernels[-1], form.caputo))
+        if not term.in_paper:
+            at_once.append(weights[0] * jnp.where(term.delay > 0, 0.0, 1.0))
+    memory = Memory.of(kernels) if kernels else None
+    known = sum((part.rows for part in parts[1:]), parts[0].rows) if parts else None
+    if isinstance(matrix, Medium):
+        assert variation is not None
+        known = jnp.zeros((steps, initial.size)) if known is None else known
+        scale = grid.dt / params.retardation
+        equations = Equations(matrix, memory, variation.reaction, initial, known, variation.times, scale)
+        rows = sweep_varying(equations, power_law=not at_once)
+    elif memory is None:
         rows = sweep(matrix, initial, known, steps)
+    else:
+        forcing = -2 * matrix.multiply(initial[None]) + known
+        rows = initial[None] + sweep_with_memory(matrix, memory, forcing, power_law=not at_once)
     if not grid.damping:
         # With rough data the excess has already spread out, and the average of `damp` absorbs it.
         excess = sum(part.excess for part in parts)

@@ -25,3 +25,16 @@ def sine_rates(params: Params, nx: int, length: Scalar) -> Float[Array, " nx-1"]
     """k_alpha k^alpha + k_beta k^beta at k = m pi / length, for m = 1 ... nx - 1."""
     k = jnp.arange(1, nx, dtype=float) * (np.pi / length)
     return params.k_alpha * k**params.alpha + params.k_beta * k**params.beta
+
+
+def sine_terms(
+    params: Params, skewed: bool, nx: int, length: Scalar, scale: Scalar
+) -> tuple[Float[Array, " nx-1"], Float[Array, "2 nx-1"]]:
+    """The rates times `scale`, and what a unit value at the left end, and at the right, adds."""
+    rates = scale * sine_rates(params, nx, length)
+    if skewed:
+        # A traced skew cannot be refused, and must not be ignored.
+        rates = jnp.where((params.skew == 0) | (params.beta == 2), rates, jnp.nan)
+    # The Laplacian acts on u less the straight line between its boundary values.
+    rising = jnp.arange(1, nx, dtype=float) / nx
+    return rates, -sine_transform(rates[None] * sine_transform(jnp.stack([1 - rising, rising])))

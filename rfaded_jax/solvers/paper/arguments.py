@@ -7,12 +7,13 @@ import numpy as np
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.memory import memory_of
-from rfaded_jax.model.params import OPTIONAL, Params, values_of
+from rfaded_jax.model.params import OPTIONAL, Params, require_uniform, values_of
 from rfaded_jax.model.tracing import is_traced
 
 
 def plain_params(params: Params, purpose: str) -> Params:
     """Return `params` as Python floats, or raise because `purpose` needs the numbers themselves."""
+    require_uniform(params, purpose)
     for name, value in values_of(params).items():
         if is_traced(value) or np.ndim(value):
             raise InputError(

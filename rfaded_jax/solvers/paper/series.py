@@ -94,6 +94,8 @@ def _within(name: str, values: ArrayLike, low: float, high: float) -> np.ndarray
 
 
 def _require_sine_series(problem: Problem, p: Params) -> None:
+    if problem.reaction is not None:
+        raise InputError("A reaction couples the sines, so there is no series. Leave it out, or use `solve`.")
     fickian = p.k_alpha == 0 and (p.beta == 2 or p.k_beta == 0)
     if p.velocity != 0 or (Terms.of(p).skew and p.k_beta != 0):
         raise InputError(
