@@ -11,6 +11,7 @@ nav:
       - A forward run with delay: notebooks/forward_with_delay.md
       - Calibration with optax: notebooks/calibration.md
       - From priors to forecast: notebooks/posterior.md
+      - A network as the reaction: notebooks/learned_reaction.md
   - Reference:
       - The model: model.md
       - Which model, which inlet: choosing-a-model.md

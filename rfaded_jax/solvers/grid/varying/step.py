@@ -88,8 +88,8 @@ class IterativeStep(NamedTuple):
             return medium.losing(-jax.jvp(gain, (w,), (jnp.ones_like(w),))[1])
 
         def improve(w: Vector, left: Vector) -> tuple:
-            linear = tangent(w)
-            change = self._iterate(linear, left, _largest(known) + _largest(w), transposed=False)
+            linear, size = tangent(w), _largest(known) + _largest(w)
+            change = self._iterate(linear, left, size, transposed=False)
 
             def trial(state: tuple) -> tuple:
                 share = state[0] / 2
@@ -101,7 +101,10 @@ class IterativeStep(NamedTuple):
                 better = settled | (jnp.abs(rest).sum() < jnp.abs(left).sum())
                 return (share > _SHORTEST_STEP) & ~better
 
-            return lax.while_loop(too_long, trial, (jnp.full((), 2.0), w, left, False))[1:]
+            _, w, rest, settled = lax.while_loop(too_long, trial, (jnp.full((), 2.0), w, left, False))
+            # A gain that cancels within itself, as 1 - exp(u) does, lets the residual fall no further.
+            stalled = (_largest(left) / 2 < _largest(rest)) & (_largest(rest) <= _rounding(w) ** 0.5 * size)
+            return w, rest, settled | stalled
 
         w = _converge(improve, guess, residual(guess), _NEWTON_ROUNDS)
         # Where the reaction grows faster than a step can follow, the root has the wrong sign.

@@ -9,6 +9,7 @@ one more sweep, and never differentiates an iteration.
 """
 
 from functools import partial
+from math import comb
 from typing import Any, NamedTuple
 
 import jax
@@ -23,6 +24,8 @@ from rfaded_jax.solvers.grid.varying.medium import Medium
 from rfaded_jax.solvers.grid.varying.step import DENSE_LIMIT, DenseStep, IterativeStep
 
 Rows = Float[Array, "steps n"]
+
+_RECENT = 4
 
 
 class Equations(NamedTuple):
@@ -58,17 +61,18 @@ def _solution(power_law: bool, e: Equations, solver: Any) -> Rows:
     floor = 64 * jnp.finfo(e.initial.dtype).eps * (jnp.abs(e.initial).max() + jnp.abs(e.forcing).max())
 
     def step(state: tuple, known: Array) -> tuple[tuple, Array]:
-        j, u, w = state
+        j, u, recent = state
         known += (1 + e.shift) * u + (e.shift - 1) * e.initial
         if (reaction := e.reaction) is None:
-            w = solver.solve(e.medium.at(j), known, w)
+            w = solver.solve(e.medium.at(j), known, _extrapolated(recent))
         else:
+            # Not extrapolated, which could lead Newton's method to another root.
             w = solver.solve_reacting(
-                e.medium.at(j), known, w, lambda w: e.scale * reaction(w / 2, e.times[j]), floor
+                e.medium.at(j), known, recent[0], lambda w: e.scale * reaction(w / 2, e.times[j]), floor
             )
-        return (j + 1, w - u, w), w - u if e.memory is None else w - u - e.initial
+        return (j + 1, w - u, (w, *recent[:-1])), w - u if e.memory is None else w - u - e.initial
 
-    rows = _march(step, (0, e.initial, 2 * e.initial), e.forcing, e.memory, power_law)
+    rows = _march(step, (0, e.initial, (2 * e.initial,) * _RECENT), e.forcing, e.memory, power_law)
     return rows if e.memory is None else rows + e.initial[None]
 
 
@@ -117,11 +121,12 @@ def _forward(
     """Solve the linear equations from u_0 = 0."""
 
     def step(state: tuple, known: Array) -> tuple[tuple, Array]:
-        j, y, w = state
-        w = solver.solve(medium.at(j), (1 + shift) * y + known, w)
-        return (j + 1, w - y, w), w - y
+        j, y, recent = state
+        w = solver.solve(medium.at(j), (1 + shift) * y + known, _extrapolated(recent))
+        return (j + 1, w - y, (w, *recent[:-1])), w - y
 
-    return _march(step, (0, jnp.zeros_like(q[0]), jnp.zeros_like(q[0])), q, memory, power_law)
+    zero = jnp.zeros_like(q[0])
+    return _march(step, (0, zero, (zero,) * _RECENT), q, memory, power_law)
 
 
 def _backward(
@@ -130,12 +135,19 @@ def _backward(
     """Solve their transpose, from the last step to the first. Each hands on (I - D_j') a_j."""
 
     def step(state: tuple, known: Array) -> tuple[tuple, Array]:
-        j, carried, a = state
-        a = solver.solve(medium.at(jnp.maximum(j, 0)), carried + known, a, transposed=True)
-        return (j - 1, (1 + shift) * a - carried - known, a), a
+        j, carried, recent = state
+        a = solver.solve(
+            medium.at(jnp.maximum(j, 0)), carried + known, _extrapolated(recent), transposed=True
+        )
+        return (j - 1, (1 + shift) * a - carried - known, (a, *recent[:-1])), a
 
-    last = (len(q) - 1, jnp.zeros_like(q[0]), jnp.zeros_like(q[0]))
-    return _march(step, last, q[::-1], memory, power_law)[::-1]
+    zero = jnp.zeros_like(q[0])
+    return _march(step, (len(q) - 1, zero, (zero,) * _RECENT), q[::-1], memory, power_law)[::-1]
+
+
+def _extrapolated(recent: tuple[Array, ...]) -> Array:
+    """The next value of the polynomial through these, the latest first. It saves half the iterations."""
+    return jnp.asarray(sum((-1) ** i * comb(len(recent), i + 1) * w for i, w in enumerate(recent)))
 
 
 def _march(step: Step, first: tuple, known: Rows, memory: Memory | None, power_law: bool) -> Rows:

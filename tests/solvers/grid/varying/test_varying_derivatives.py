@@ -45,10 +45,13 @@ def misfit(nx, form="conservative", steady=True, memory=False, reaction=False):
     return function
 
 
-def differences(function, step=1e-5):
-    return np.array([function(START + e) - function(START - e) for e in step * np.eye(START.size)]) / (
-        2 * step
-    )
+def differences(function, step=2e-4):
+    """Central differences of fourth order."""
+
+    def across(e):
+        return function(START + e) - function(START - e)
+
+    return np.array([8 * across(e) - across(2 * e) for e in step * np.eye(START.size)]) / (12 * step)
 
 
 @pytest.mark.parametrize(
