@@ -7,6 +7,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -116,13 +117,21 @@ def require_uniform(params: Params, purpose: str) -> None:
         )
 
 
-def nan_unless_possible(values: Mapping[str, Scalar], *sizes: Scalar) -> Array:
-    """1, or NaN if a parameter is out of range or one of `sizes` is not positive.
+def nan_unless_possible(values: Mapping[str, Scalar], length: Scalar, time: Scalar) -> Array:
+    """1, or NaN if a parameter is out of range: a factor that spoils a result and its derivatives alike.
 
-    As a factor it spoils a result and its derivatives alike.
+    Rounding, or a finite difference, may overstep an end that belongs to the range. That passes while it
+    is negligible on the smallest `length` and over the longest `time` that matter.
     """
-    inside = [jnp.all(PARAMETERS[name].contains(value)) for name, value in values.items()]
-    return jnp.where(jnp.all(jnp.array([*inside, *(size > 0 for size in sizes)])), 1.0, jnp.nan)
+    length, time = jax.lax.stop_gradient((jnp.asarray(length, float), jnp.asarray(time, float)))
+    inside = [length >= 0, time >= 0]
+    for name, value in values.items():
+        row = PARAMETERS[name]
+        of_length, of_time = row.powers(values)
+        nearest = jnp.clip(value, row.lower, row.upper)
+        negligible = jnp.abs(value - nearest) <= 1e-5 * length**of_length * time ** (of_time - row.per_time)
+        inside.append(jnp.all(row.contains(nearest) & ((value == nearest) | negligible)))
+    return jnp.where(jnp.all(jnp.array(inside)), 1.0, jnp.nan)
 
 
 OPTIONAL: tuple[str, ...] = tuple(field.name for field in fields(Params) if field.default is None)

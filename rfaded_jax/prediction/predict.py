@@ -106,7 +106,9 @@ def predict(
         return _traced(setting, params, points, as_arrays(bin_width), cumulative).reshape(shape)
     mesh = choose_mesh(setting, params, points, bin_width, grid)
     readings = _read(setting, params, points, bin_width, cumulative, mesh).reshape(shape)
-    return readings if known or isinstance(setting, Problem) else readings * _possible(setting, params)
+    return (
+        readings if known or isinstance(setting, Problem) else readings * _possible(setting, params, points)
+    )
 
 
 def _in_reaches(
@@ -122,7 +124,7 @@ def _in_reaches(
     river = River.of(ends, setting.x0, discharge).extended([np.inf] * (count - len(ends)))
     read = partial(_compiled_reaches, setting, params, river, points.by_station())
     if any(map(is_traced, jax.tree.leaves((setting, params, points, jnp.zeros(()) + 0)))):
-        return read(Exact(2)).reshape(shape) * _possible(setting, params)
+        return read(Exact(2)).reshape(shape) * _possible(setting, params, points)
     dtype = jnp.result_type(float)
     with jax.enable_x64():
         readings = np.asarray(settle(read, Exact(2), floor=1e-9)[0])
@@ -183,11 +185,18 @@ def _traced(
 ) -> Array:
     x, times, which = points[:3]
     reading: dict[str, Any] = {"bin_width": bin_width, "cumulative": cumulative}
-    return traced_solution(setting, params, x, times, which=which, **reading) * _possible(setting, params)
+    return traced_solution(setting, params, x, times, which=which, **reading) * _possible(
+        setting, params, points
+    )
 
 
-def _possible(experiment: Experiment, params: Params) -> Array:
-    return nan_unless_possible(values_of(params) | {name: getattr(experiment, name) for name in RELEASE})
+@eqx.filter_jit
+def _possible(experiment: Experiment, params: Params, points: Points) -> Array:
+    """1, or NaN for a parameter out of range. A negative k_beta already makes the plume's width NaN."""
+    values = values_of(params) | {name: getattr(experiment, name) for name in RELEASE}
+    age = jnp.abs(jnp.asarray(points.times) - experiment.onset).max(initial=0.0)
+    width = jnp.min((params.k_beta * age) ** (1 / params.beta))
+    return nan_unless_possible(values, width, age)
 
 
 def evaluate(

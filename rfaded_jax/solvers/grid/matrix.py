@@ -146,7 +146,7 @@ def as_floats(tree: tuple) -> tuple:
 def _dense(
     form: Form, params: Params, grid: Grid, length: Scalar, coefficients: dict[str, Array], step: int
 ) -> Float[Array, "n n"]:
-    possible = nan_unless_possible(values_of(params) | coefficients, length, grid.t_end)
+    possible = nan_unless_possible(values_of(params) | coefficients, length / grid.nx, grid.t_end)
     if coefficients:
         return possible * Medium.of(form, params, coefficients, grid, length).at(step).dense()
     return possible * step_matrix(form, params, grid, length).dense()

@@ -102,7 +102,7 @@ def _solve(
     """The values asked for. Place i is read at times[which[i]], or at times[i] without `which`."""
     a, b = domain
     coefficients = {} if variation is None else variation.coefficients
-    possible = nan_unless_possible(values_of(params) | coefficients, b - a, grid.t_end)
+    possible = nan_unless_possible(values_of(params) | coefficients, (b - a) / grid.nx, grid.t_end)
     matrix: StepMatrix | Medium
     if variation is None:
         matrix = step_matrix(form, params, grid, b - a)

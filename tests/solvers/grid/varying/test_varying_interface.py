@@ -164,8 +164,9 @@ def test_an_impossible_parameter_gives_nan_under_jit(run):
     good = {"k_alpha": 0.0, "alpha": 0.5, "k_beta": 0.5, "beta": 2.0, "skew": 1.0, "retardation": 1.0}
     compiled = jax.jit(lambda values: run(rf.Params(**values)))
     assert np.isfinite(compiled(good)).all()
-    for bad in ({"beta": 2.3}, {"alpha": 1.2}, {"k_beta": -0.1}, {"skew": 1.1}, {"retardation": -1.0}):
+    for bad in ({"beta": 2.3}, {"alpha": 1.2}, {"k_beta": -1e-4}, {"skew": 1.1}, {"retardation": -1.0}):
         assert np.isnan(compiled(good | bad)).all()
+    assert np.isfinite(compiled(good | {"beta": 2 + 1e-7, "k_alpha": -1e-7})).all()
 
 
 @costly
