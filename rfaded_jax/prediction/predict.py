@@ -105,10 +105,8 @@ def predict(
     if method == "exact":
         return _traced(setting, params, points, as_arrays(bin_width), cumulative).reshape(shape)
     mesh = choose_mesh(setting, params, points, bin_width, grid)
-    readings = _read(setting, params, points, bin_width, cumulative, mesh).reshape(shape)
-    return (
-        readings if known or isinstance(setting, Problem) else readings * _possible(setting, params, points)
-    )
+    found = _read(setting, params, points, bin_width, cumulative, mesh).reshape(shape)
+    return found if known or isinstance(setting, Problem) else found * _possible(setting, params, points)
 
 
 def _in_reaches(

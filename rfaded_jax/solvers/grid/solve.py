@@ -164,7 +164,7 @@ def _whole(
     elif memory is None:
         rows = sweep(matrix, initial, known, steps)
     else:
-        forcing = -2 * matrix.multiply(initial[None]) + known
+        forcing = jnp.asarray(known) - 2 * matrix.multiply(initial[None])
         rows = initial[None] + sweep_with_memory(matrix, memory, forcing, power_law=not at_once)
     if not grid.damping:
         # With rough data the excess has already spread out, and the average of `damp` absorbs it.

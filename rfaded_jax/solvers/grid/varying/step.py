@@ -150,7 +150,8 @@ def _converge(improve: Callable[[Vector, Vector], tuple], guess: Vector, left: V
         done, _, left, settled = state
         return ~settled & (done < rounds) & jnp.isfinite(left).all()
 
-    state = lax.while_loop(unfinished, lambda s: (s[0] + 1, *improve(s[1], s[2])), (0, guess, left, False))
+    first: tuple = (0, guess, left, False)
+    state = lax.while_loop(unfinished, lambda s: (s[0] + 1, *improve(s[1], s[2])), first)
     return jnp.where(state[-1], state[1], jnp.nan)
 
 
