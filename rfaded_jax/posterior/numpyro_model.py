@@ -72,9 +72,11 @@ def _distribution(prior: Prior, origin: Scalar, unit: Scalar) -> Any:
     from numpyro.distributions.transforms import ExpTransform
 
     stated = prior.distribution
-    if prior.own or isinstance(stated, distributions.Uniform):
+    if prior.own:
         return stated
     ends = [None if end is None else origin + unit * end for end in (prior.lower, prior.upper)]
+    if isinstance(stated, distributions.Uniform):
+        return distributions.Uniform(*ends)
     if not prior.logarithmic:
         return distributions.TruncatedNormal(
             origin + unit * stated.loc, unit * stated.scale, low=ends[0], high=ends[1]

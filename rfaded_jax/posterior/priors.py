@@ -282,6 +282,8 @@ def state_priors(calibration: Calibration, given: Mapping[str, Any] | None) -> P
         elif kind == "x0":
             origin, unit = box.scales.frame(kind, {})
             ends = [float(origin + unit * lower), float(origin + unit * upper)]
+        # Limits say more of a user's own parameter than its start does.
+        default = ("Uniform", lower, upper) if row.role == "own" and upper - lower < math.inf else row.prior
         free = [name for name in names if name in parameters.free]
         for distribution, first in {
             id(own.get(name)): (own.get(name), name) for name in reversed(free)
@@ -291,7 +293,7 @@ def state_priors(calibration: Calibration, given: Mapping[str, Any] | None) -> P
             )
             logarithmic = row.transform != "linear"
             if distribution is None:
-                stated, low, high, quantiles = _default(row.prior, lower, upper, logarithmic)
+                stated, low, high, quantiles = _default(default, lower, upper, logarithmic)
             else:
                 stated, low, high, quantiles = _own(first, distribution, *ends)
             limits = (
