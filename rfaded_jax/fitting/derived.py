@@ -113,9 +113,14 @@ def _balance(fit: "FitResult", values: Values, reaches: list[dict], time: float)
     ]
     drawn = {kind: np.transpose([one[kind] for one in each]) for kind in _AT_ZERO}
     drawn = drawn if options.reaches else {kind: column[:, 0] for kind, column in drawn.items()}
+    kind = replace(options.experiment, domain="column" if options.domain == "column" else "line")
+    if options.inflow is not None:
+        # An inflow carries what a unit step does that lasts as long as the inflow's area.
+        (times, levels), kind = options.inflow, replace(kind, source="step", inflow=None)
+        carried = np.diff(times) @ (levels[1:] + levels[:-1]) / 2 - np.ptp(times) * values["background"]
+        values = {**values, "duration": carried}
     drawn = traceable(drawn | {kind: values[kind] for kind in ("x0", "width", "duration") if kind in values})
     off = {kind: drawn.pop(kind) for kind in list(drawn) if isinstance(drawn[kind], float)}
-    kind = replace(options.experiment, domain="column" if options.domain == "column" else "line")
     run, count = (
         bound(_areas, kind, forward.river, off, np.array([*stations]), np.asarray(time)),
         len(values["x0"]),

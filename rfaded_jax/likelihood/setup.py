@@ -165,20 +165,24 @@ def _check_signs(observations: Observations, options: Options) -> None:
 
 
 def _check_balance(observations: Observations, options: Options, parameters: FreeParameters) -> None:
+    states_mass = options.injected is not None or options.inflow is not None
     if (
         options.discharge is not None
         and options.reaches is None
-        and (options.injected is None or len(options.discharge) > 1)
+        and (not states_mass or len(options.discharge) > 1)
     ):
         raise InputError(
             "One discharge and the injected mass give the recovery. Add --injected, and give one."
         )
     passes = options.source == "pulse" or (options.source == "step" and parameters.fixed.get("duration") != 0)
+    if options.inflow is not None:
+        levels = options.inflow[1]
+        passes = abs(levels[-1] - levels[0]) < 0.1 * np.ptp(levels)
     stations = np.unique(observations.x).size <= len(observations) / 3 and not options.cumulative
     if options.injected is not None and not (passes and stations and options.problem is None):
         raise InputError(
-            "The injected mass gives a discharge only from the curve of a pulse, or of a step with a "
-            "duration, at stations. Leave it out; rfaded moments takes a plateau."
+            "The injected mass gives a discharge only from the curve of a pulse, a step with a duration "
+            "or an inflow that falls again, at stations. Leave it out; rfaded moments takes a plateau."
         )
 
 
