@@ -1,6 +1,10 @@
 """What fits and posteriors can forecast, and the result that holds a forecast or a validation."""
 
+import math
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -11,8 +15,10 @@ from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.data.moments.amounts import in_own_units
 from rfaded_jax.forecasting import outlook
 from rfaded_jax.forecasting.breakthrough import Answer, answers, follow
+from rfaded_jax.forecasting.doubts import river_doubts, silence, station_doubts, trusted
 from rfaded_jax.forecasting.ensemble import DRAWS, Ensemble
 from rfaded_jax.forecasting.outlook import station_outlook
+from rfaded_jax.forecasting.spill import Spill
 from rfaded_jax.model.errors import InputError, require_count, require_level
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.points import finite_numbers
@@ -36,10 +42,11 @@ class Forecast(outlook.Forecast, Presentable):
         basis: "fit" or "posterior".
         level: The probability in each interval and band.
         threshold: The concentration that "arrival_time" and "time_above" refer to, or None.
-        release: What differs from the test's own release, by name.
+        release: What differs from the test's own release and flow, by name.
         series: An `Outlook` for each station or snapshot.
         converged: Whether every fit or posterior behind it converged.
         warnings: What to know before using the numbers, in plain words.
+        until: The last time that counts, or None.
     """
 
     _FILES = ("report.txt", "forecast.png", *FORECAST_FILES)
@@ -88,6 +95,7 @@ class Forecasting:
         progress: bool = True,
         fix: Mapping[str, float] | None = None,
         injected: float | str | None = None,
+        flow_factor: float = 1.0,
     ) -> dict[str, Answer]:
         """What a station at `x` would see, each answer with its median, interval and draws.
 
@@ -102,17 +110,21 @@ class Forecasting:
             draws: How many draws to solve for.
             progress: Show on standard error what is being done, unless the result was made without.
             fix: Another release than the test's: its `mass`, place `x0`, time `t0` or `duration`.
-            injected: Or its mass, such as "2 t", if the test's own was given to the fit.
+            injected: Or its mass, such as "2 t", if the fit was given the test's own, or discharges.
+            flow_factor: The discharge, as a multiple of the test's. A higher one dilutes and speeds up.
 
         Returns:
             "peak_concentration" and "peak_time". With a threshold also "arrival_time", when it is first
             exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
         """
-        ensemble = _released(self, draws, level, fix, injected)[0]
+        ensemble = _released(self, draws, level, fix, injected, flow_factor)[0]
         with jax.enable_x64(), self._showing(progress) as show:
             curves = follow(ensemble, x, series, threshold, until, show)
         ensemble.caution(x)
-        return answers(curves, threshold, until, level)
+        found = answers(curves, threshold, until, level)
+        for doubt in (*silence(self), *station_doubts(ensemble, x, found, until)):
+            warnings.warn(doubt, stacklevel=2)
+        return found
 
     def forecast(
         self,
@@ -127,12 +139,13 @@ class Forecasting:
         progress: bool = True,
         fix: Mapping[str, float] | None = None,
         injected: float | str | None = None,
+        flow_factor: float = 1.0,
     ) -> Forecast:
         """The answers of `breakthrough` at each of the stations `x`, with curves and bands to print and save.
 
         The times `t` of the curves are by default chosen to show them.
         """
-        ensemble, release = _released(self, draws, level, fix, injected)
+        ensemble, release = _released(self, draws, level, fix, injected, flow_factor)
         places, times = (
             np.unique(finite_numbers("x", x)),
             None if t is None else finite_numbers("t", t).ravel(),
@@ -146,12 +159,15 @@ class Forecasting:
         basis = "posterior" if hasattr(self, "draws") else "fit"
         doubts = (
             not self.converged and f"The {basis} did not converge, so this forecast means little.",
+            *silence(self),
             self.goodness.misses and "The model misses the data that it was fitted to; see its report.",
+            *(text for one in each for text in station_doubts(ensemble, one.x[0], one.answers, until)),
             ensemble.assumption(places),
-            _unknown_note(self, ensemble, places),
+            *river_doubts(ensemble, places),
+            *(f"From the {basis}: {text}" for text in self.warnings),
         )
         about = self.observations, self.options.model, basis, level, threshold, release
-        return Forecast(*about, each, self.converged, tuple(doubt for doubt in doubts if doubt))
+        return Forecast(*about, each, self.converged, tuple(doubt for doubt in doubts if doubt), until)
 
     def plot_reaches(self, target: Any = None) -> "Figure":
         """Draw each reach's parameters along the river, in the matplotlib figure `target` or a new one."""
@@ -159,35 +175,40 @@ class Forecasting:
 
 
 def _released(
-    result: Any, draws: int, level: float, fix: Mapping[str, float] | None, injected: float | str | None
+    result: Any,
+    draws: int,
+    level: float,
+    fix: Mapping[str, float] | None,
+    injected: float | str | None,
+    flow_factor: float,
 ) -> tuple[Ensemble, dict[str, float]]:
-    """The draws for the release that is asked for, and what differs from the test's."""
+    """The draws for the release and flow that are asked for, and what differs from the test's."""
     require_count("draws", draws, 1, 10**6)
     require_level(level)
-    fix, factor = dict(Options(fix=fix or {}).fix), 1.0
-    if injected is not None:
-        if result.options.injected is None or {"mass", "c0"} & set(fix):
-            raise InputError(
-                "A mass can be scaled only from the test's own. Give the fit --injected too; or else fix "
-                "`mass`, in the units of its report."
-            )
-        factor = in_own_units(injected, "mass", result.observations.units) / result.options.injected
-    ensemble = result._ensemble(draws)
-    if injected is not None and "duration" in fix and result.options.source == "step":
-        # A step of the same mass is the weaker the longer it lasts.
-        factor *= ensemble.central["duration"] / (fix["duration"] or np.inf)
-    return ensemble.released(fix, factor), fix | ({} if factor == 1 else {"size": factor})
-
-
-def _unknown_note(result: Any, ensemble: Ensemble, places: np.ndarray) -> str | None:
-    if result.options.reaches is None:
-        return None
-    notes = []
-    if ensemble.unknown(places).any():
-        notes.append(
-            f"Beyond x = {result.options.reaches[-1]:g} the river was not measured. Its reaches are drawn to "
-            "resemble the known ones; a reservoir or a large tributary there is outside the intervals."
+    if not (isinstance(flow_factor, Real) and 0 < flow_factor < math.inf):
+        raise InputError(
+            f"flow_factor = {flow_factor!r} is out of range. Give the discharge as a multiple of the test's, "
+            "above 0."
         )
-    if ensemble.central["x0"] < result.values["x0"]:
-        notes.append("Upstream of the test's release, the first reach is taken to go on unchanged.")
-    return " ".join(notes)
+    ensemble, options = trusted(result, draws), result.options
+    spill = Spill(dict(Options(fix=fix or {}).fix), flow=float(flow_factor))
+    release = {**spill.fix, **({} if spill.flow == 1 else {"flow_factor": spill.flow})}
+    if injected is None:
+        return ensemble.released(spill), release
+    if {"mass", "c0"} & set(spill.fix):
+        raise InputError("--injected states the size of the release, and so does `mass` or `c0`. Give one.")
+    if options.injected is None and options.discharge is None:
+        raise InputError(
+            "A mass gives a concentration only if the flow is known. Give the fit the test's own --injected, "
+            "or its --discharge; or else fix `mass`, in the units of its report."
+        )
+    mass = in_own_units(injected, "mass", result.observations.units)
+    if options.injected is None:
+        spill = replace(spill, area=mass / options.discharge[0])
+        return ensemble.released(spill), release | {"injected": mass}
+    size = mass / options.injected
+    if "duration" in spill.fix and options.source == "step":
+        # A step of the same mass is the weaker the longer it lasts.
+        size *= ensemble.central["duration"] / (spill.fix["duration"] or np.inf)
+    spill = replace(spill, size=size, pulse=options.source == "inflow")
+    return ensemble.released(spill), release | ({} if size == 1 else {"size": size})

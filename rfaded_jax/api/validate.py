@@ -31,7 +31,8 @@ def validate(
         **options: Those of `fit`.
 
     Returns:
-        The forecasts with what was then measured. Its `score` counts the intervals that held.
+        The forecasts with what was then measured. Its `score` counts the intervals that held, and its
+        `interval_scores` set them against two pocket rules.
     """
     require_level(level)
     require_count("draws", draws, 1, 10**6)

@@ -34,7 +34,12 @@ _QUESTION: Flags = {
 }
 _RELEASE: Flags = {
     "fix": (list[str] | None, "NAME=VALUE", "Its mass, place x0, time t0 or duration. Repeatable."),
-    "injected": (str | None, "MASS", "Its mass, such as '2000 kg', if the fit was given --injected."),
+    "injected": (
+        str | None,
+        "MASS",
+        "Its mass, such as '2000 kg', if the fit had --injected or --discharge.",
+    ),
+    "flow_factor": (float | None, "F", "The discharge, as a multiple of the test's. Default: 1."),
 }
 
 
@@ -46,7 +51,9 @@ def _keywords(flags: dict[str, Any]) -> dict[str, Any]:
 
 
 @with_output_options
-@flag_group("options", {"Forecast": {**_QUESTION, **_INTERVALS}, "Another release": _RELEASE}, _keywords)
+@flag_group(
+    "options", {"Forecast": {**_QUESTION, **_INTERVALS}, "Another release or flow": _RELEASE}, _keywords
+)
 def forecast(saved: Annotated[Path, _SAVED], *, options: dict[str, Any], output: Output) -> None:
     """Forecast the curve, its peak and its arrival at a station, from a saved fit or posterior."""
     with output.working():

@@ -11,11 +11,10 @@ from jaxtyping import Float
 
 from rfaded_jax.forecasting.ensemble import Draw, Ensemble
 from rfaded_jax.forecasting.gauges import Gauges
-from rfaded_jax.forecasting.population import Known
+from rfaded_jax.forecasting.passage import Passage
 from rfaded_jax.model.errors import InputError, tails
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.problem import Problem
-from rfaded_jax.model.reaches import lengths_of
 from rfaded_jax.prediction.plume import peak
 from rfaded_jax.prediction.points import Points
 
@@ -26,6 +25,7 @@ _NODES = 128
 _ZOOMS = 2
 _GROWTH, _FURTHEST = 4, 4**7  # Of each window over the last, and of the last over the first.
 _LEVEL = 1e-3  # A curve that changes by less than this share over a window has levelled off.
+_TRACE = 1e-4  # Of the curve's full height. What stays below it has not arrived, and may be rounding error.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +67,10 @@ def follow(
     until: float | None,
     progress: Callable[[str], None],
 ) -> list[Curve]:
-    """Each draw's curve at a station, window after window, until it has passed. Needs float64 on."""
+    """Each draw's curve at a station, window after window, until it has passed. Needs float64 on.
+
+    A curve that does not arrive, upstream of the release or before `until`, is exactly its background.
+    """
     setting = ensemble.forward.parts(ensemble.central)[0]
     _check(setting, x, threshold, until)
     ensemble = ensemble.beyond if ensemble.unknown(x) else ensemble
@@ -82,13 +85,26 @@ def follow(
     last, low, high = math.inf if until is None else until - start, 0.0, 1.0
     curves, unfinished = [np.empty((2, 0)) for _ in draws], list(range(len(draws)))
 
+    upstream, floor = ensemble.upstream(x), 0.0
+    if isinstance(setting, Experiment) and (upstream or last < max(own)):
+        place = 2 * float(setting.x0) - x if upstream else x
+        if not ensemble.forward.growth_warnings(ensemble.central, start + usual):
+            floor = _TRACE * _height(ensemble, place, start + np.linspace(0.0, usual, _NODES), series)
+
+    def is_flat(i: int) -> bool:
+        background = draws[i].values["background"]
+        seen = threshold is not None and background < threshold < curves[i][1].max()
+        return np.abs(curves[i][1] - background).max() < floor and not seen
+
     def window(first: float) -> np.ndarray:
         return start + np.linspace(
             low * first if low * first < last else 0.0, min(high * first, last), _NODES
         )
 
     while unfinished and (until is not None or low < _FURTHEST):
-        gauges = ensemble.gauges(x, window(usual), series)
+        # No resolution settles on rounding errors.
+        arrived = not floor or _height(ensemble, x, window(usual), series) >= floor
+        gauges = ensemble.gauges(x, window(usual), series, check=arrived)
         for done, i in enumerate(unfinished):
             progress(
                 f"Following the curves to t = {window(usual)[-1]:.3g}: {done} of {len(unfinished)} draws"
@@ -98,6 +114,7 @@ def follow(
             i
             for i in unfinished
             if high * own[i] < last
+            and not (upstream and is_flat(i))
             and not (
                 until is None
                 and _is_over(curves[i], start + low * own[i], draws[i].values["background"], threshold)
@@ -111,7 +128,15 @@ def follow(
             RuntimeWarning,
             stacklevel=3,
         )
+    for i in filter(is_flat, range(len(draws))):
+        curves[i][1] = draws[i].values["background"]
     return curves
+
+
+def _height(ensemble: Ensemble, x: float, times: np.ndarray, series: str | None) -> float:
+    """How far the central curve departs from the background."""
+    readings = ensemble.gauges(x, times, series, check=False).readings(ensemble.central)
+    return float(np.abs(readings - ensemble.central["background"]).max())
 
 
 def _check(setting: Experiment | Problem, x: float, threshold: float | None, until: float | None) -> None:
@@ -134,10 +159,10 @@ def _first_windows(
     if isinstance(setting, Problem):
         return age, [age] * count
     lasts = setting.duration + (0.0 if setting.inflow is None else float(np.ptp(setting.inflow[0])))
-    if forward.river is not None and x > setting.x0:
-        passed = lengths_of([*np.minimum(forward.river.ends[:-1], x), x], float(setting.x0))
+    if forward.river is not None and x != setting.x0:
+        x = float(setting.x0 + abs(x - setting.x0))
         every = (ensemble.central, *(draw.values for draw in ensemble.draws))
-        usual, *own = (2 * float(passed @ (1 / Known.of(forward, values).speeds) + lasts) for values in every)
+        usual, *own = (2 * (Passage.of(forward, values, x).time + lasts) for values in every)
         return usual, own
     values = forward.each_reach(ensemble.central)[0]
     distance, (spread, velocity) = abs(x - setting.x0), peak(values, age)
@@ -187,7 +212,7 @@ def _measure(curve: Curve, threshold: float | None, *, open_ended: bool) -> dict
     plateau = open_ended and readings.max() - readings[-1] < _LEVEL * np.ptp(readings)
     found = {
         "peak_concentration": readings.max(),
-        "peak_time": math.inf if plateau else times[readings.argmax()],
+        "peak_time": math.inf if plateau or not np.ptp(readings) else times[readings.argmax()],
     }
     if threshold is None:
         return found

@@ -1,8 +1,8 @@
 """Plausible sets of values, from a fit or a posterior, and the curves that they give."""
 
 import warnings
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.forecasting.gauges import Gauges, plan_gauges
-from rfaded_jax.forecasting.population import extended, known_only, with_unknown_reaches
-from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.forecasting.population import Population, Unknown, chances, extended, known_only
+from rfaded_jax.forecasting.spill import Change, Spill
+from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, check_number
+from rfaded_jax.model.reaches import River
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Exact
@@ -26,6 +26,7 @@ DRAWS = 400
 """How many draws a prediction solves for, unless it is told."""
 
 _BEYOND = 1.05  # Times the distance or the age that the data reach.
+_STEP = 1e-6  # Of an error, to carry it through a change of the values.
 
 
 class Draw(NamedTuple):
@@ -56,6 +57,8 @@ class Ensemble:
         varied: The kinds that differ among the draws.
         fitted_loss: For each reach, whether its `decay` was fitted.
         draws: The draws.
+        population: How rivers vary.
+        spilled: After `released`, the test's own ensemble and the spill.
     """
 
     forward: Forward
@@ -65,6 +68,8 @@ class Ensemble:
     varied: tuple[str, ...]
     fitted_loss: np.ndarray
     draws: tuple[Draw, ...] = ()
+    population: Population = field(default_factory=Population)
+    spilled: tuple["Ensemble", Spill] | None = None
 
     @classmethod
     def of(cls, result: Any, central: dict[str, Any], draws: Iterable[Draw]) -> "Ensemble":
@@ -84,60 +89,80 @@ class Ensemble:
         """Whether each place lies beyond the last reach."""
         return np.asarray(x) > (self.options.reaches or (np.inf,))[-1]
 
+    def upstream(self, x: float) -> bool:
+        """Whether the flow leads away from this place at the release."""
+        x0 = self.central.get("x0")
+        return x0 is not None and bool((x - x0) * np.ravel(self.central["velocity"])[0] < 0)
+
     @cached_property
     def beyond(self) -> "Ensemble":
         """With unknown reaches, which are drawn anew for each draw."""
-        return self._extended(np.random.default_rng(0))
+        return self._extended(typical=False)
 
-    def _extended(self, random: np.random.Generator | None) -> "Ensemble":
-        known = self.forward, self.options, self.fitted_loss
-        centre = with_unknown_reaches(*known, self.central, None)
-        draws = []
-        for values, error in self.draws:
-            drawn = with_unknown_reaches(*known, values, random)
-            draws.append(
-                Draw(
-                    values | drawn,
-                    error and error | {kind: known_only(self.forward, error[kind]) for kind in drawn},
-                )
-            )
+    def _extended(self, *, typical: bool) -> "Ensemble":
+        if self.spilled is not None:
+            # The river comes first, so that it does not depend on the spill.
+            test, spill = self.spilled
+            return test._extended(typical=typical).released(spill, typical=typical)
+        unknown, each = Unknown(self.forward, self.options, self.fitted_loss, self.population), []
+        centre, known = unknown.typical(self.central), [draw.values for draw in self.draws]
+        for (values, error), drawn in zip(
+            self.draws, map(unknown.typical, known) if typical else unknown.drawn(known), strict=True
+        ):
+            padded = error and error | {kind: known_only(self.forward, error[kind]) for kind in drawn}
+            each.append(Draw(values | drawn, padded))
         # A draw's peak may be much sharper than the central one, for which the level is checked.
         forward = extended(self.forward, self.central["x0"]).at(Exact(1))
         varied = tuple(dict.fromkeys((*self.varied, *centre)))
-        return replace(
-            self, forward=forward, central=self.central | centre, varied=varied, draws=tuple(draws)
-        )
+        return replace(self, forward=forward, central=self.central | centre, varied=varied, draws=tuple(each))
 
-    def released(self, fix: Mapping[str, float] | None, factor: float = 1.0) -> "Ensemble":
-        """For another release, `factor` times as large. A `mass` makes it a pulse, and `c0` a step."""
-        fix, template = dict(fix or {}), self.forward.template
-        if not fix and factor == 1:
+    def released(self, spill: Spill, *, typical: bool = False) -> "Ensemble":
+        """For another release or flow. If `typical`, what is unknown of those is at its centre."""
+        if spill == Spill():
             return self
-        if not isinstance(template, Experiment):
-            raise InputError("A Problem states its own release. Change the Problem, and use predict.")
-        source = "pulse" if "mass" in fix else template.source
-        source = "step" if "c0" in fix and source == "pulse" and "mass" not in fix else source
-        for name, value in fix.items():
-            require_choice("parameter of the release", name, SOURCE_PARAMETERS[source])
-            check_number(name, value)
-        amplitude, forward = SOURCE_PARAMETERS[source][0], self.forward
-        if source != template.source:
-            forward = replace(forward, template=replace(template, source=source, inflow=None))
-            fix = {name: PARAMETERS[name].default for name in ("width", "duration")} | fix
-        forward = replace(forward, amplitude=amplitude)
-
-        def changed(values: dict[str, Any], given: Mapping[str, float]) -> dict[str, Any]:
-            values = {**values, **given}
-            return values | {amplitude: factor * values[amplitude]}
-
-        given, certain = {name: float(value) for name, value in fix.items()}, dict.fromkeys(fix, 0.0)
-        draws = tuple(
-            Draw(changed(d.values, given), d.error and changed(d.error, certain)) for d in self.draws
+        change = Change(spill, self.forward, self.options, self.population, self.central)
+        middle, draws = np.full(Change.CHANCES, 0.5), []
+        for (values, error), row in zip(self.draws, chances(len(self.draws), middle.size, 1), strict=True):
+            changed = change(values, row := middle if typical else row)
+            if error:
+                moved = change({kind: v + _STEP * error[kind] for kind, v in values.items()}, row)
+                error = {kind: (moved[kind] - v) / _STEP for kind, v in changed.items()}
+            draws.append(Draw(changed, error))
+        varied = tuple(
+            kind for kind in dict.fromkeys((*self.varied, *change.kinds)) if kind not in change.fix
         )
-        varied = tuple(name for name in self.varied if name not in fix)
+        changes = {"forward": change.forward, "central": change(self.central, middle), "varied": varied}
+        return replace(self, **changes, draws=tuple(draws), spilled=(self, spill))  # type: ignore[arg-type]
+
+    def as_far_as(self, x: float) -> "Ensemble":
+        """Without the reaches that begin at or below `x`, which then count as unknown."""
+        river = self.forward.river
+        assert river is not None and self.options.reaches is not None
+        count = int(np.searchsorted(river.ends[:-1], x)) + 1
+
+        def cut(values: dict[str, Any]) -> dict[str, Any]:
+            return values | {k: values[k][:count] for k in self.forward.transport if np.ndim(values[k])}
+
+        flows, dropped = self.options.discharge, len(river.ends) - count
         return replace(
-            self, forward=forward, central=changed(self.central, given), varied=varied, draws=draws
+            self,
+            forward=replace(self.forward, river=River(*(np.asarray(column)[:count] for column in river))),
+            options=replace(
+                self.options,
+                reaches=self.options.reaches[:count],
+                discharge=flows and flows[: len(flows) - dropped],
+            ),
+            central=cut(self.central),
+            fitted_loss=self.fitted_loss[:count],
+            draws=tuple(Draw(cut(values), error and cut(error)) for values, error in self.draws),
         )
+
+    @property
+    def central_only(self) -> "Ensemble":
+        """With the most probable values as its one draw."""
+        if self.spilled is None:
+            return replace(self, draws=(Draw(self.central),))
+        return self.spilled[0].central_only.released(self.spilled[1], typical=True)
 
     def curves(
         self, x: ArrayLike, t: ArrayLike, series: Any, *, check: bool = True, typical: bool = False
@@ -151,7 +176,7 @@ class Ensemble:
         labels = None if series is None else np.broadcast_to(np.asarray(series, str), shape).ravel()
         with jax.enable_x64():
             for far, rows in group_rows(unknown).items():
-                part = self if not far else self._extended(None) if typical else self.beyond
+                part = self if not far else self._extended(typical=True) if typical else self.beyond
                 gauges = part.gauges(
                     points.x[rows], points.t[rows], None if labels is None else labels[rows], check
                 )
@@ -160,15 +185,16 @@ class Ensemble:
 
     def assumption(self, x: ArrayLike, t: ArrayLike | None = None) -> str | None:
         """What the model takes for granted at points that lie beyond its data, if any do."""
-        data, x0, t0 = self.observations, self.central.get("x0"), self.central.get("t0")
+        test = self.central if self.spilled is None else self.spilled[0].central
+        data, x0, t0 = self.observations, test.get("x0"), test.get("t0")
         if x0 is None or t0 is None or self.options.reaches is not None:
             return None
         if np.unique(data.x).size <= np.unique(data.t).size:
-            far = np.abs(np.asarray(x) - x0).max() > _BEYOND * np.abs(data.x - x0).max()
+            far = np.abs(np.append(x, self.central["x0"]) - x0).max() > _BEYOND * np.abs(data.x - x0).max()
             where = f"beyond the last station, at x = {data.x[np.abs(data.x - x0).argmax()]:g}"
             remedy = "Rivers change from reach to reach: fit with --reaches stations to allow for that."
         else:
-            far = t is not None and np.max(t) - t0 > _BEYOND * (data.t.max() - t0)
+            far = t is not None and np.max(t) - self.central["t0"] > _BEYOND * (data.t.max() - t0)
             where = f"after the last snapshot, at t = {data.t.max():g}"
             remedy = "validate shows how that has served so far."
         return (

@@ -7,10 +7,11 @@ import jax
 import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
+from scipy.special import betainc
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.forecasting.breakthrough import Answer, Curve, answers, follow
-from rfaded_jax.forecasting.ensemble import Draw, Ensemble
+from rfaded_jax.forecasting.ensemble import Ensemble
 from rfaded_jax.model.errors import tails
 
 _NODES = 256
@@ -29,6 +30,8 @@ class Outlook:
         answers: Each `Answer`, by name: see `Posterior.breakthrough`. A snapshot has a "peak_place".
         measured: In a validation, what was then measured of the answers; the efficiency "nse" of the
             typical curve; and the share of the samples "in_band", allowing for their scatter.
+        interval_scores: In a validation at stations, for the peak's time and height: the interval score
+            of the "forecast", and that of the pocket "rule". Lower is better.
     """
 
     label: str
@@ -39,6 +42,7 @@ class Outlook:
     upper: Float[np.ndarray, " n"]
     answers: dict[str, Answer]
     measured: dict[str, float] = field(default_factory=dict)
+    interval_scores: dict[str, dict[str, float]] = field(default_factory=dict)
 
     @property
     def axis(self) -> str:
@@ -65,6 +69,7 @@ class Forecast:
     series: tuple[Outlook, ...]
     converged: bool
     warnings: tuple[str, ...]
+    until: float | None = None
 
     @property
     def validated(self) -> bool:
@@ -79,6 +84,15 @@ class Forecast:
             for name, hit in outlook.held.items():
                 held.setdefault(name, []).append(hit)
         return {name: (sum(hits), len(hits)) for name, hits in held.items()}
+
+    @property
+    def interval_scores(self) -> dict[str, dict[str, float]]:
+        """The means of the stations' `interval_scores`."""
+        each = [outlook.interval_scores for outlook in self.series if outlook.interval_scores]
+        return {
+            name: {whose: float(np.mean([one[name][whose] for one in each])) for whose in scores}
+            for name, scores in (each[0] if each else {}).items()
+        }
 
 
 def station_outlook(
@@ -96,9 +110,15 @@ def station_outlook(
     with jax.enable_x64():
         curves = follow(ensemble, x, series, threshold, until, progress)
     times = _span(curves, level, cover) if t is None else t
+    label, found = f"x={x:.10g}", answers(curves, threshold, until, level)
+    arrived = np.mean([np.ptp(readings) > 0 for _, readings in curves])
+    if t is None and not arrived:
+        flat = np.full(_NODES, ensemble.central["background"])
+        return Outlook(label, np.full(_NODES, x), np.asarray(times), flat, flat, flat, found)
     progress(f"Solving for the band at x = {x:g}")
-    outlook = _banded(ensemble, f"x={x:.10g}", x, times, series, level)[0]
-    return replace(outlook, answers=answers(curves, threshold, until, level))
+    return replace(
+        _banded(ensemble, label, x, times, series, level, check=bool(arrived > 0.5))[0], answers=found
+    )
 
 
 def snapshot_outlook(
@@ -112,16 +132,31 @@ def snapshot_outlook(
     return replace(outlook, answers={name: Answer.of(draws, level) for name, draws in found.items()})
 
 
-def typical(ensemble: Ensemble, x: ArrayLike, t: ArrayLike, series: ArrayLike | None) -> np.ndarray:
+def typical(
+    ensemble: Ensemble, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, check: bool = True
+) -> np.ndarray:
     """The readings for the most probable values, with typical unknown reaches."""
-    return replace(ensemble, draws=(Draw(ensemble.central),)).curves(x, t, series, typical=True)[0]
+    return ensemble.central_only.curves(x, t, series, check=check, typical=True)[0]
+
+
+def smooth_band(curves: np.ndarray, level: float) -> np.ndarray:
+    """The quantiles of Harrell and Davis (1982). As means of neighbouring draws, they follow no one curve."""
+    count, chance = len(curves), np.array(tails(level))[:, None]
+    below = betainc(chance * (count + 1), (1 - chance) * (count + 1), np.linspace(0.0, 1.0, count + 1))
+    return np.tensordot(np.diff(below), np.sort(curves, axis=0), 1)
 
 
 def _banded(
-    ensemble: Ensemble, label: str, x: ArrayLike, t: ArrayLike, series: str | None, level: float
+    ensemble: Ensemble,
+    label: str,
+    x: ArrayLike,
+    t: ArrayLike,
+    series: str | None,
+    level: float,
+    check: bool = True,
 ) -> tuple[Outlook, np.ndarray]:
-    curves, middle = ensemble.curves(x, t, series), typical(ensemble, x, t, series)
-    lower, upper = np.quantile(curves, tails(level), axis=0)
+    curves, middle = ensemble.curves(x, t, series, check=check), typical(ensemble, x, t, series, check)
+    lower, upper = smooth_band(curves, level)
     # A draw from a fit is right only to first order, and may dip below the background.
     lower = (
         np.maximum(lower, min(ensemble.central["background"], middle.min()))

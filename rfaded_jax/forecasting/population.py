@@ -1,112 +1,159 @@
-"""The reaches beyond the last station, drawn from a population that the known ones inform.
+"""The reaches beyond the last station, drawn from a population that real rivers and the known reaches inform.
 
-Each is a copy of a known reach, stretched in length and in time. So it suits any model, and no prior has a
-unit. docs/rivers.md gives the reasons for the priors.
+Each gets a pace, a spreading and a loss from the population, and its shape from a known reach. So it suits
+any model, and no prior has a unit. The reaches are laid out from the test's own release, so they are the
+same for every spill. docs/rivers.md gives the sources of the numbers.
 """
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv, ndtri
 
+from rfaded_jax.forecasting.passage import Passage, effect
 from rfaded_jax.model.layout import Values
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS
-from rfaded_jax.model.reaches import lengths_of, stacked
 from rfaded_jax.model.tracing import Scalar
+from rfaded_jax.model.zones import with_retardation
 from rfaded_jax.prediction.forward import Forward
-from rfaded_jax.prediction.plume import peak
-
-SPEED_SPREAD = 0.3
-"""The standard deviation of the log of a reach's speed."""
-
-LENGTH_SPREAD = 0.7
-"""That of the log of its mixing lengths: the dispersivity, and the distance between visits to a zone."""
-
-LOSS = 0.2
-"""The mean of minus the log of the share of the tracer that gets through a reach."""
-
-WEIGHT = 4
-"""As how many known reaches each prior counts."""
-
-_LENGTHS = (2.0, 4.0, 8.0)  # Of the unknown reaches, in that of the longest known one. The last goes on.
 
 
-class Known(NamedTuple):
-    """The known reaches, for one set of values: their parameters, lengths, and speeds of the peak."""
+class Population(NamedTuple):
+    """How rivers vary.
 
-    values: list[dict]
-    lengths: np.ndarray
-    speeds: np.ndarray
+    Attributes:
+        pace_spread: The relative standard deviation of a reach's pace about the mean upstream.
+        persistence: The correlation of that between neighbours.
+        widening: A curve's width grows as its travel time to this power.
+        widening_spread: The standard deviation of the log of what one reach adds to its variance.
+        loss: The area under a curve falls as the distance to minus this power, in the mean of all rivers.
+        flow_exponent, flow_spread: A river's speed goes as its discharge to this power; and the standard
+            deviation of that among rivers.
+    """
 
-    @classmethod
-    def of(cls, forward: Forward, values: Values) -> "Known":
-        """Those of a model with reaches."""
-        assert forward.river is not None
-        each, lengths = forward.each_reach(values), lengths_of(list(forward.river.ends), values["x0"])
-        columns = stacked(each)
-        # A zone slows the peak only if it gives back while the curve passes: in about a third of its age.
-        ages = np.cumsum(lengths * columns["retardation"] / columns["velocity"]) + 1e-300
-        return cls(each, lengths, np.broadcast_to(peak(columns, ages / 3)[1], lengths.shape))
+    pace_spread: float = 0.3
+    persistence: float = 0.54
+    widening: float = 0.63
+    widening_spread: float = 0.7
+    loss: float = 0.23
+    flow_exponent: float = 0.57
+    flow_spread: float = 0.25
+
+
+_PACE_WEIGHT = 8  # As how many known reaches `pace_spread` counts.
+_LOSS_WEIGHT = 2  # The same for `loss`,
+_LOSS_SPAN = 0.5  # and over what share of the known river it counts as having been seen.
+_AVERAGED = 0.9  # A reach between stations spans about two unknown ones, and varies that much less.
+_FASTEST = 0.3  # The least root of a pace over the expected one: eleven times the speed.
+
+# The log of the distance to each end of the unknown reaches, over that of the last station. The last goes on.
+_ENDS = np.array([0.0, 0.2, 0.45, 0.8, 1.3, 2.0, 3.0])
+_MORE = _ENDS.size - 1
+_CHANCES = 3 + 3 * _MORE
+
+
+def chances(count: int, columns: int, seed: int) -> np.ndarray:
+    """A Latin hypercube of probabilities, a row for each draw, so that few draws give steady quantiles."""
+    strata = np.tile((np.arange(count) + 0.5)[:, None] / count, columns)
+    return np.random.default_rng(seed).permuted(strata, axis=0)
 
 
 def extended(forward: Forward, x0: float) -> Forward:
-    """The model with unknown reaches after the last."""
+    """The model with unknown reaches after the last, for a test released at `x0`."""
     assert forward.river is not None
-    ends = list(forward.river.ends)
-    river = forward.river.extended(list(ends[-1] + lengths_of(ends, x0).max() * np.cumsum(_LENGTHS)))
-    return replace(forward, river=river)
+    ends = x0 + (forward.river.ends[-1] - x0) * np.exp(_ENDS[1:])
+    return replace(forward, river=forward.river.extended(list(ends)))
 
 
 def known_only(forward: Forward, error: Scalar) -> np.ndarray:
     """A parameter's error in all reaches. The unknown ones have none."""
     assert forward.river is not None
-    return np.pad(np.broadcast_to(error, len(forward.river.ends)), (0, len(_LENGTHS)))
+    return np.append(np.broadcast_to(error, len(forward.river.ends)), np.zeros(_MORE))
 
 
-def with_unknown_reaches(
-    forward: Forward,
-    options: Options,
-    fitted_loss: np.ndarray,
-    values: Values,
-    random: np.random.Generator | None,
-) -> dict[str, np.ndarray]:
-    """The parameters that differ among the reaches of `extended`: a draw, or with None the typical ones."""
-    known, more = Known.of(forward, values), len(_LENGTHS)
-    count, shares, logs = len(known.values), known.lengths / known.lengths.sum(), np.log(known.speeds)
-    centre, rate = shares @ logs, _loss_rate(forward, options, fitted_loss, known, random)
-    if random is None:
-        copied, speeds, stretches = [int(shares.argmax())] * more, np.full(more, centre), np.zeros(more)
-        rates = np.full(more, rate * np.log(2))
-    else:
-        # A normal population of unknown mean and variance, which makes each reach a draw from Student's t.
-        squares = WEIGHT * SPEED_SPREAD**2 + np.sum((logs - centre) ** 2)
-        spread = np.sqrt(squares / random.chisquare(WEIGHT + count - 1))
-        speeds = random.normal(random.normal(centre, spread * np.linalg.norm(shares)), spread, more)
-        # Copying brings the scatter of the known reaches, so only the prior's share is added.
-        copied = random.choice(count, more, p=shares).tolist()
-        stretches = random.normal(0.0, LENGTH_SPREAD * np.sqrt((WEIGHT + 1) / (WEIGHT + count)), more)
-        rates = random.exponential(rate, more)
-    reaches, kinds = list(known.values), [k for k in forward.transport if np.ndim(values[k]) or k == "decay"]
-    for i, speed, stretch, lost in zip(copied, speeds, stretches, rates, strict=True):
-        own, slower = dict(known.values[i]), stretch + logs[i] - speed
+def stretched(values: Values, kinds: Iterable[str], length: Scalar, time: Scalar) -> dict[str, Scalar]:
+    """Those parameters for a medium in which every length and every time is so many times as long."""
+    powers = {kind: (*PARAMETERS[kind].powers(values), PARAMETERS[kind].per_time) for kind in kinds}
+    return {kind: values[kind] * length**a * time ** (b - per) for kind, (a, b, per) in powers.items()}
+
+
+class Unknown(NamedTuple):
+    """The river beyond the last reach of `forward`. `fitted_loss` marks the reaches with a fitted `decay`."""
+
+    forward: Forward
+    options: Options
+    fitted_loss: np.ndarray
+    population: Population
+
+    def typical(self, values: Values) -> dict[str, np.ndarray]:
+        """The parameters that differ among the reaches of `extended`, at the population's centre."""
+        return self._reaches(Passage.of(self.forward, values), np.full(_CHANCES, 0.5))
+
+    def drawn(self, each: list[Values]) -> Iterator[dict[str, np.ndarray]]:
+        """The same for each set of values, with reaches of its own."""
+        last = None
+        for values, row in zip(each, chances(len(each), _CHANCES, 0), strict=True):
+            if values is not last:
+                last, known = values, Passage.of(self.forward, values)
+            yield self._reaches(known, row)
+
+    def _reaches(self, known: Passage, row: np.ndarray) -> dict[str, np.ndarray]:
+        of_pace, of_spreading, of_loss = row[3:].reshape(3, _MORE)
+        lengths = known.lengths.sum() * np.diff(np.exp(_ENDS))
+        paces = self._paces(known, row[0], of_pace)
+        ages = np.append(1.0, 1 + np.cumsum(lengths * paces) / known.time)
+        spread = self.population.widening_spread
+        gains = np.diff(ages ** (2 * self.population.widening))
+        gains *= known.widths[-1] ** 2 * np.exp(spread * ndtri(of_spreading))
+        # The shape is that of a known reach, picked by how much it widened the curve.
+        model = int(np.searchsorted(known.widths**2, row[1] * known.widths[-1] ** 2))
+        own = self._shaped(known, model, paces, gains / lengths, known.widths[-1] ** 2 + np.cumsum(gains))
+        lost = self._loss(known, row[2]) * np.diff(_ENDS) * -np.log(of_loss)
+        velocity = own.get("velocity", known.values["velocity"])
+        own["decay"] = self.options.fix.get("decay", 0.0) + lost / lengths * velocity
+        count = known.lengths.size
+        return {kind: np.append(known.values[kind] + np.zeros(count), new) for kind, new in own.items()}
+
+    def _paces(self, known: Passage, of_spread: float, each: np.ndarray) -> np.ndarray:
+        """An autoregression from the last known reach back to the mean, with an unknown variance."""
+        usual, link = self.population.pace_spread, self.population.persistence
+        mean = known.time / known.lengths.sum()
+        logs, freedom = np.log(known.paces / mean), _PACE_WEIGHT + known.paces.size - 1
+        spread = np.sqrt((_PACE_WEIGHT * usual**2 + logs @ logs) / (2 * gammaincinv(freedom / 2, of_spread)))
+        departures = list(accumulate(ndtri(each), lambda last, new: link * last + np.sqrt(1 - link**2) * new))
+        # A travel time is a sum over pools and riffles, so its root is nearer normal than its logarithm is.
+        roots = np.maximum(1 + spread / _AVERAGED * np.array(departures) / 2, _FASTEST)
+        return mean * np.exp(logs[-1] * link ** np.arange(1, _MORE + 1)) * roots**2
+
+    def _shaped(
+        self, known: Passage, model: int, paces: np.ndarray, spreading: np.ndarray, variances: np.ndarray
+    ) -> dict[str, Scalar]:
+        """Copies of the reach `model` with these paces and spreading. What all reaches share stays."""
+        kinds = [kind for kind in self.forward.transport if np.ndim(known.values[kind])]
+        copy = {kind: value[model] if np.ndim(value) else value for kind, value in known.values.items()}
+        own, widths = stretched(copy, kinds, 1.0, paces / known.paces[model]), np.sqrt(variances)
+        stronger = spreading / np.maximum(effect(with_retardation(copy | own), widths)[1], 1e-300)
         for kind in kinds:
-            length, time = (row := PARAMETERS[kind]).powers(own)
-            own[kind] = own[kind] * np.exp(length * stretch + (time - row.per_time) * slower)
-        own["decay"] = options.fix.get("decay", 0.0) + lost * own["velocity"]
-        reaches.append(own)
-    return {kind: np.array([one[kind] for one in reaches]) for kind in kinds}
+            memory = PARAMETERS[kind].against == "retardation" and "total_retardation" not in copy
+            if kind == "k_beta" or memory:
+                own[kind] = own[kind] * stronger
+        faster = effect(with_retardation(copy | own), widths)[0] / paces
+        return own | {kind: own[kind] * faster for kind in ("velocity", "k_beta") if kind in own}
 
-
-def _loss_rate(
-    forward: Forward, options: Options, fitted: np.ndarray, known: Known, random: np.random.Generator | None
-) -> float:
-    """The population's mean loss per length, dilution included, apart from a `decay` that is fixed."""
-    assert forward.river is not None
-    if "decay" in options.fix and options.discharge is None:
-        return 0.0
-    rates = forward.river.dilution + fitted * [one["decay"] / one["velocity"] for one in known.values]
-    seen = fitted | (rates > 0)
-    lost, count = WEIGHT * LOSS + rates @ known.lengths, WEIGHT + seen.sum()
-    length = WEIGHT * known.lengths.max() + seen @ known.lengths
-    return float(lost / length * (1.0 if random is None else count / random.gamma(count + 1)))
+    def _loss(self, known: Passage, chance: float) -> float:
+        """This river's own `Population.loss`, dilution included, apart from a `decay` that is fixed."""
+        assert self.forward.river is not None
+        if "decay" in self.options.fix and self.options.discharge is None:
+            return 0.0
+        fitted, lengths = self.fitted_loss, known.lengths
+        rates = self.forward.river.dilution + fitted * known.values["decay"] / known.values["velocity"]
+        seen = fitted | (rates > 0)
+        lost = _LOSS_SPAN * self.population.loss + rates @ lengths
+        count = _LOSS_WEIGHT + seen.sum()
+        return float(
+            lost / (_LOSS_SPAN + seen @ lengths / lengths.sum()) * gammaincinv(count, chance) / count
+        )

@@ -9,26 +9,26 @@ from rfaded_jax.forecasting.outlook import Forecast, Outlook
 from rfaded_jax.report.figures import drawing
 from rfaded_jax.report.figures.drawing import GREY, PALETTE
 from rfaded_jax.report.figures.traces import other_axis
+from rfaded_jax.report.text.forecast import rounded_places
 
 _MOST_PANELS = 18
 
 
 def forecast_figure(forecast: Forecast, target: Any) -> "drawing.Figure":
     """Draw the forecasts in a figure, or in a new one."""
-    shown = [forecast.series[i] for i in drawing.evenly(len(forecast.series), _MOST_PANELS)]
+    places = rounded_places(forecast)
+    shown = [places[i] for i in drawing.evenly(len(forecast.series), _MOST_PANELS)]
     columns = min(len(shown), 2 if len(shown) <= 4 else 3)
     rows, units = math.ceil(len(shown) / columns), forecast.observations.units
     figure = drawing.canvas(target, 0.6 + rows * (3.2, 2.4, 1.9)[columns - 1])
     axes, key = drawing.add_axes(figure, figure.add_gridspec(rows, columns), len(shown)), dict[str, Any]()
-    for i, (ax, outlook) in enumerate(zip(axes, shown, strict=True)):
+    for i, (ax, (outlook, across, place)) in enumerate(zip(axes, shown, strict=True)):
         key |= _draw(ax, outlook, forecast)
-        across = other_axis(outlook.axis)
         drawing.finish(
             ax,
             drawing.axis_label(outlook.axis, units),
             "" if i % columns else drawing.reading_label(units, cumulative=False),
-            drawing.level_label(across, getattr(outlook, across)[0], units)
-            + ", missed" * (not all(outlook.held.values())),
+            drawing.level_label(across, float(place), units) + ", missed" * (not all(outlook.held.values())),
         )
     drawing.legend(figure, key)
     return drawing.whole(figure)

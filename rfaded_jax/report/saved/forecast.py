@@ -26,6 +26,7 @@ def forecast_record(forecast: Forecast) -> dict[str, Any]:
             "answers": {n: {"median": a.median, "interval": a.interval} for n, a in each.answers.items()},
             "measured": each.measured,
             "held": each.held,
+            "interval_scores": each.interval_scores,
         }
         for each in forecast.series
     ]
@@ -33,8 +34,10 @@ def forecast_record(forecast: Forecast) -> dict[str, Any]:
         {
             "kind": "forecast",
             **{name: getattr(forecast, name) for name in _ABOUT},
+            "until": forecast.until,
             "series": series,
             "score": {name: {"held": held, "of": count} for name, (held, count) in forecast.score.items()},
+            "interval_scores": forecast.interval_scores,
             "observations": {name: getattr(forecast.observations, name) for name in HOW_READ},
         }
     )
@@ -71,6 +74,12 @@ def read_forecast(saved: Saved) -> Forecast:
         names = dict.fromkeys(quantities[own].tolist())
         found = {name: Answer.of(values[own & (quantities == name)], record["level"]) for name in names}
         columns = {name: numbers(curves[name])[rows] for name in _CURVE}
-        series.append(Outlook(label, **columns, answers=found, measured=dict(entry["measured"])))
+        scores = {
+            name: {whose: np.inf if score is None else score for whose, score in pair.items()}
+            for name, pair in entry.get("interval_scores", {}).items()
+        }
+        measured = dict(entry["measured"])
+        series.append(Outlook(label, **columns, answers=found, measured=measured, interval_scores=scores))
     about: dict[str, Any] = {name: record[name] for name in _ABOUT} | {"warnings": tuple(record["warnings"])}
+    about["until"] = record.get("until")
     return Forecast(read_saved_observations(saved, record), series=tuple(series), **about)

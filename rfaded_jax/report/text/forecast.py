@@ -1,9 +1,13 @@
 """The report of a forecast, or of a validation."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
-from rfaded_jax.forecasting.outlook import Forecast
+import numpy as np
+
+from rfaded_jax.data.moments.amounts import own_unit
+from rfaded_jax.forecasting.outlook import Forecast, Outlook
 from rfaded_jax.report.tables import Row, Shown, Table
 from rfaded_jax.report.text.document import Document, number
 from rfaded_jax.report.text.phrases import assignments, columns_lines
@@ -17,8 +21,15 @@ def forecast_document(forecast: Forecast) -> Document:
     kind = "Validation of" if forecast.validated else f"Forecast from a {forecast.basis} of"
     release = dict(forecast.release)
     changes = [f"{release.pop('size'):.4g} times the test's mass"] if "size" in release else []
+    if "injected" in release:
+        changes.append(
+            f"a mass of {release.pop('injected'):.4g} {own_unit('mass', data.units) or ''}".strip()
+        )
+    flow = release.pop("flow_factor", None)
     changes += [assignments(release)] if release else []
     before = [("Release", ", ".join(changes))] if changes else []
+    before += [] if flow is None else [("Flow", f"{flow:.4g} times the test's discharge")]
+    before += [] if forecast.until is None else [("Until", f"{forecast.until:g} {data.units.get('t', '')}")]
     before += (
         []
         if forecast.threshold is None
@@ -30,6 +41,9 @@ def forecast_document(forecast: Forecast) -> Document:
         before += [*columns_lines(data), ("Method", f"each is forecast from a fit to the {known}")]
         held = ", ".join(f"{name} {hits} of {count}" for name, (hits, count) in forecast.score.items())
         after = [("Held", f"by the {level} intervals: {held}")] if held else []
+        if scores := forecast.interval_scores:
+            means = ", ".join(f"{n} {s['forecast']:.2f} against {s['rule']:.2f}" for n, s in scores.items())
+            after.append(("Score", f"in the mean, against the pocket rule's; lower is better: {means}"))
         shares = ", ".join(f"{each.measured['in_band']:.0%}" for each in forecast.series)
         after.append(("In band", f"of each one's samples: {shares}"))
     return Document(
@@ -48,21 +62,25 @@ def answers_table(forecast: Forecast) -> Table:
     rows = [
         {"series": each.label, "quantity": name, "median": answer.median, "interval": answer.interval}
         | {"measured": each.measured.get(name), "held": each.held.get(name)}
+        | {"scores": each.interval_scores.get(name)}
         for each in forecast.series
         for name, answer in each.answers.items()
     ]
 
+    labels = {each.label: f"{across}={place}" for each, across, place in rounded_places(forecast)}
+
     def worded(row: Row, value: float) -> str:
-        return (
-            number(value)
-            if math.isfinite(value)
-            else "endless"
-            if row["quantity"] == "time_above"
-            else "never"
-        )
+        if math.isfinite(value):
+            return number(value)
+        if row["quantity"] == "time_above":
+            return "endless"
+        return "never" if forecast.until is None else f"not by {forecast.until:g}"
+
+    def score(whose: str) -> Callable[[Row], str]:
+        return lambda row: f"{row['scores'][whose]:.2f}" if row["scores"] else ""
 
     shown = (
-        Shown("at", "<", lambda row: row["series"]),
+        Shown("at", "<", lambda row: labels[row["series"]]),
         Shown("quantity", "<", lambda row: row["quantity"]),
         Shown("median", ">", lambda row: worded(row, row["median"])),
         Shown(
@@ -72,9 +90,25 @@ def answers_table(forecast: Forecast) -> Table:
         ),
         Shown("measured", ">", lambda row: "" if row["held"] is None else number(row["measured"])),
         Shown("unit", "<", lambda row: forecast.observations.units.get(_AXES.get(row["quantity"], "t"), "")),
+        Shown("score", ">", score("forecast")),
+        Shown("rule's", ">", score("rule")),
         Shown("note", "<", lambda row: "" if row["held"] is None or row["held"] else "MISSED"),
     )
     return Table(rows, ("series", "quantity", "median", "lower", "upper", "measured"), shown)
+
+
+def rounded_places(forecast: Forecast) -> list[tuple[Outlook, str, str]]:
+    """Each outlook with its "x" or "t", to four digits or as many as tell them apart."""
+    axes = ["x" if each.axis == "t" else "t" for each in forecast.series]
+    places = [getattr(each, axis)[0] for each, axis in zip(forecast.series, axes, strict=True)]
+    for digits in range(4, 18):
+        words = [
+            np.format_float_positional(v, max(digits, len(f"{abs(v):.0f}")), False, False, "-")
+            for v in places
+        ]
+        if len(set(words)) == len(set(places)):
+            break
+    return list(zip(forecast.series, axes, words, strict=True))
 
 
 def _printed(table: Table, forecast: Forecast) -> list[list[str]]:
