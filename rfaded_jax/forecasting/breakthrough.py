@@ -104,7 +104,7 @@ def follow(
     while unfinished and (until is not None or low < _FURTHEST):
         # No resolution settles on rounding errors.
         arrived = not floor or _height(ensemble, x, window(usual), series) >= floor
-        gauges = ensemble.gauges(x, window(usual), series, check=arrived)
+        gauges = ensemble.rough_gauges(x, window(usual), series, check=arrived)
         for done, i in enumerate(unfinished):
             progress(
                 f"Following the curves to t = {window(usual)[-1]:.3g}: {done} of {len(unfinished)} draws"

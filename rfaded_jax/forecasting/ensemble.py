@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -26,6 +27,7 @@ DRAWS = 400
 """How many draws a prediction solves for, unless it is told."""
 
 _BEYOND = 1.05  # Times the distance or the age that the data reach.
+_ROUGH = 1e-3  # Of a curve's height.
 _STEP = 1e-6  # Of an error, to carry it through a change of the values.
 
 
@@ -84,6 +86,18 @@ class Ensemble:
         return plan_gauges(
             self.forward, self.observations, self.central, self.varied, x, t, series, check=check
         )
+
+    def rough_gauges(self, x: ArrayLike, t: ArrayLike, series: Any, check: bool = True) -> Gauges:
+        """As `gauges`; but in a river, where each level triples the cost of every draw, only to `_ROUGH`."""
+        if self.forward.river is None or not check:
+            return self.gauges(x, t, series, check)
+        gauges = self.gauges(x, t, series, check=False)
+        levels = (replace(gauges, forward=gauges.forward.at(Exact(level))) for level in (1, 2, 3))
+        for coarse, fine in pairwise(levels):
+            readings = fine.readings(self.central)
+            if np.abs(coarse.readings(self.central) - readings).max() <= _ROUGH * np.ptp(readings):
+                return coarse
+        return self.gauges(x, t, series)
 
     def unknown(self, x: ArrayLike) -> np.ndarray:
         """Whether each place lies beyond the last reach."""
@@ -177,7 +191,7 @@ class Ensemble:
         with jax.enable_x64():
             for far, rows in group_rows(unknown).items():
                 part = self if not far else self._extended(typical=True) if typical else self.beyond
-                gauges = part.gauges(
+                gauges = (part.rough_gauges if far and not typical else part.gauges)(
                     points.x[rows], points.t[rows], None if labels is None else labels[rows], check
                 )
                 curves[:, rows] = [draw.readings(gauges) for draw in part.draws]

@@ -107,8 +107,7 @@ def other_flow(tests, kept):
 def main(folder, kept=None):
     tests, kept = read(Path(folder)), kept and Path(kept)
     print(f"From all rivers: {np.round(estimated(tests.values()), 2)}, for {Population._fields}\n")
-    other_flow(tests, kept)
-    print("\n| test | forecasts | times held | score | rule's | heights held | score | rule's |")
+    print("| test | forecasts | times held | score | rule's | heights held | score | rule's |")
     print("|---" * 8 + "|")
     each = {}
     for name in tests:
@@ -118,6 +117,7 @@ def main(folder, kept=None):
     line("from one station", [outlooks[0] for outlooks in each.values()])
     lower, upper = np.transpose([outlooks[0].answers[ANSWERS[1]].interval for outlooks in each.values()])
     print(f"\nFrom one station, the height's interval spans a factor of {np.median(upper / lower):.2g}")
+    other_flow(tests, kept)
 
 
 if __name__ == "__main__":
