@@ -16,6 +16,7 @@ from rfaded_jax.model.errors import tails
 
 _NODES = 256
 _VISIBLE = 0.02  # Of its own peak: where a curve begins and ends.
+_BLUR = 0.1  # Of the interquartile range of the peak's time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,9 +117,19 @@ def station_outlook(
         flat = np.full(_NODES, ensemble.central["background"])
         return Outlook(label, np.full(_NODES, x), np.asarray(times), flat, flat, flat, found)
     progress(f"Solving for the band at x = {x:g}")
-    return replace(
-        _banded(ensemble, label, x, times, series, level, check=bool(arrived > 0.5))[0], answers=found
-    )
+    outlook = _banded(ensemble, label, x, times, series, level, check=bool(arrived > 0.5))[0]
+    outlook = replace(outlook, answers=found)
+    return _blurred(outlook) if t is None else outlook
+
+
+def _blurred(outlook: Outlook) -> Outlook:
+    """The band without the ripples of single draws, which are short beside the doubt in the peak's time."""
+    quartiles = np.quantile(outlook.answers["peak_time"].draws, (0.25, 0.75), method="nearest")
+    if not np.isfinite(quartiles).all() or not np.ptp(quartiles):
+        return outlook
+    weights = np.exp(-0.5 * (np.subtract.outer(outlook.t, outlook.t) / (_BLUR * np.ptp(quartiles))) ** 2)
+    lower, upper = np.array([outlook.lower, outlook.upper]) @ (weights / weights.sum(axis=0))
+    return replace(outlook, lower=lower, upper=upper)
 
 
 def snapshot_outlook(

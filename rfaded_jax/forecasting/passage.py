@@ -36,7 +36,7 @@ class Passage(NamedTuple):
     def of(cls, forward: Forward, values: Values, until: float | None = None) -> "Passage":
         """For a model with reaches. With `until`, the river ends at that place."""
         assert forward.river is not None
-        ends = forward.river.ends
+        ends = np.asarray(forward.river.ends)
         ends = ends if until is None else np.append(np.minimum(ends[:-1], until), until)
         own = with_retardation({kind: values[kind] for kind in forward.transport})
         lengths = lengths_of(ends, float(values["x0"]))

@@ -5,7 +5,7 @@ any model, and no prior has a unit. The reaches are laid out from the test's own
 same for every spill. docs/rivers.md gives the sources of the numbers.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate
 from typing import NamedTuple
@@ -93,7 +93,7 @@ class Unknown(NamedTuple):
         """The parameters that differ among the reaches of `extended`, at the population's centre."""
         return self._reaches(Passage.of(self.forward, values), np.full(_CHANCES, 0.5))
 
-    def drawn(self, each: list[Values]) -> Iterator[dict[str, np.ndarray]]:
+    def drawn(self, each: Sequence[Values]) -> Iterator[dict[str, np.ndarray]]:
         """The same for each set of values, with reaches of its own."""
         last = None
         for values, row in zip(each, chances(len(each), _CHANCES, 0), strict=True):
