@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from benchmarks.dye_tests import estimated, read
 from scipy.stats.mstats import hdquantiles
 
 from rfaded_jax.forecasting.outlook import Forecast, Outlook, smooth_band
 from rfaded_jax.forecasting.passage import effect
 from rfaded_jax.forecasting.pocket_rules import interval_score, pocket_rules
+from rfaded_jax.forecasting.population import Population
 from rfaded_jax.report.text.forecast import rounded_places
 
 REACH = {"retardation": 1.0, "velocity": 2.0, "k_beta": 0.4, "exchange": 0.3, "storage": 0.5}
@@ -20,6 +22,10 @@ def test_a_wide_curve_gains_the_moments_of_a_storage_zone():
 
 def test_a_slow_zone_does_not_delay_a_narrow_peak():
     assert effect(REACH, np.array([1e-4]))[0] == pytest.approx(1 / 2)
+
+
+def test_the_population_is_that_of_the_dye_tests(field_data):
+    assert estimated(read(field_data).values()) == pytest.approx(Population(), abs=0.005)
 
 
 def test_the_pocket_rules_at_three_times_the_distance():
