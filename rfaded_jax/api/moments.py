@@ -81,4 +81,4 @@ def moments(
         [800.0, 40.0, 2.5]
     """
     test = Injection(injected, injection_rate, discharge, duration, background)
-    return Moments._of(analyse(read_stations(data, **reading), test))
+    return Moments._of(analyse(read_stations(data, **reading), test, windowed=bool(reading.get("window"))))

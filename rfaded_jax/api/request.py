@@ -12,17 +12,54 @@ from rfaded_jax.data.moments.amounts import in_own_units
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.data.reading import read_observations
+from rfaded_jax.data.record.screen import SCREENED, Expected, screen_record
 from rfaded_jax.fitting.search.descent import SearchOptions
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.options import EXPERIMENT, Options
 from rfaded_jax.model.parameters import PARAMETERS
+from rfaded_jax.model.presets import MODELS
 from rfaded_jax.model.reaches import ends_of
 
 _NAMED_SOURCES = ("pulse", "step", "flush")
 
 
 def prepare(data: Any, **keywords: Any) -> tuple[Observations, Options, SearchOptions]:
+    """As `read_request`, with the record screened."""
+    observations, options, searching = read_request(data, **keywords)
+    return *screened(observations, options, windowed=bool(keywords.get("window"))), searching
+
+
+def screened(data: Observations, options: Options, *, windowed: bool = False) -> tuple[Observations, Options]:
+    """The readings to fit, and the options with a drift if those show one. Own problems are left alone."""
+    if options.problem is not None or options.cumulative:
+        return data, options
+    named = {*options.free, *options.start, *options.fix, *MODELS[options.model]}
+    brief = options.source == "pulse" and "duration" not in named
+    # Where each reach ends at a station, and no list has an entry for each, a station can be left out.
+    at_stations = options.reaches == tuple(np.unique(data.x)) and not (
+        options.discharge or any("[" in name for name in named)
+    )
+    expected = Expected(
+        release=-np.inf if "t0" in options.free or options.inflow else options.fix.get("t0", 0.0),
+        slug=brief,
+        one_peak="tau" not in named,
+        chosen=windowed,
+        robust=options.student_t is not None,
+        every_station=options.reaches is not None and not at_stations,
+        steady_start=options.source in ("pulse", "step") and "width" not in named,
+    )
+    data, drifts = screen_record(data, expected)
+    if at_stations:
+        options = replace(options, reaches=_ends("stations", data, options))
+    if drifts and "drift" not in named and options.noise != "log":
+        note = f"{SCREENED}the background drifts, so drift is fitted. --fix drift=0 prevents that."
+        notes: dict[str, Any] = {"notes": dict.fromkeys((*data.notes, note))}
+        return Observations(**vars(data) | notes), replace(options, free=(*options.free, "drift"))
+    return data, options
+
+
+def read_request(data: Any, **keywords: Any) -> tuple[Observations, Options, SearchOptions]:
     """Read `data`, and sort the keywords of `fit` into what is asked and how hard to search."""
     known = [
         field.name for kind in (Options, SearchOptions, ReadOptions, InflowOptions) for field in fields(kind)

@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.clock import common_clock, on_clock
+from rfaded_jax.data.clock import common_clock
 from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.formats.cells import STAMP
 from rfaded_jax.data.joining import common_units, naming_source
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import COLUMNS_READ, Log, ReadOptions, finite_numbers
 from rfaded_jax.data.reading import source_samples
+from rfaded_jax.data.record.summer_time import on_steady_clock
 from rfaded_jax.data.standards import read_standards
 from rfaded_jax.data.units import SECONDS, unit_key
 from rfaded_jax.model.errors import InputError, require_choice
 
 _SHARED = (
     "release",
+    "window",
     "time_unit",
     "date_order",
     "decimal",
@@ -69,8 +71,8 @@ def read_inflow(
         source: As the data of `read_observations`, or a tuple (times, concentrations) that is ready.
         observations: The samples that the curve will be fitted to.
         own: The options for the inflow alone.
-        reading: The options that the observations were read with. The ones that pick samples do not apply
-            here, and `column` does where the inflow has such columns.
+        reading: The options that the observations were read with. Of those that pick samples only `window`
+            applies here, and `column` does where the inflow has such columns.
         log: Receives the columns that were read, and the doubts.
         background: The model's background, or None if it is fitted.
         inlet: The station to take from a file of several.
@@ -146,7 +148,7 @@ def _curve(source: Any, columns: Mapping[str, Any], own: InflowOptions, options:
     if curve.clock == "number" and STAMP.fullmatch(options.release or ""):
         curve.log.warnings.append("Its times are numbers, and are taken to count from the release.")
         options = replace(options, release=None)
-    curve, _ = on_clock(curve, common_clock([curve], options, curve.log), options)
+    curve, _ = on_steady_clock(curve, common_clock([curve], options, curve.log), options)
     standards = read_standards(options)
     if standards is None or (
         standards.unit and unit_key(standards.unit) == unit_key(curve.units.get("c", ""))

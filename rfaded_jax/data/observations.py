@@ -31,6 +31,7 @@ class Observations:
         c: Concentrations; for a non-detect, its detection limit.
         sigma: Standard deviation of each concentration, or None.
         censored: True for a non-detect.
+        at_least: True for a reading at the instrument's ceiling, which the true value may exceed.
         series: The label of each sample's snapshot or station. By default "t=49" or "x=3100",
             whichever makes fewer series, and "all" for scattered samples.
         units: Units of "x", "t" and "c", where they are known.
@@ -44,6 +45,7 @@ class Observations:
     c: NDArray[np.float64]
     sigma: NDArray[np.float64] | None
     censored: NDArray[np.bool_]
+    at_least: NDArray[np.bool_]
     series: NDArray[np.str_]
     units: Mapping[str, str]
     notes: tuple[str, ...]
@@ -58,6 +60,7 @@ class Observations:
         *,
         sigma: ArrayLike | None = None,
         censored: ArrayLike = False,
+        at_least: ArrayLike = False,
         series: ArrayLike | None = None,
         units: Mapping[str, str] | None = None,
         notes: Iterable[str] = (),
@@ -68,13 +71,16 @@ class Observations:
         arrays = {name: _finite(name, values) for name, values in given.items()}
         if (arrays.get("sigma", np.ones(1)) <= 0).any():
             raise InputError(f"sigma holds {arrays['sigma'].min():g}. Give values above 0, or leave it out.")
-        if not np.isin(np.asarray(censored), (0, 1)).all():
-            raise InputError("censored must be True or False for each sample. The limit goes in c.")
-        arrays["censored"] = np.asarray(censored, dtype=bool)
+        for name, marks in (("censored", censored), ("at_least", at_least)):
+            if not np.isin(np.asarray(marks), (0, 1)).all():
+                raise InputError(f"{name} must be True or False for each sample. The limit goes in c.")
+            arrays[name] = np.asarray(marks, dtype=bool)
         if series is not None:
             arrays["series"] = np.asarray(series, dtype=str)
         shape = _common_shape(arrays)
         flat = {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
+        if (flat["censored"] & flat["at_least"]).any():
+            raise InputError("A sample is both a non-detect and at a ceiling. Mark it as one of them.")
         if series is None:
             flat["series"] = default_series(flat["x"], flat["t"])
         for array in flat.values():
@@ -90,6 +96,17 @@ class Observations:
     def __len__(self) -> int:
         return self.c.size
 
+    @property
+    def _measured(self) -> NDArray[np.bool_]:
+        """Which samples are values, and not limits."""
+        return ~(self.censored | self.at_least)
+
+    def _columns(self) -> dict[str, NDArray]:
+        """The arrays by name; `sigma` and `at_least` only where there are any."""
+        absent = {"sigma": self.sigma is None, "at_least": not self.at_least.any()}
+        names = ("x", "t", "c", "sigma", "censored", "at_least", "series")
+        return {name: getattr(self, name) for name in names if not absent.get(name)}
+
     def select(self, which: ArrayLike | slice) -> "Observations":
         """The samples that a boolean mask, an array of indices or a slice picks."""
         try:
@@ -100,11 +117,10 @@ class Observations:
         return Observations(**kept)
 
     def to_frame(self) -> "pd.DataFrame":
-        """A table of x, t, c, sigma (if given), censored and series, with the units in its `attrs`."""
+        """A table of x, t, c, censored, series, and any sigma and at_least. `attrs` has the units."""
         import pandas as pd
 
-        names = ("x", "t", "c", "sigma", "censored", "series")
-        frame = pd.DataFrame({name: getattr(self, name) for name in names if getattr(self, name) is not None})
+        frame = pd.DataFrame(self._columns())
         frame.attrs["units"] = dict(self.units)
         return frame
 
@@ -160,6 +176,7 @@ class Observations:
     def _headline(self) -> str:
         """The counts of samples, series and non-detects."""
         censored = f", {counted(self.censored.sum(), 'non-detect')}" if self.censored.any() else ""
+        censored += f", {self.at_least.sum()} at a ceiling" if self.at_least.any() else ""
         return f"{counted(len(self), 'sample')} in {np.unique(self.series).size} series{censored}"
 
     def _series_table(self) -> list[list[str]]:

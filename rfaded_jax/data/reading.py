@@ -10,12 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.data.clock import common_clock, on_clock
+from rfaded_jax.data.clock import common_clock
 from rfaded_jax.data.columns.samples import Samples, read_samples
 from rfaded_jax.data.formats.files import is_file, source_table
 from rfaded_jax.data.joining import join
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import Log, ReadOptions
+from rfaded_jax.data.record.summer_time import on_steady_clock
 from rfaded_jax.data.screening import screen
 from rfaded_jax.data.standards import read_standards
 from rfaded_jax.model.errors import InputError
@@ -72,8 +73,8 @@ def read_observations(
         detection_limit: Lower values, "ND" and "BDL" are non-detects at this limit.
         drop_zeros: Leave out concentrations that are exactly 0.
         interval: The time from each reading to the next, where the data have no times: 5 or "5 s".
-        calibration: What turns the readings, such as conductivity, into concentration: a factor, or a
-            table of standards with a column of each. Text may end in the unit: "0.49 mg/L".
+        calibration: What turns the readings, such as conductivity, into concentration: a factor (negative
+            for a dip), or a table of standards with a column of each. Text may end in the unit: "0.49 mg/L".
 
     Raises:
         InputError: If the data cannot be read, or could be read in more than one way.
@@ -104,7 +105,7 @@ def read_observations(
     releases = []
     for name, (item, own) in jobs.items():
         with _naming(name, item, len(jobs)):
-            part, origin = on_clock(parts[name], clock, own)
+            part, origin = on_steady_clock(parts[name], clock, own)
             parts[name] = screen(part, own, standards)
             releases.append(item.release if isinstance(item, Observations) and not origin else origin)
     return join(parts, next(filter(None, releases), None), log)

@@ -105,8 +105,8 @@ def read_standards(options: ReadOptions) -> Standards | None:
 
 
 def _factor(factor: float, unit: str) -> Standards:
-    if not 0 < factor < np.inf:
-        raise InputError(f"The calibration factor is {factor:g}. Give a number above 0.")
+    if not 0 < abs(factor) < np.inf:
+        raise InputError(f"The calibration factor is {factor:g}. Give a number above 0, or below for a dip.")
     note = (
         f"Calibration: c is {f'{factor:g} {unit}'.strip()} for each unit of the reading, background included."
     )

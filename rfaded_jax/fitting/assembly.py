@@ -7,6 +7,7 @@ import numpy as np
 
 from rfaded_jax.fitting.advice.curves import curve_warnings
 from rfaded_jax.fitting.advice.parameters import noise_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.advice.verdict import gain_warnings
 from rfaded_jax.fitting.advice.zones import zone_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
@@ -28,7 +29,7 @@ def assemble_result(
     steps: int,
 ) -> FitResult:
     """The result at the best of `optima`. `steps` is how many a descent was allowed."""
-    best, chosen, seen = optima[0], calibration.parameters, ~calibration.observations.censored
+    best, chosen, seen = optima[0], calibration.parameters, calibration.observations._measured
 
     def sse(optimum: Optimum) -> float:
         return float(np.sum(optimum.point.residuals[seen] ** 2))
@@ -81,17 +82,18 @@ def assemble_result(
     )
     latest = float(calibration.observations.t.max())
     stalled, inaccurate = _method_warnings(fit, best, accuracy, steps)
-    # In order of weight: whether the numbers mean anything, then the curve, then their errors.
+    # In order of weight: whether the numbers mean anything, the data, the curve, and then the errors.
     warnings = (
         *stalled,
+        *calibration.observations.warnings,
         *curve_warnings(fit),
+        *gain_warnings(fit),
         *inaccurate,
         *calibration.forward.growth_warnings(fit._arrays, latest),
         *zone_warnings(fit, fit.derived),
         *parameter_warnings(fit, errors),
         *rival_warnings(fit, handicaps, errors.quantile),
         *noise_warnings(fit),
-        *calibration.observations.warnings,
     )
     return replace(fit, warnings=warnings)
 

@@ -10,6 +10,7 @@ from scipy.special import softmax
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.fitting.goodness import missed_part
 from rfaded_jax.fitting.search.descent import SearchOptions
 from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.calibration import Calibration
@@ -120,7 +121,7 @@ def require_same_data(observations: Iterable[Observations]) -> None:
     if len(given) < 2:
         raise InputError("A comparison needs two or more results. Give more.")
     first, *others = given
-    columns = ("x", "t", "c", "censored")
+    columns = ("x", "t", "c", "censored", "at_least")
     if not all(
         np.array_equal(getattr(first, name), getattr(other, name)) for other in others for name in columns
     ):
@@ -159,7 +160,8 @@ def discount(best: FitResult) -> float:
 def residual_warnings(fits: Sequence[FitResult], criterion: str) -> Iterator[str]:
     """What the noise of the fits, the best first, means for their ranking."""
     if fits[0].goodness.misses:
-        yield "Even the best model misses the data, so it is only the least bad of these."
+        part = missed_part(fits[0].goodness)
+        yield f"Even the best model misses {part}, so it is only the least bad of these."
     if discount(fits[0]) > 1.5:
         yield (
             f"Even the best model leaves correlated residuals, so a lead in {criterion} counts for "

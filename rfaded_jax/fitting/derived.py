@@ -69,7 +69,7 @@ def quantities(fit: "FitResult", draws: Mapping[str, np.ndarray]) -> list[tuple[
 def _distance(fit: "FitResult") -> float:
     """To the furthest station; or, among snapshots, to the furthest sample near its snapshot's peak."""
     data, values = fit.observations, fit.values
-    excess = np.abs(fit.fitted - values["background"])
+    excess = np.abs(fit.fitted - fit._background)
     tops = [rows[excess[rows].argmax()] for rows in group_rows(data.series).values()]
     return float(np.abs(data.x[tops] - values["x0"]).max())
 
@@ -99,6 +99,22 @@ def _transport(p: Values, distance: float, time: float) -> Iterator[tuple[str, n
     yield from (("otis_alpha", exchange / mobile), ("otis_area_ratio", storage / mobile))
 
 
+def counts_only_the_record(fit: "FitResult") -> bool:
+    """Whether one station's curve is over, and leaves the size of a zone open.
+
+    Such a zone could give back any amount later, too slowly to be seen, so the whole area is open too.
+    """
+    data, excess = fit.observations, fit.fitted - fit._background
+    sizes = [fit.parameters[name] for _, name in ZONES if name in fit.free and name not in fit.options.extra]
+    over = not np.ptp(data.x) and excess[data.t.argmax()] < 0.01 * excess.max()
+    return bool(over) and any(is_loose(size.interval) for size in sizes)
+
+
+def is_loose(interval: tuple[float, float] | None) -> bool:
+    """Whether an interval leaves a positive quantity open by more than a factor of 10."""
+    return interval is None or interval[1] > 10 * interval[0]
+
+
 def _balance(fit: "FitResult", values: Values, reaches: list[dict], time: float) -> list[tuple]:
     """At each station, from the area under the model's whole curve: the discharge, or else the recovery."""
     data, options, forward, x0 = fit.observations, fit.options, fit._forward, fit.values["x0"]
@@ -111,6 +127,12 @@ def _balance(fit: "FitResult", values: Values, reaches: list[dict], time: float)
         }
         for one in reaches
     ]
+    if counts_only_the_record(fit):
+        # What a zone still holds when the record ends is counted as lost.
+        since = data.t.max() - data.t[np.argmax(fit.fitted - fit._background)]
+        for exchange, storage in ZONES:
+            rate, size = (each[0].get(name, 0.0) for name in (exchange, storage))
+            each[0]["decay"] = each[0]["decay"] + np.nan_to_num(rate * np.exp(-np.divide(since * rate, size)))
     drawn = {kind: np.transpose([one[kind] for one in each]) for kind in _AT_ZERO}
     drawn = drawn if options.reaches else {kind: column[:, 0] for kind, column in drawn.items()}
     drawn = traceable(drawn | {kind: values[kind] for kind in ("x0", "width", "duration") if kind in values})

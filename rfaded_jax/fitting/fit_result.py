@@ -69,7 +69,12 @@ class FitResult:
     @cached_property
     def goodness(self) -> Goodness:
         """How closely the curve follows the data, overall and in each series."""
-        return goodness_of(self.observations, self.fitted, self.values["background"])
+        return goodness_of(self.observations, self.fitted, self._background)
+
+    @property
+    def _background(self) -> Any:
+        """The background at each observation, or at all of them."""
+        return self.values["background"] + self._forward.drifted(self.values, self.observations.t)
 
     @cached_property
     def derived(self) -> dict[str, Derived]:
@@ -169,7 +174,7 @@ class FitResult:
         reach = self._errors.reach(
             np.reshape([slopes[name] for name in self._errors.names], (-1, middle.size)), level
         )
-        positive = (middle > 1e-12 * reach + 1e-300) & ("background" not in self.free)
+        positive = (middle > 1e-12 * reach + 1e-300) & {"background", "drift"}.isdisjoint(self.free)
         lower, upper = np.where(
             positive, ends(np.where(positive, middle, 1.0), reach, "log"), ends(middle, reach)
         )
@@ -191,7 +196,7 @@ class FitResult:
         """Those of the model's parameters, with the allowance for correlated residuals."""
         names = self._layout.modelled(self.free)
         rows = [self.free.index(name) for name in names]
-        freedom = degrees_of_freedom(self._layout, self.free, int(np.sum(~self.observations.censored)))
+        freedom = degrees_of_freedom(self._layout, self.free, int(np.sum(self.observations._measured)))
         return Errors(tuple(names), self.covariance[np.ix_(rows, rows)] * self._understated**2, freedom)
 
     @cached_property

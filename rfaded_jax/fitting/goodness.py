@@ -12,13 +12,14 @@ from rfaded_jax.data.observations import Observations
 
 SYSTEMATIC = 0.02  # Efficiency that a series may lose to a misfit that is no scatter.
 _LEAST_EFFICIENCY = 0.8
+_CLOSE = 0.99
 _PEAK = 0.2
 _TAIL = 0.03
 
 
 @dataclass(frozen=True)
 class Goodness:
-    """The goodness of fit of all the data, or of one series. Non-detects are left out.
+    """The goodness of fit of all the data, or of one series. Limits, such as non-detects, are left out.
 
     Attributes:
         nse: The Nash-Sutcliffe efficiency: 1 is a perfect fit, and 0 is no better than the mean.
@@ -89,21 +90,22 @@ class Series(NamedTuple):
         return float(missed / (np.abs(self.c) @ widths)) if clear else 0.0
 
 
-def series_of(data: Observations, fitted: np.ndarray, background: float) -> Iterator[Series]:
+def series_of(data: Observations, fitted: np.ndarray, background: float | np.ndarray) -> Iterator[Series]:
     """Each series that holds a measured value."""
+    c, model, measured = data.c - background, fitted - background, data._measured
     for label, rows in group_rows(data.series).items():
-        if (rows := rows[~data.censored[rows]]).size:
+        if (rows := rows[measured[rows]]).size:
             x, t = data.x[rows], data.t[rows]
             axis = "t" if np.ptp(x) == 0 < np.ptp(t) else "x" if np.ptp(t) == 0 < np.ptp(x) else None
             rows = rows[np.lexsort((t, x))]
             position = getattr(data, axis or "t")[rows]
-            yield Series(label, axis, position, data.c[rows] - background, fitted[rows] - background)
+            yield Series(label, axis, position, c[rows], model[rows])
 
 
-def goodness_of(data: Observations, fitted: np.ndarray, background: float) -> Goodness:
+def goodness_of(data: Observations, fitted: np.ndarray, background: float | np.ndarray) -> Goodness:
     """The goodness of fit of the model values `fitted`."""
     each = {series.label: _of_series(series) for series in series_of(data, fitted, background)}
-    nse, rmse = _efficiency(data.c[~data.censored], fitted[~data.censored])
+    nse, rmse = _efficiency(data.c[data._measured], fitted[data._measured])
     peaks = [
         max(
             (getattr(one, name) for one in each.values() if getattr(one, name) is not None),
@@ -114,6 +116,16 @@ def goodness_of(data: Observations, fitted: np.ndarray, background: float) -> Go
     ]
     misses = (nse is not None and nse < _LEAST_EFFICIENCY) or any(one.misses for one in each.values())
     return Goodness(nse, rmse, peaks[0], peaks[1], peaks[2], misses, each)
+
+
+def missed_part(goodness: Goodness) -> str:
+    """What a curve that `misses` does miss: not "the data", where it follows nearly all of them."""
+    if (goodness.nse or 0.0) < _CLOSE:
+        return "the data"
+    each = [one for one in goodness.series.values() if one.misses]
+    if any((one.nse or 0.0) < 1 - SYSTEMATIC for one in each):
+        return "a series"
+    return "the peak" if any(abs(one.peak_height_error or 0.0) > _PEAK for one in each) else "the tail"
 
 
 def _efficiency(c: np.ndarray, model: np.ndarray) -> tuple[float | None, float]:

@@ -112,7 +112,7 @@ def keeps_the_peak(calibration: Calibration, plain: Expansion) -> Keeps:
     Reaches are there to follow every station, so with them no station's misfit may grow by much either.
     """
     data = calibration.observations
-    seen, height = ~data.censored, _by_station(calibration, data.c, np.ptp)
+    seen, height = data._measured, _by_station(calibration, data.c, np.ptp)
     c, (order, gap) = (data.c / height)[seen], chain_of(data if seen.all() else data.select(seen))[0]
     total, least = np.sum((c - c.mean()) ** 2), np.sum(((plain.model / height)[seen] - c) ** 2)
 
@@ -180,13 +180,14 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
     best, data, nu = optima[0].point, calibration.observations, calibration.options.student_t
     if calibration.options.independent or np.abs(best.model - data.c).max() <= 1e-6 * np.abs(data.c).max():
         return calibration, optima
-    order, gap = chain_of(data.select(~data.censored) if data.censored.any() else data)[0]
-    rows = np.flatnonzero(~data.censored)[order]
+    order, gap = chain_of(data if data._measured.all() else data.select(data._measured))[0]
+    rows = np.flatnonzero(data._measured)[order]
     modelled = calibration.modelled & ~pinned(
         best, calibration.coordinates.lower, calibration.coordinates.upper
     )
     pulls = best.standardised if nu is None else best.standardised / (1 + best.standardised**2 / nu)
-    excess = best.model - calibration.coordinates.values(best.z)["background"]
+    values = calibration.coordinates.values(best.z)
+    excess = best.model - values["background"] - calibration.forward.drifted(values, data.t)
     signal = excess * np.asarray(noise_of(calibration.options).stretch(data.c)) / best.scale
     # Noise that the user has declared is overruled only on strong evidence.
     evidence = 7.0 if calibration.weighting.reference is None else 3.0

@@ -51,13 +51,15 @@ class Gauges:
         `at` gives other points, as many as before, which the resolution covers too.
         """
         solver, amplitude = self._solver if at is None else self._solver.at(at), self.forward.amplitude
+        t = (self.points if at is None else at).t
         if not error:
-            return scaled(amplitude, values, solver.signal(values), self.series).reshape(self.shape)
+            return self._scaled(values, solver.signal(values), t)
         signal, change = solver.along(values, error)
-        readings = scaled(amplitude, values, signal + change, self.series)
-        return (readings + scaled(amplitude, error, signal * bool(amplitude), self.series)).reshape(
-            self.shape
-        )
+        return self._scaled(values, signal + change, t) + self._scaled(error, signal * bool(amplitude), t)
+
+    def _scaled(self, values: Values, signal: np.ndarray, t: Any) -> np.ndarray:
+        readings = scaled(self.forward.amplitude, values, signal, self.series)
+        return np.reshape(readings + self.forward.drifted(values, t), self.shape)
 
     def linearise(self, values: Values) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The readings in one row, and their slopes as `Solver.linearise` gives them."""
@@ -68,7 +70,8 @@ class Gauges:
         if amplitude is not None:
             entries = np.arange(np.size(values[amplitude])).reshape(np.shape(values[amplitude]))
             slopes[amplitude] = signal * (self.series == entries[..., None])
-        return factor * signal + values["background"], slopes
+        slopes.setdefault("drift", np.asarray(self.points.t))
+        return self._scaled(values, signal, self.points.t).ravel(), slopes
 
 
 def plan_gauges(

@@ -120,8 +120,8 @@ class Calibration:
 
     @property
     def detected(self) -> int:
-        """How many of the samples are measured values, and not non-detects."""
-        return int(np.sum(~self.observations.censored))
+        """How many of the samples are measured values, and not limits."""
+        return int(np.sum(self.observations._measured))
 
     @property
     def on_the_open_line(self) -> bool:
@@ -178,6 +178,7 @@ class Calibration:
             likelihood=Likelihood.of(data, self.options, self.weighting.reference).padded(size),
             chart=self.chart,
             series=self.series[rows],
+            times=data.t[rows],
             best=(data.c if self.best is None else self.best)[rows],
             temperature=np.asarray(self.weighting.inflation, float),
             shaping=int(self.marks(lambda e: e.modelled and e.kind != self.forward.amplitude).sum()),

@@ -66,9 +66,10 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
     noise = (*levels, "correlation_range", "correlation_share") if options.correlated else levels
     named = {*MODELS[options.model], *(kind for kind, _, _ in asked.values())} - set(options.extra)
     transport = [*TRANSPORT, *(kind for kind in (*OPTIONAL, "total_retardation") if kind in named)]
+    release += ("drift",) * ("drift" in named)
     for name in options.extra:
         row = PARAMETERS.get(kind := parse(name)[0])
-        if kind in (*transport, *MODELS[options.model]) or (row and row.role != "transport"):
+        if kind in (*transport, *MODELS[options.model]) or (row and row.role not in ("transport", "record")):
             raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
     wanted = {*MODELS[options.model], *_AMPLITUDES, *noise, *options.extra} - {"noise_factor"}
     axes = {release[0]: "series"} if options.mass_per_series else {}

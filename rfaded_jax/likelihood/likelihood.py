@@ -85,7 +85,8 @@ class Likelihood:
     Attributes:
         c: Concentrations; for a non-detect, its detection limit.
         sigma: Their stated standard deviations, or None.
-        censored: Which are non-detects, or None if there are none.
+        censored: Which are limits, or None if there are none.
+        side: 1 where a limit is an upper one, as a non-detect's, and -1 at a ceiling. None with `censored`.
         chain: Their order along the series, or None if the residuals are independent.
         noise: The noise model.
         student_t: Degrees of freedom of the residuals, or None for normal ones.
@@ -96,6 +97,7 @@ class Likelihood:
     c: Float[Numbers, " n"]
     sigma: Float[Numbers, " n"] | None
     censored: Bool[Numbers, " n"] | None
+    side: Float[Numbers, " n"] | None
     chain: Chain | None
     noise: Noise = field(metadata={"static": True})
     student_t: float | None = field(metadata={"static": True})
@@ -105,12 +107,11 @@ class Likelihood:
     @classmethod
     def of(cls, data: Observations, options: Options, reference: np.ndarray | None = None) -> "Likelihood":
         """The likelihood that `options` ask for."""
-        censored = data.censored if data.censored.any() else None
+        censored, side = (None, None) if data._measured.all() else (~data._measured, 1 - 2.0 * data.at_least)
         chain = chain_of(data)[0] if options.correlated else None
         student_t = None if options.student_t is None else float(options.student_t)
-        return cls(
-            data.c, data.sigma, censored, chain, noise_of(options), student_t, reference, np.ones(len(data))
-        )
+        noise, counted = noise_of(options), np.ones(len(data))
+        return cls(data.c, data.sigma, censored, side, chain, noise, student_t, reference, counted)
 
     def padded(self, size: int) -> "Likelihood":
         """The same likelihood in arrays of this size, so that the number of samples needs no compilation."""
@@ -180,7 +181,8 @@ class Likelihood:
         """The log-likelihood of each concentration, from the output of `standardise`.
 
         It is a density in c itself, so that noise models can be compared. A non-detect gives the
-        probability of lying below its limit. Correlated samples are conditional on those before them.
+        probability of lying below its limit, and a reading at a ceiling that of lying above it.
+        Correlated samples are conditional on those before them.
         """
         nu = self.student_t
         if nu is None:
@@ -189,7 +191,9 @@ class Likelihood:
             constant = math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(nu * math.pi) / 2
             standard = constant - (nu + 1) / 2 * jnp.log1p(z**2 / nu)
         density = standard - log_scale + jnp.log(self.noise.stretch(self.c))
-        return density if self.censored is None else jnp.where(self.censored, self._log_tail(z), density)
+        if self.censored is None or self.side is None:
+            return density
+        return jnp.where(self.censored, self._log_tail(z * self.side), density)
 
     def _log_tail(self, z: Float[Array, " n"]) -> Float[Array, " n"]:
         nu = self.student_t
@@ -220,7 +224,8 @@ class Likelihood:
         else:
             of_shift = jnp.full_like(z, (nu + 1) / (nu + 3))
             of_scale = (1 + (nu + 1) * z**2 / (nu + z**2)) * nu / (nu + 3)
-        if self.censored is not None:
+        if self.censored is not None and self.side is not None:
+            z = z * self.side
             hazard = jnp.exp(-(z**2 + math.log(2 * math.pi)) / 2 - special.log_ndtr(-z))
             bend = jnp.where(z > 30, 1.0, jnp.clip(hazard * (hazard - z), 0.0, 1.0))
             if nu is not None:

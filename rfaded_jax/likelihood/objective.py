@@ -84,7 +84,7 @@ class Objective:
         plan: The model at the observations.
         likelihood: The data, their noise and their weights.
         chart: The coordinates and the prior.
-        series: The index of each sample's series.
+        series, times: The index of each sample's series, and its time.
         best, temperature: What a curve loses against the best one is divided by the temperature, which
             allows for correlated residuals.
         shaping: How many of the coordinates shape the signal. They come first.
@@ -94,6 +94,7 @@ class Objective:
     likelihood: Likelihood
     chart: Chart
     series: Int[Numbers, " n"]
+    times: Float[Numbers, " n"]
     best: Float[Numbers, " n"]
     temperature: Scalar
     shaping: int = field(metadata={"static": True})
@@ -101,7 +102,8 @@ class Objective:
     def readings(self, values: Values, signal: Array | None = None) -> Float[Array, " n"]:
         """The model at the observations, from its `signal` if that is known."""
         signal = self.plan.signal(values) if signal is None else signal
-        return scaled(self.plan.forward.amplitude, values, signal, self.series)
+        forward = self.plan.forward
+        return scaled(forward.amplitude, values, signal, self.series) + forward.drifted(values, self.times)
 
     def log_likelihood(self, values: Values, model: Float[Array, " n"]) -> Float[Array, ""]:
         """Of the data, for these readings."""
@@ -187,9 +189,8 @@ class Objective:
 
         if amplitude in free:
             weights = jnp.square(noise.stretch(c) / likelihood.scale(fixed | free, signal)) * seen
-            factor = (
-                noise.amplitude(signal, c - (fixed | free)["background"], weights, total) / free[amplitude]
-            )
+            excess = c - self.readings(fixed | free, jnp.zeros_like(signal))
+            factor = noise.amplitude(signal, excess, weights, total) / free[amplitude]
             z, free[amplitude] = box.multiplied(z, amplitude, free[amplitude], factor, walls)
         model = self.readings(fixed | free, signal)
         factor = jnp.sqrt(

@@ -132,7 +132,7 @@ def _limits(observations: Observations, options: Options, scales: Scales, plume:
 
 def check_data(observations: Observations, options: Options, parameters: FreeParameters) -> None:
     """Raise, with the remedy, if these data cannot be fitted with these options."""
-    detected, free = observations.c[~observations.censored], len(parameters.free)
+    detected, free = observations.c[observations._measured], len(parameters.free)
     if not detected.any():
         raise InputError("The data hold nothing but zeros and non-detects. Check the file and its c column.")
     if not free:

@@ -19,7 +19,8 @@ class Parameter:
     """One row of the table. A dimensionless value is one measured in the data's own scales.
 
     Attributes:
-        role: What it belongs to. "noise" is a noise level, and "own" a parameter of the user's `Problem`.
+        role: What it belongs to. "record" is the logger's and no part of an `Experiment`, "noise" is a
+            noise level, and "own" a parameter of the user's `Problem`.
         lower, upper: The range. `ends` says which ends belong to it, as in "(]".
         transform: How the dimensionless value is stretched for a search. "log1p" is
             logarithmic for ordinary values and still reaches zero. "variance" is the same for
@@ -37,7 +38,7 @@ class Parameter:
         at_lower, at_upper: What a fit that ends at that limit says of the data.
     """
 
-    role: Literal["transport", "release", "noise", "correlation", "own"]
+    role: Literal["transport", "release", "record", "noise", "correlation", "own"]
     lower: float
     upper: float
     ends: str
@@ -143,6 +144,8 @@ PARAMETERS: dict[str, Parameter] = {
     "duration": Parameter("release", *_FROM_ZERO, "log1p", ("LogNormal", 0.0, 2.5), time=1, off=0.0,
         more_starts=3),
     "background": Parameter("release", *_ANY, ("Normal", 0.0, 2.0), concentration=1),
+    # The background's change per time, from t = 0. A calibration has it only where it is named.
+    "drift": Parameter("record", *_ANY, ("Normal", 0.0, 0.5), concentration=1, per_time=True),
     # The noise.
     "noise_absolute": Parameter("noise", *_FROM_ZERO, "variance", ("LogNormal", -5.0, 3.0), concentration=1),
     "noise_sqrt": Parameter("noise", *_POSITIVE, ("LogNormal", -3.0, 2.5), concentration=0.5),

@@ -30,7 +30,7 @@ from rfaded_jax.solvers.paper.growth import growth_warnings
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class Forward:
-    """reading = amplitude * signal + background, where only the signal is costly.
+    """reading = amplitude * signal + background + drift * t, where only the signal is costly.
 
     Attributes:
         template: The experiment, whose numbers are replaced; a Problem; or a function that makes one.
@@ -79,6 +79,10 @@ class Forward:
         if name == "background":
             return self.template.source == "inflow"
         return name in SOURCE_PARAMETERS[self.template.source][1:]
+
+    def drifted(self, values: Values, t: Any) -> Any:
+        """What the background has gained since t = 0. A user's own parameter may be called `drift` too."""
+        return values["drift"] * t if "drift" in values and "drift" not in self.extra else 0.0
 
     def each_reach(self, values: Values) -> list[dict[str, Scalar]]:
         """The transport parameters in each reach. Without reaches there is one."""

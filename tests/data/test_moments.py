@@ -200,7 +200,7 @@ def test_more_tracer_than_was_injected_is_doubted():
 )
 def test_a_record_without_a_curve_is_refused_alone_and_marked_among_others(c):
     empty = rf.Observations(90.0, np.arange(300.0), c)
-    with pytest.raises(rf.InputError, match="No curve"):
+    with pytest.raises(rf.InputError, match=r"No curve|is a dip"):
         rf.moments(empty)
     result = rf.moments([slug(), empty])
     assert [curve.shape for curve in result.series] == ["pulse", "none"]

@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.groups import group_rows
+from rfaded_jax.data.moments.bridge import bridged
 from rfaded_jax.data.moments.curve import measure_curve
 from rfaded_jax.data.moments.doubts import curve_doubts
 from rfaded_jax.data.moments.injection import Injection
-from rfaded_jax.data.moments.outline import find_outline, in_the_water
+from rfaded_jax.data.moments.outline import find_outline
 from rfaded_jax.data.moments.readings import Readings
 from rfaded_jax.data.moments.result import OF_A_REACH, QUANTITIES, CurveMoments, Moments, ReachMoments
 from rfaded_jax.data.moments.transport import Uncertain, transport
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.record.screen import Expected, screen_record
 from rfaded_jax.model.errors import InputError
 
 _FEWEST = 5
@@ -34,9 +36,11 @@ class _Station:
     doubts: list[str] = field(default_factory=list)
 
 
-def analyse(data: Observations, test: Injection) -> Moments:
+def analyse(data: Observations, test: Injection, *, windowed: bool = False) -> Moments:
     """The moments of each series, which must be a curve in time at one place."""
     test.gauge({}, data.units)  # An amount that cannot be used is refused before the work.
+    slug = not test.duration and test.injection_rate is None
+    data, _ = screen_record(data, Expected(slug=slug, chosen=windowed, every_station=True))
     groups = group_rows(data.series)
     stations = [_station(label, data, rows, test.background) for label, rows in groups.items()]
     if all(station.shape == "none" for station in stations):
@@ -50,6 +54,7 @@ def analyse(data: Observations, test: Injection) -> Moments:
         warnings += [f"{station.label}: {doubt}" if len(stations) > 1 else doubt for doubt in station.doubts]
     reaches = _reaches(stations, warnings)
     placed = bool(data.x.any())
+    warnings += [] if placed else _unlike_areas(stations)
     series = tuple(
         CurveMoments(s.label, s.x if placed else None, s.shape, *_split(s.numbers, QUANTITIES), *s.extent)
         for s in stations
@@ -68,13 +73,7 @@ def _station(label: str, data: Observations, rows: NDArray, background: float | 
     c, limit = (np.bincount(index, data.c[rows] * (data.censored[rows] == kind)) / counts for kind in (0, 1))
     sigma = None if data.sigma is None else np.sqrt(np.bincount(index, data.sigma[rows] ** 2)) / counts
     readings = Readings.of(t, c, limit, sigma)
-    wet = in_the_water(c, readings.noise)
-    if t[wet].size < t.size and not limit.any():
-        readings = readings.part(wet)
-        station.doubts.append(
-            f"Only t = {t[wet][0]:.6g} to {t[wet][-1]:.6g} is used. Beyond that the readings jump down, as "
-            "from a logger out of the water."
-        )
+    readings = bridged(readings, np.bincount(index, data.at_least[rows]) > 0, background)
     outline = find_outline(readings.t, readings.c, readings.noise, background)
     with np.errstate(all="ignore"):
         measured = outline and measure_curve(readings, outline, background)
@@ -129,6 +128,19 @@ def _gauge(station: _Station, test: Injection, units: Mapping[str, str]) -> None
         station.doubts.append(
             f"The recovery is {recovery.value:.0%}. Check the mass, discharge, calibration and mixing."
         )
+
+
+def _unlike_areas(stations: list[_Station]) -> list[str]:
+    """Without distances it is not known which curve is upstream, but only that they disagree."""
+    areas = {s.label: s.numbers["area"].value for s in stations if "area" in s.numbers}
+    least, most = (pick(areas, key=areas.__getitem__, default="") for pick in (min, max))
+    if not areas or areas[most] < 1.15 * areas[least]:
+        return []
+    return [
+        f"The area of {most} is {areas[most] / areas[least]:.2g} times that of {least}. If they saw one slug "
+        "in one flow, check the loggers' calibrations and the mixing: no more tracer can pass downstream "
+        "than upstream."
+    ]
 
 
 def _reaches(stations: list[_Station], warnings: list[str]) -> tuple[ReachMoments, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.moments.outline import Outline, between
+from rfaded_jax.data.moments.readings import slope_of
 
 _BINS = 150
 _RATES = 120
@@ -31,6 +32,8 @@ def find_end(t: NDArray, c: NDArray, outline: Outline, noise: float, fixed: floa
             bend, error = np.ptp([third.mean() for third in thirds]), noise * np.sqrt(2 / thirds[-1].size)
         else:
             bend, error = c[after].mean() - fixed, noise / np.sqrt(c[after].size)
+        if fixed is None and _comes_down(t, c, outline, after, noise):
+            bend = max(bend, 3 * error, float(np.diff(ends[1])[0]))
         bends[time] = bend * (time - t[outline.first]) / area
         if bend < 1.5 * error or bends[time] < _OVER:
             return time
@@ -38,7 +41,38 @@ def find_end(t: NDArray, c: NDArray, outline: Outline, noise: float, fixed: floa
             likely = time
         time = origin + 1.25 * (time - origin)
     best = min(bends, key=bends.__getitem__, default=None)
-    return best if best is not None and bends[best] < min(_BENT, bends[max(bends)] / 2) else likely
+    if best is not None and bends[best] < min(_BENT, bends[max(bends)] / 2):
+        return best
+    last = t[-1] - outline.width
+    return last if likely is None and fixed is None and has_landed(t, c, outline, noise, last) else likely
+
+
+def has_landed(t: NDArray, c: NDArray, outline: Outline, noise: float, time: float) -> bool:
+    """Whether the readings from `time` on stay for a while clearly at the level of those before the curve."""
+    later, close = (
+        c[between(t, min(time, t[-1] - outline.width), time + outline.width)],
+        0.001 * outline.height,
+    )
+    if later.size < 10 or noise > close * np.sqrt(later.size / 2):
+        return False
+    return all(abs(half.mean() - c[outline.before].mean()) < close for half in np.array_split(later, 2))
+
+
+def _comes_down(t: NDArray, c: NDArray, outline: Outline, after: slice, noise: float) -> bool:
+    """Whether readings that stand above the background are a shoulder of the curve, and no drift.
+
+    They are if nothing before the curve foretold the rise, and soon after them most of it is gone.
+    """
+    before, time = outline.before, t[after.start]
+    level, count = c[before].mean(), after.stop - after.start
+    rise, error = c[after].mean() - level, noise * np.sqrt(2 / count + 1 / c[before].size)
+    slope, doubt = slope_of(t[before], c[before], noise)
+    foretold = slope > 3 * doubt and slope * (t[after].mean() - t[before].mean()) > rise / 2
+    later = c[after.stop : between(t, time, time + 3 * (time - t[outline.first])).stop]
+    if foretold or rise < 6 * error or later.size < 6:
+        return False
+    lowest = min(part.mean() for part in np.array_split(later, max(2 * later.size // count, 1)))
+    return bool(abs(lowest - level) < rise / 3)
 
 
 def _after(t: NDArray, outline: Outline, time: float) -> slice | None:

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rfaded_jax.data.moments.baseline import Baseline
+from rfaded_jax.data.moments.baseline import Baseline, has_landed
 from rfaded_jax.data.moments.integrals import Recipe
 from rfaded_jax.data.moments.outline import Outline, between
-from rfaded_jax.data.moments.readings import Readings
+from rfaded_jax.data.moments.readings import Readings, slope_of
 
 
 def guess_background(readings: Readings, outline: Outline) -> tuple[float, float]:
@@ -47,8 +47,19 @@ def best_recipe(readings: Readings, outline: Outline, fixed: float | None, end: 
     if fixed is None and slope == 0 and tail.stop - tail.start >= 10:
         # A tail can pass for a rising background, but not for a falling one.
         drifting = replace(baseline, slope=None)
-        if drifting.fit(readings.c).slope < 0 and _fits_better(drifting, baseline, readings):
+        if early - 3 * error < drifting.fit(readings.c).slope < 0 and _fits_better(
+            drifting, baseline, readings
+        ):
             baseline = drifting
+    # A tail that is no exponential, such as one with a shoulder, tilts a line that is plainly level.
+    if (
+        fixed is None
+        and end is not None
+        and has_landed(t, readings.c, outline, readings.noise, end)
+        and abs(baseline.fit(readings.c).slope) * (end - baseline.pivot) > 0.0005 * outline.height
+    ):
+        last = between(t, min(end, t[-1] - outline.width), end).start
+        baseline = replace(baseline, tail=slice(last, tail.stop))
     # Averaging takes the noise out of the peak, and is kept so short that it lowers it by under 0.3%.
     upper = between(t, outline.rise, outline.fall)
     needed = (np.sqrt(np.mean(readings.sigma[upper] ** 2)) / (0.003 * outline.height)) ** 2
@@ -56,12 +67,7 @@ def best_recipe(readings: Readings, outline: Outline, fixed: float | None, end: 
 
 
 def _slope(readings: Readings, part: slice) -> tuple[float, float]:
-    """The slope of some readings, and its standard error."""
-    t, c = readings.t[part], readings.c[part]
-    if t.size < 10:
-        return 0.0, np.inf
-    slope = np.polyfit(t - t[0], c, 1)[0]
-    return slope, max(np.std(c - slope * (t - t[0])), readings.noise) / (np.std(t) * np.sqrt(t.size))
+    return slope_of(readings.t[part], readings.c[part], readings.noise)
 
 
 def _fits_better(one: Baseline, other: Baseline, readings: Readings) -> bool:

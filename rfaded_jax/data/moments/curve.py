@@ -49,6 +49,7 @@ def measure_curve(readings: Readings, outline: Outline, background: float | None
 
     others = {name: way.measure(c) for name, way in other_recipes(readings, recipe, end, other).items()}
     others["non-detects"] = recipe.measure(_with_limits(readings, recipe))
+    others["hidden top"] = recipe.measure(c - readings.inferred / 2)
     others |= _unseen(readings, recipe, values)
     draws = [recipe.measure(noisy) for noisy in _noisy(readings, recipe)]
     errors = {}

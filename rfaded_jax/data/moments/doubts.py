@@ -21,6 +21,7 @@ _CAUSES = {
     "power law": "the extrapolated tail",
     "front": "what passed before the first reading",
     "gaps": "gaps between readings",
+    "hidden top": "the part of the curve that is inferred",
     "non-detects": "the non-detects",
 }
 

@@ -82,8 +82,12 @@ def in_the_water(c: NDArray, noise: float) -> slice:
     return wet_part if passes else slice(0, c.size)
 
 
-def find_outline(t: NDArray, c: NDArray, noise: float, background: float | None) -> Outline | None:
-    """The most prominent curve in a record. None if nothing rises out of the noise."""
+def find_outline(
+    t: NDArray, c: NDArray, noise: float, background: float | None, earliest: int = 0
+) -> Outline | None:
+    """The most prominent curve from the reading `earliest` on. None if nothing rises out of the noise."""
+    if earliest:
+        c = np.r_[np.full(earliest, np.median(c[earliest : earliest + 3])), c[earliest:]]
     middle = np.median(c)
     if middle - c.min() > 3 * (c.max() - middle) and np.ptp([*c[[0, -1]], middle]) < np.ptp(c) / 4 < middle:
         dip = running_median(c) if c.size >= DENSE else c
@@ -105,29 +109,55 @@ def _outline(t: NDArray, level: NDArray, noise: float, background: float | None)
     top = int(np.argmax(prominence if prominence.max() > max(0.2 * risen.max(), 6 * noise) else level))
     late = risen[top] < 0.1 * (level[top] - level.min())
     base = float(level.min() if late else level[: top + 1].min()) if background is None else background
+    if background is None and not late:
+        base = _level_before(t, level, top, base, noise)
     before = slice(0, 0)
     for _ in range(1 if late else 3):
         height = float(level[top] - base)
         near, rise = (rise_through(t, level, base + share * height, top) for share in (0.9, 0.5))
         shoulder, fall = (fall_through(t, level, base + share * height, top) for share in (0.9, 0.5))
         if not late and np.isfinite(start := _foot(t, level - base, top, noise)):
+            # What comes before the release, at t = 0, is never tracer.
+            start = max(start, 0.0) if t[0] < 0 < rise and _is_low(t, level - base, height) else start
             before = _before(t, level, start, np.fmin(fall, t[-1]) - start, height)
         if before.stop and background is None:
-            base = float(np.median(level[before]))
+            base = float(np.median(level[before][-max(level[before].size // 8, 5) :]))
     near, rise = np.fmax([near, rise], t[0])
     outline = Outline("pulse", top, base, height, before, rise, *np.fmin([shoulder, fall], t[-1]))
     stay = outline.shoulder - near
     if np.isnan(shoulder):
         last = between(t, t[-1] - stay / 3, t[-1])
-        if stay > 1.7 * (near - rise) and _is_level(
-            level, between(t, t[-1] - stay / 2, t[-1]), height, noise
-        ):
-            return replace(outline, shape="step", plateau=last)
+        long = stay > 1.7 * (near - rise)
+        # The top of a pulse is level too for a while, but bends.
+        even = stay > 1.2 * (near - rise) and _is_even(level[between(t, t[-1] - 0.7 * stay, t[-1])], height)
+        if (long or even) and _is_level(level, between(t, t[-1] - stay / 2, t[-1]), height, noise):
+            # A few readings at the very foot of a slow rise are no background.
+            foot = before.stop < 5 and before.stop < 0.1 * between(t, t[0], rise).stop
+            return replace(outline, shape="step", plateau=last, before=slice(0, 0) if foot else before)
     if np.isnan(fall):
         outline = replace(outline, shape="unfinished")
     flat = between(t, near + 0.4 * stay, near + 0.85 * stay)
     is_flat = np.isfinite(fall) and stay > _FLAT * outline.width and _is_level(level, flat, height, noise)
     return replace(outline, plateau=flat) if is_flat else outline
+
+
+def _level_before(t: NDArray, level: NDArray, top: int, lowest: float, noise: float) -> float:
+    """The level just before the rise, which a drift or a settling probe puts above the `lowest` reading."""
+    after = level[top:].min()
+    falls_back = level[top] - after > max(10 * noise, 5 * (np.median(level[top:]) - after))
+    low = max(lowest, after) if falls_back else lowest
+    near, rise = (rise_through(t, level, low + share * (level[top] - low), top) for share in (0.9, 0.5))
+    early = level[between(t, rise - 9 * (near - rise), rise - 5 * (near - rise))]
+    return float(np.median(early)) if early.size >= 3 and np.median(early) < level[top] else lowest
+
+
+def _is_low(t: NDArray, excess: NDArray, height: float) -> bool:
+    """Whether no curve has begun by t = 0, as one has where the release is given too late."""
+    return bool(np.interp(0.0, t, excess) < 0.03 * height)
+
+
+def _is_even(level: NDArray, height: float) -> bool:
+    return level.size >= 12 and np.ptp([part.mean() for part in np.array_split(level, 4)]) < 0.011 * height
 
 
 def _foot(t: NDArray, excess: NDArray, top: int, noise: float) -> float:

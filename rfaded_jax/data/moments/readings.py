@@ -19,6 +19,7 @@ class Readings:
         limit: How much higher each may be: a non-detect's limit, and otherwise 0.
         sigma: The size of each one's noise, as stated or as its neighbours show it.
         noise: The usual size.
+        inferred: How much of each was not read but inferred, above a ceiling or in a gap.
     """
 
     t: NDArray
@@ -26,16 +27,13 @@ class Readings:
     limit: NDArray
     sigma: NDArray
     noise: float
+    inferred: NDArray | float = 0.0
 
     @classmethod
     def of(cls, t: NDArray, c: NDArray, limit: NDArray, sigma: NDArray | None) -> "Readings":
         """Readings with their noise, which is taken from their scatter if `sigma` is None."""
         scattered = scatter(t, c)
         return cls(t, c, limit, scattered if sigma is None else sigma, noise_level(scattered, c))
-
-    def part(self, rows: slice) -> "Readings":
-        """Some of them."""
-        return Readings(self.t[rows], self.c[rows], self.limit[rows], self.sigma[rows], self.noise)
 
 
 def scatter(t: NDArray, c: NDArray) -> NDArray:
@@ -58,9 +56,17 @@ def noise_level(scattered: NDArray, c: NDArray) -> float:
     return float(max(1.4826 * np.median(scattered), rounding))
 
 
-def running_median(c: NDArray) -> NDArray:
-    """The readings without spikes and dropouts of one or two samples."""
-    return np.median(sliding_window_view(np.pad(c, 2, mode="reflect"), 5), axis=1)
+def slope_of(t: NDArray, c: NDArray, noise: float) -> tuple[float, float]:
+    """The slope of some readings, and its standard error."""
+    if t.size < 10:
+        return 0.0, np.inf
+    slope = np.polyfit(t - t[0], c, 1)[0]
+    return slope, max(np.std(c - slope * (t - t[0])), noise, 1e-100) / (np.std(t) * np.sqrt(t.size))
+
+
+def running_median(c: NDArray, reach: int = 2) -> NDArray:
+    """The readings without spikes and dropouts of up to `reach` samples."""
+    return np.median(sliding_window_view(np.pad(c, reach, mode="reflect"), 2 * reach + 1), axis=1)
 
 
 def running_mean(c: NDArray, reach: int) -> NDArray:

@@ -9,7 +9,7 @@ import numpy as np
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.fitting.goodness import Goodness, Series, series_of
+from rfaded_jax.fitting.goodness import Goodness, Series, missed_part, series_of
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.presets import LATE_TAIL, MODELS, WIDE_TAIL
 from rfaded_jax.model.wording import listed
@@ -23,7 +23,7 @@ _UNFINISHED = 0.15
 def curve_warnings(fit: FitResult) -> Iterator[str]:
     """How the curve misses the data and what suits them; then doubts of the background, record and mass."""
     options, background = fit.options, fit.values["background"]
-    curves = [each for each in series_of(fit.observations, fit.fitted, background) if each.has_signal]
+    curves = [each for each in series_of(fit.observations, fit.fitted, fit._background) if each.has_signal]
     raised = [*_background(fit.observations, options, background, fit.free)]
     levels = raised or [*_level(fit, curves)]
     shapes = [] if raised else [*_shape(fit, curves)]
@@ -50,7 +50,10 @@ def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool, explained
     )
     if fit.goodness.misses:
         miss = _miss(fit.goodness, tail=max(late, wide) > _TAIL)
-        sentences.append(f"The curve misses the data ({miss}), so its parameters describe them only roughly.")
+        part = missed_part(fit.goodness)
+        sentences.append(
+            f"The curve misses {part} ({miss}), so its parameters describe the data only roughly."
+        )
     stations = sum(each.axis == "t" for each in curves)
     if options.problem is not None or explained:
         return " ".join(sentences)
@@ -145,6 +148,10 @@ def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
         # A free background that is off alike at both ends has been pulled by a misfit between them.
         if not (start or end) or (steady and "background" in fit.free):
             continue
+        first, last = each.c[: before.size], each.c[each.c.size - after.size // 3 :]
+        back = min(first.size, last.size) > 2 and abs(np.median(first) - np.median(last)) < 0.002 * height
+        if back and not steady:
+            continue
         if steady:
             yield (
                 f"Before the tracer arrives the readings lie {start:+.2g} from the background, which is "
@@ -153,7 +160,9 @@ def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
         else:
             yield (
                 f"The background seems to drift by {end - start:+.2g} over the record. The fit takes that "
-                "for tracer, so subtract the drift first, or leave out the end (--window)."
+                "for tracer. "
+                + ("Leave" if "drift" in fit.free else "Give --free drift, or leave")
+                + " out the end (--window)."
             )
         return
 

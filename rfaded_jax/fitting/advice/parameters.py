@@ -15,7 +15,7 @@ from rfaded_jax.model.parameters import Parameter, disabled_by
 
 def limit_warnings(fit: FitResult) -> Iterator[str]:
     """One warning for all parameters that end at a limit, and for those that then have no effect."""
-    idle, layout, groups = _idle(fit), fit._layout, dict[tuple, list[str]]()
+    idle, layout, groups = idle_parameters(fit), fit._layout, dict[tuple, list[str]]()
     for name in layout.modelled(name for name in fit.free if name not in idle):
         limit = fit.parameters[name].limit
         groups.setdefault((layout[name].kind, limit) if layout[name].reach and limit else (name,), []).append(
@@ -36,7 +36,7 @@ def limit_warnings(fit: FitResult) -> Iterator[str]:
         yield " ".join(sentences)
 
 
-def _idle(fit: FitResult) -> list[str]:
+def idle_parameters(fit: FitResult) -> list[str]:
     """The free parameters whose term has dropped out."""
     values, entries = fit.values, {name: fit._layout[name] for name in fit.free}
     return [
@@ -50,7 +50,7 @@ def _idle(fit: FitResult) -> list[str]:
 
 def open_warnings(fit: FitResult) -> Iterator[str]:
     """The parameters that the data do not bound at all."""
-    idle, layout = _idle(fit), fit._layout
+    idle, layout = idle_parameters(fit), fit._layout
     if open_ := [
         name
         for name in layout.modelled(fit.free)
@@ -144,7 +144,7 @@ def _misleads(fit: FitResult, name: str, quantile: float) -> bool:
 
 def noise_warnings(fit: FitResult, *, sampled: bool = False) -> Iterator[str]:
     """Whether the residuals bear out the noise model."""
-    data, options, seen = fit.observations, fit.options, ~fit.observations.censored
+    data, options, seen = fit.observations, fit.options, fit.observations._measured
     if options.correlated and fit._weighting.most_share < 1:
         yield (
             f"correlation_share is kept to {fit._weighting.most_share:g} at most: with more, the likelihood "

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from rfaded_jax.fitting.derived import Derived
+from rfaded_jax.fitting.derived import Derived, is_loose
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.model.layout import name_of, reach_labels
@@ -33,8 +33,11 @@ def _causes(
         exchange, storage = names = [name + suffix for name in ("exchange", "storage")]
         if not {f"residence_time{suffix}", f"damkohler{suffix}"} <= derived.keys():
             continue
-        loose = [n for n in (*names, "k_beta") if estimates[n].free and _is_loose(estimates[n].interval)]
+        loose = [n for n in (*names, "k_beta") if estimates[n].free and is_loose(estimates[n].interval)]
         stay = derived[f"residence_time{suffix}"].value / record
+        fast = derived[f"damkohler{suffix}"].value > _FAST
+        if stay > 0.2 and fast and storage in loose:
+            continue  # Neither is true of a zone that the data leave wholly open, and other warnings say so.
         if stay > 0.2 and storage in loose:
             rate = (
                 "Do not report" if exchange in loose else f"The data determine that rate, {exchange}, but not"
@@ -43,8 +46,8 @@ def _causes(
                 f"The {label} is slow: it gives little back within the record, and looks like a loss. "
                 f"{rate} its size, its residence time or the mean velocity. A longer record would help."
             )
-        elif derived[f"damkohler{suffix}"].value > _FAST and set(loose) & set(names):
-            known = [name for name in _SUMS if name in derived and not _is_loose(derived[name].interval)]
+        elif fast and set(loose) & set(names):
+            known = [name for name in _SUMS if name in derived and not is_loose(derived[name].interval)]
             what = f"The data determine {listed(known)}, but not" if known else "The data do not determine"
             yield f"The {label} is fast, and looks like dispersion. {what} the zone's own size and rate."
         elif loose == ["k_beta"] and not suffix:
@@ -52,7 +55,3 @@ def _causes(
                 "The storage zone can do all of the spreading, so the data give k_beta only an upper limit. "
                 "effective_dispersion is that of both together."
             )
-
-
-def _is_loose(interval: tuple[float, float] | None) -> bool:
-    return interval is None or interval[1] > 10 * interval[0]

@@ -11,6 +11,7 @@ from rfaded_jax.report.figures.drawing import GREY, PALETTE
 from rfaded_jax.report.figures.panels import Panels, centre
 from rfaded_jax.report.figures.traces import Curve, Model, Trace, curves_of, other_axis, scattered, traces_of
 from rfaded_jax.report.saved.fit import absent_problem
+from rfaded_jax.report.text.phrases import misses
 
 _MOST_BANDS = 4
 _MOST_APART = 9
@@ -150,7 +151,9 @@ def _key(
     marks = dict(zip((trace.label for trace in traces), _marks(traces, shades), strict=True))
     key = panels.key(marks if len(traces) <= len(PALETTE) else {})
     colour = PALETTE[0] if len(traces) == 1 and traces[0].axis else GREY
-    verdict = ", NOT CONVERGED" if not fit.converged else ", MISSES THE DATA" if fit.goodness.misses else ""
+    verdict = (
+        ", NOT CONVERGED" if not fit.converged else f", {misses(fit.goodness)}" if fit.goodness.misses else ""
+    )
     key[f"{fit.options.model} model{verdict}"] = Line2D([], [], color=colour, linewidth=1.2)
     if band:
         key[band] = Patch(color=colour, alpha=0.2, linewidth=0)

@@ -37,13 +37,13 @@ class Panels:
         """Whether a log axis shows the most. Steps, flushes and cumulative mass level off instead."""
         return not self.options.cumulative and self.options.source not in ("step", "flush")
 
-    def mark(self, colour: Any, *, censored: bool = False) -> dict[str, Any]:
-        """The style of a sample. A non-detect is an open triangle that points down from its limit."""
+    def mark(self, colour: Any, limit: str = "") -> dict[str, Any]:
+        """The style of a sample. A `limit` is an open triangle, "v" or "^", that points to the truth."""
         many = len(self.data) > _MANY
         size = float(np.clip(16 * len(self.data) ** -0.28, 1.0, 4.2))
         style = {"linestyle": "none", "color": colour, "rasterized": many, "alpha": 0.35 if many else 0.85}
-        if censored:
-            return style | {"marker": "v", "markersize": size + 0.8, "markerfacecolor": "none", "mew": 0.7}
+        if limit:
+            return style | {"marker": limit, "markersize": size + 0.8, "markerfacecolor": "none", "mew": 0.7}
         return style | {"marker": "o", "markersize": size, "mew": 0}
 
     def key(self, colours: Mapping[str, Any]) -> dict[str, Any]:
@@ -52,7 +52,9 @@ class Panels:
 
         styles = {label: self.mark(colour) for label, colour in colours.items()}
         if self.data.censored.any():
-            styles["non-detect, at its limit"] = self.mark(GREY, censored=True)
+            styles["non-detect, at its limit"] = self.mark(GREY, "v")
+        if self.data.at_least.any():
+            styles["at the ceiling"] = self.mark(GREY, "^")
         plainly: dict[str, Any] = {"markersize": 4.5, "alpha": 1}
         return {label: Line2D([], [], **style | plainly) for label, style in styles.items()}
 
@@ -60,16 +62,16 @@ class Panels:
         self, ax: "drawing.Axes", trace: Trace, across: np.ndarray, up: np.ndarray, colour: Any
     ) -> None:
         """Mark a trace's samples. `across` and `up` have an entry for every sample of the data."""
-        for censored in (False, True):
-            if (rows := trace.rows[self.data.censored[trace.rows] == censored]).size:
-                ax.plot(across[rows], up[rows], **self.mark(colour, censored=censored))
+        for kind, limit in ((self.data._measured, ""), (self.data.censored, "v"), (self.data.at_least, "^")):
+            if (rows := trace.rows[kind[trace.rows]]).size:
+                ax.plot(across[rows], up[rows], **self.mark(colour, limit))
 
     def samples(self, ax: "drawing.Axes", trace: Trace, colour: Any, *, log: bool) -> None:
         """A trace's concentrations, with their bins and stated errors while those can be told apart."""
         data, width = self.data, self.options.bin_width
         along, c = getattr(data, trace.axis or "t"), self._shown(data.c, log)
         self.points(ax, trace, along, c, colour)
-        rows = trace.rows[~data.censored[trace.rows]]
+        rows = trace.rows[data._measured[trace.rows]]
         bins = width / 2 if width is not None and trace.axis == "x" else None
         if len(data) <= 300 and (bins is not None or data.sigma is not None):
             errors = None if data.sigma is None else data.sigma[rows]
@@ -156,8 +158,9 @@ class Panels:
     def residuals(
         self, ax: "drawing.Axes", trace: Trace, across: np.ndarray, residuals: np.ndarray, colour: Any
     ) -> None:
-        """A trace's residuals. A non-detect has one only if the model exceeds its limit."""
-        up = np.where(self.data.censored & (residuals > 0), np.nan, residuals)
+        """A trace's residuals. A limit has one only if the model is on its wrong side."""
+        allowed = (self.data.censored & (residuals > 0)) | (self.data.at_least & (residuals < 0))
+        up = np.where(allowed, np.nan, residuals)
         self.points(ax, trace, across, up, colour)
 
     def frame_residuals(self, ax: "drawing.Axes", axis: str, rows: np.ndarray, label: str) -> None:

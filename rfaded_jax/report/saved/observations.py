@@ -13,8 +13,7 @@ HOW_READ = ("units", "release", "notes", "warnings")
 
 def observation_columns(data: Observations) -> dict[str, Any]:
     """The columns of observations.csv."""
-    names = ("x", "t", "c", "sigma", "censored", "series")
-    return {name: getattr(data, name) for name in names if getattr(data, name) is not None}
+    return data._columns()
 
 
 def read_saved_observations(saved: Saved, record: Mapping[str, Any]) -> Observations:
@@ -24,6 +23,7 @@ def read_saved_observations(saved: Saved, record: Mapping[str, Any]) -> Observat
         *(numbers(table[name]) for name in "xtc"),
         sigma=numbers(table["sigma"]) if "sigma" in table else None,
         censored=numbers(table["censored"]),
+        at_least=numbers(table["at_least"]) if "at_least" in table else False,
         series=table["series"],
         **{name: record["observations"][name] for name in HOW_READ},
     )

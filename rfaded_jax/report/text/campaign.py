@@ -1,5 +1,6 @@
 """A campaign's report: a row for each curve."""
 
+from rfaded_jax.fitting.advice.verdict import objections
 from rfaded_jax.fitting.campaign import Campaign
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.wording import counted
@@ -8,12 +9,12 @@ from rfaded_jax.report.text.document import Document, number, significant
 from rfaded_jax.report.text.estimates import shortened
 from rfaded_jax.report.text.phrases import columns_lines, goodness_cells, setup_line
 
-_MOST_WARNINGS = 8
-
 
 def verdict(fit: FitResult) -> str:
     """What is wrong with a fit, in a word or three; nothing for a good one."""
-    return "did not converge" if not fit.converged else "misses" if fit.goodness.misses else ""
+    if not fit.converged:
+        return "did not converge"
+    return "misses" if fit.goodness.misses else "doubtful" if objections(fit) else ""
 
 
 def campaign_document(campaign: Campaign) -> Document:
@@ -29,10 +30,6 @@ def campaign_document(campaign: Campaign) -> Document:
         f"{', '.join(labels) if len(labels) < 4 else counted(len(labels), 'curve')}: {warning}"
         for warning, labels in sorted(warned.items(), key=lambda item: -len(item[1]))
     ]
-    if warnings[_MOST_WARNINGS + 1 :]:
-        warnings[_MOST_WARNINGS:] = [
-            f"{len(warnings) - _MOST_WARNINGS} more are in campaign.csv, and in each fit's own report."
-        ]
     each = (parameter_units(fit.values, fit.observations, fit.options) for fit in fits.values())
     units = {tuple(own.get(name, "") for name in names) for own in each}
     unit_row = [["", *next(iter(units)), "", ""]] if len(units) == 1 and any(next(iter(units))) else []

@@ -7,13 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from rfaded_jax.fitting.advice.verdict import objections
 from rfaded_jax.fitting.comparison import Comparison, Rank, share_weights
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.wording import counted
 from rfaded_jax.report.saved.fit import number_from
 from rfaded_jax.report.tables import Row, Shown, Table
 from rfaded_jax.report.text.document import Document, number
-from rfaded_jax.report.text.phrases import columns_lines, goodness_cells, headline, setup_line, weights_lines
+from rfaded_jax.report.text.phrases import (
+    columns_lines,
+    goodness_cells,
+    headline,
+    next_for,
+    setup_line,
+    weights_lines,
+)
 
 CRITERIA = {"aicc": "AICc", "loo": "LOO"}
 
@@ -65,11 +73,23 @@ def comparison_document(comparison: Comparison) -> Document:
     data = fits[comparison.best].observations
     setups = {setup_line(fit.options, has_sigma=data.sigma is not None) for fit in fits.values()}
     subject = f"{comparison.best} ranks first by {CRITERIA[comparison.criterion]} on {data._headline()}"
+    best = fits[comparison.best]
     goodness = comparison.results[comparison.best].goodness
     own = [f"{comparison.best}: {warning}" for warning in comparison.results[comparison.best].warnings]
     return Document(
-        headline=headline(subject, goodness, converged=comparison.converged, otherwise="NOT ALL CONVERGED"),
-        before=[*columns_lines(data), *(setups if len(setups) == 1 else []), *_weights_lines(fits)],
+        headline=headline(
+            subject,
+            goodness,
+            converged=comparison.converged,
+            otherwise="NOT ALL CONVERGED",
+            against=objections(best),
+        ),
+        before=[
+            *next_for(best),
+            *columns_lines(data),
+            *(setups if len(setups) == 1 else []),
+            *_weights_lines(fits),
+        ],
         table=table.cells(),
         align=table.align,
         after=[(name, _values(fit)) for name, fit in fits.items()],

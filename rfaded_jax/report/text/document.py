@@ -1,12 +1,15 @@
 """A one-screen report, as plain text and as HTML."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
 WIDTH = 100
+_IN_FULL = 3
+_IN_BRIEF = 6
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,7 @@ class Document:
         before, after: Labelled lines above and below the table.
         table: The header, then the rows. A column that is empty in every row is left out.
         align: "<" or ">" for each column.
-        warnings: In plain words.
+        warnings: In plain words, the gravest first. Three are shown in full.
         reaches: Tables with a row for each reach, which follow the first.
     """
 
@@ -46,7 +49,7 @@ class Document:
             [wrap("", self.headline), *(wrap(label.ljust(margin), text) for label, text in self.before)],
             *map(lines, self._tables()),
             [wrap(label.ljust(margin), text) for label, text in self.after],
-            ["Warnings", *(wrap("- ", warning) for warning in self.warnings)] if self.warnings else [],
+            ["Warnings", *(wrap("- ", warning) for warning in self._shown())] if self.warnings else [],
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -67,13 +70,25 @@ class Document:
             rows = "".join(f"<tr>{''.join(row)}</tr>" for row in zip(*marked, strict=True))
             return f"<table>{rows}</table>"
 
-        items = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        items = "".join(f"<li>{escape(warning)}</li>" for warning in self._shown())
         # The two classes keep MathJax from typesetting dollar signs in a user's text.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.headline)}</b></p>'
             f"<p>{lines(self.before)}</p>{''.join(map(table, self._tables()))}<p>{lines(self.after)}</p>"
             f"{f'<b>Warnings</b><ul>{items}</ul>' if items else ''}</div>"
         )
+
+    def _shown(self) -> list[str]:
+        """The first warnings, and then the opening words of the others."""
+        rest = [
+            re.split(r"\. (?=[A-Z])|, so |, because |, at | \(|\.$", warning)[0]
+            for warning in self.warnings[_IN_FULL:]
+        ]
+        briefly = "; ".join(textwrap.shorten(text, 110, placeholder=" ...") for text in rest[:_IN_BRIEF])
+        return [
+            *self.warnings[:_IN_FULL],
+            *[f"And {len(rest)} more, in full in the JSON: {briefly}"] * bool(rest),
+        ]
 
     def _tables(self) -> Iterator[list[tuple[str, list[str]]]]:
         for align, table in ((self.align, self.table), *(("<" * len(t[0]), t) for t in self.reaches)):

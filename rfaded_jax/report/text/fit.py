@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from rfaded_jax.fitting.advice.verdict import objections
+from rfaded_jax.fitting.derived import counts_only_the_record
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit import fracfit_dispersion
@@ -14,6 +16,7 @@ from rfaded_jax.report.text.phrases import (
     fixed_lines,
     goodness_lines,
     headline,
+    next_for,
     setup_line,
     weights_lines,
 )
@@ -21,16 +24,20 @@ from rfaded_jax.report.text.reaches import reach_tables
 
 
 def fit_document(fit: FitResult) -> Document:
-    """Convergence first, then the values with their errors, the misfit and the warnings."""
+    """The verdict and what to do next, then the values with their errors, the misfit and the warnings."""
     data, options, table = fit.observations, fit.options, fit_table(fit)
     units = parameter_units(fit.values, data, options)
     known = [i for i, name in enumerate(fit.free) if fit.parameters[name].stderr]
     aicc = "" if fit.aicc is None else f", AICc {fit.aicc:.1f}"
     return Document(
         headline=headline(
-            f"model {options.model} on {data._headline()}", fit.goodness, converged=fit.converged
+            f"model {options.model} on {data._headline()}",
+            fit.goodness,
+            converged=fit.converged,
+            against=objections(fit),
         ),
         before=[
+            *next_for(fit),
             *columns_lines(data),
             setup_line(options, has_sigma=data.sigma is not None),
             *weights_lines(fit),
@@ -41,6 +48,8 @@ def fit_document(fit: FitResult) -> Document:
         after=[
             *fixed_lines(fit),
             *derived_lines(fit.derived, data),
+            *[("Area", "of what passed within the record, since the data leave a zone's size open")]
+            * (options.injected is not None and counts_only_the_record(fit)),
             *_fracfit(fit, units.get("k_beta", "")),
             *correlation_lines(
                 [fit._layout[fit.free[i]] for i in known], fit.correlation[np.ix_(known, known)]

@@ -5,7 +5,10 @@ import re
 from rfaded_jax.data.moments.amounts import cubic_metres_per_second, has_unit, own_unit
 from rfaded_jax.data.moments.result import QUANTITIES, CurveMoments, Moments, ReachMoments
 from rfaded_jax.data.read_options import some
+from rfaded_jax.data.record.screen import faults_in
+from rfaded_jax.model.wording import listed
 from rfaded_jax.report.text.document import Document, number, significant
+from rfaded_jax.report.text.record import next_step, record_lines
 
 _SIDE_BY_SIDE = 3
 _MOST_CURVES = 30
@@ -33,9 +36,17 @@ def moments_document(moments: Moments) -> Document:
     after += [("Reach", _reach(moments, reach)) for reach in moments.reaches[:_MOST_CURVES]]
     columns = dict.fromkeys(found[0] for note in data.notes if (found := re.search(_COLUMNS, note)))
     before = [("Read", some(columns, 4))] if columns else []
+    faults = faults_in(moments.warnings)
     return Document(
-        headline=f"Moments of {data._headline()}",
-        before=[*before, *_given(moments), *_assumed(moments, present)],
+        headline=f"Moments of {data._headline()}"
+        + (f", but the record has {listed(faults)}" if faults else ""),
+        before=[
+            *next_step(moments.warnings),
+            *before,
+            *record_lines(data),
+            *_given(moments),
+            *_assumed(moments, present),
+        ],
         table=table,
         align="<" * len(table[0]),
         after=after,

@@ -7,14 +7,17 @@ import numpy as np
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import COLUMNS_READ
+from rfaded_jax.fitting.advice.verdict import Objection, objections
 from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.fitting.goodness import Goodness
+from rfaded_jax.fitting.goodness import Goodness, missed_part
 from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.layout import Entry, parse
 from rfaded_jax.model.options import Options
+from rfaded_jax.model.wording import listed
 from rfaded_jax.report.parameter_units import derived_units
 from rfaded_jax.report.text.document import significant
+from rfaded_jax.report.text.record import next_step, record_lines
 
 STRONG = 0.8
 """The least correlation that a report mentions."""
@@ -101,37 +104,46 @@ def assignments(values: Mapping[str, float]) -> str:
 
 
 def columns_lines(data: Observations) -> list[tuple[str, str]]:
-    """Which columns of a file were read."""
+    """Which columns of a file were read, and what the screening of the record did."""
     read = [
         note.removeprefix(COLUMNS_READ).rstrip(".") for note in data.notes if note.startswith(COLUMNS_READ)
     ]
     alike = {line.split(": ", 1)[-1] for line in read}
     if len(read) > 1 and len(alike) == 1:
         read = [f"{alike.pop()}, in all {len(read)} sources"]
-    return [("Columns", "; ".join(read))] if read else []
+    return [("Columns", "; ".join(read))] * bool(read) + record_lines(data)
 
 
 def derived_lines(derived: Mapping[str, Derived], data: Observations) -> list[tuple[str, str]]:
     """The derived quantities with their intervals, those in another program's terms under its name."""
     derived = {name: each for name, each in derived.items() if not parse(name)[2]}
     units, groups = derived_units(derived, data), dict[str, list[str]]()
+    open_ = [name for name, each in derived.items() if not is_determined(each)]
     for name, each in derived.items():
+        if name in open_:
+            continue
         label = {"cxtfit": "CXTFIT", "otis": "OTIS"}.get(name.partition("_")[0], "Derived")
         own = name if label == "Derived" else name.partition("_")[2]
         groups.setdefault(label, []).append(f"{own} {with_interval(each, units[name])}")
+    if own_open := [name for name in open_ if not name.startswith(("cxtfit", "otis"))]:
+        groups.setdefault("Derived", []).append(f"not determined: {listed(own_open)}")
     # Without anything that holds tracer back, the mean velocity is a parameter itself.
     shown = set(derived) - {"mean_velocity", "peclet"}
     return [(label, ", ".join(parts)) for label, parts in groups.items()] if shown else []
 
 
+def is_determined(derived: Derived) -> bool:
+    """Whether it has an interval whose ends lie within a factor of 100."""
+    low, high = sorted(map(abs, derived.interval or (math.inf, math.inf)))
+    return math.isfinite(high) and high <= 100 * low
+
+
 def with_interval(derived: Derived, unit: str = "") -> str:
     """A value, and its interval in brackets."""
-    half = (
-        float(np.ptp(derived.interval)) / 4
-        if derived.interval and np.isfinite(derived.interval).all()
-        else None
-    )
-    ends = " to ".join(_rounded(end, half) for end in derived.interval or ()) or "not determined"
+    if derived.interval is None or not is_determined(derived):
+        return "not determined"
+    half = float(np.ptp(derived.interval)) / 4
+    ends = " to ".join(_rounded(end, half) for end in derived.interval)
     return f"{_rounded(derived.value, half)} {unit}".strip() + f" ({ends})" * (half != 0)
 
 
@@ -158,16 +170,35 @@ def correlation_lines(entries: Sequence[Entry], correlation: np.ndarray) -> list
 
 
 def headline(
-    subject: str, goodness: Goodness, *, converged: bool, otherwise: str = "DID NOT CONVERGE"
+    subject: str,
+    goodness: Goodness,
+    *,
+    converged: bool,
+    otherwise: str = "DID NOT CONVERGE",
+    against: Sequence[Objection] = (),
 ) -> str:
-    """A report's first line: a good fit, one that misses the data, or no convergence."""
+    """No convergence; a curve that misses the data; what stands `against` the values; or a good fit."""
     if not converged:
         return f"{otherwise}: {subject}"
-    return (
-        f"Converged, but MISSES THE DATA: {subject}"
-        if goodness.misses
-        else f"Converged: {subject}; a good fit"
-    )
+    reasons = [each.reason for each in against]
+    if goodness.misses:
+        return "; ".join([f"Converged, but {misses(goodness)}: {subject}", *reasons])
+    if reasons:
+        return f"Converged, but {', and '.join(reasons)}: {subject}"
+    return f"Converged: {subject}; a good fit"
+
+
+def misses(goodness: Goodness) -> str:
+    """What the curve misses, in capitals."""
+    return f"MISSES {missed_part(goodness).upper()}"
+
+
+def next_for(fit: FitResult) -> list[tuple[str, str]]:
+    """The remedy for the gravest doubt: of convergence, the data, the curve, and only then the values."""
+    own = next((each.remedy for each in objections(fit) if each.remedy), "")
+    if own and fit.converged and not fit.goodness.misses:
+        return next_step(fit.observations.warnings, own)
+    return next_step(fit.warnings)
 
 
 def goodness_cells(goodness: Goodness) -> list[str]:
