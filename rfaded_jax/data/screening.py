@@ -14,6 +14,9 @@ from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.wording import counted
 
+DRY = "as from a logger out of the water. Give --window to leave them out."
+"""Ends the warning of readings in the air."""
+
 
 def screen(part: Samples, options: ReadOptions, standards: Standards | None) -> Samples:
     """The samples that go to a fit, each with the label of its series."""
@@ -103,7 +106,7 @@ def _doubt_dry(part: Samples) -> None:
         if dry.any() and level.mean() > 0.25:
             part.log.warnings.append(
                 f"In {counted(dry.sum(), 'reading')} the conductivity is under a fifth of the usual "
-                f"{usual:.4g}, as from a logger out of the water. Give --window to leave them out."
+                f"{usual:.4g}, {DRY}"
             )
 
 

@@ -32,7 +32,22 @@ def settled_from(t: NDArray, c: NDArray, outline: Outline, noise: float, release
     if t[first] > release and rate < 2 * abs(kept):
         return 0
     # The last of a bend is too slight to see, and still tilts the line.
-    return int(first + min(count - least, count // 2))
+    settled = _settling_ends(t[: outline.before.stop], c[: outline.before.stop], noise, outline.height)
+    return int(max(first + min(count - least, count // 2), settled))
+
+
+def _settling_ends(t: NDArray, c: NDArray, noise: float, height: float) -> int:
+    """The index from which an exponential approach to a level no longer matters. 0 if they show none."""
+    every = t.size // 2000 + 1
+    t, c = t[::every], c[::every]
+    decays = np.exp(-(t - t[0]) / (np.geomspace(0.005, 0.5, 60)[:, None] * np.ptp(t)))
+    centred = decays - decays.mean(1, keepdims=True)
+    sizes = centred @ c / (centred**2).sum(1)
+    best = np.argmax(sizes * (centred @ c))
+    settling = sizes[best] * decays[best]
+    if not _is_straight(t, c - settling, noise, height):
+        return 0
+    return every * min(int(np.sum(np.abs(settling) > 0.0005 * height)), t.size - 2 * _FEWEST)
 
 
 def _is_straight(t: NDArray, c: NDArray, noise: float, height: float) -> bool:

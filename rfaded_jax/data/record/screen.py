@@ -17,6 +17,7 @@ from rfaded_jax.data.read_options import Log, some
 from rfaded_jax.data.record.background import settled_from, shows_drift
 from rfaded_jax.data.record.instrument import find_ceiling, find_gap, find_spikes, find_standstill
 from rfaded_jax.data.record.slugs import end_before, find_humps, is_dip, smoothed
+from rfaded_jax.data.screening import DRY
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.wording import counted
 
@@ -121,6 +122,8 @@ def screen_record(data: Observations, expected: Expected) -> tuple[Observations,
     changes: dict[str, Any] = {
         kind: dict.fromkeys((*getattr(data, kind), *getattr(log, kind))) for kind in ("notes", "warnings")
     }
+    if not kept.all() and all(record.c.min() > 0.2 * np.median(record.c) for record in records):
+        changes["warnings"] = [warning for warning in changes["warnings"] if not warning.endswith(DRY)]
     curves = [record for record in records if record.outline]
     drifts = bool(curves) and all(record.drifts for record in curves)
     if log == Log():

@@ -38,14 +38,14 @@ def find_humps(t: NDArray, c: NDArray, level: NDArray, noise: float) -> list[Hum
     """The slugs of a record, in order: peaks with a clear valley between them, and of a like width."""
     height, scattered = level.max() - np.median(level), scatter(t, c)
 
-    def split(first: int, stop: int) -> list[int]:
+    def split(first: int, stop: int, most: int = 8) -> list[int]:
         part = level[first:stop]
         depth = np.minimum(np.maximum.accumulate(part), np.maximum.accumulate(part[::-1])[::-1]) - part
         valley = first + int(np.argmax(depth))
         local = max(noise, 1.4826 * np.median(scattered[max(valley - 10, 0) : valley + 10]))
-        if depth.max() <= max(0.1 * height, 6 * local):
+        if not most or depth.max() <= max(0.1 * height, 6 * local):
             return []
-        return [*split(first, valley), valley, *split(valley, stop)]
+        return [*split(first, valley, most - 1), valley, *split(valley, stop, most - 1)]
 
     humps = [Hump(a, a + int(np.argmax(level[a:b])), b) for a, b in pairwise([0, *split(0, t.size), t.size])]
     rises = np.array([level[h.top] - level[h.first : h.top + 1].min() for h in humps])
