@@ -148,13 +148,32 @@ def _curve(source: Any, columns: Mapping[str, Any], own: InflowOptions, options:
     if curve.clock == "number" and STAMP.fullmatch(options.release or ""):
         curve.log.warnings.append("Its times are numbers, and are taken to count from the release.")
         options = replace(options, release=None)
-    curve, _ = on_steady_clock(curve, common_clock([curve], options, curve.log), options)
+    curve = _timed(curve, options)
     standards = read_standards(options)
     if standards is None or (
         standards.unit and unit_key(standards.unit) == unit_key(curve.units.get("c", ""))
     ):
         return curve
     return standards.applied(curve)
+
+
+def _timed(curve: Samples, options: ReadOptions) -> Samples:
+    """The curve on the clock and in the window. Tracer that entered before the window still counts."""
+    clock = common_clock([curve], options, curve.log)
+    whole, _ = on_steady_clock(curve, clock, replace(options, window=None))
+    try:
+        inside = on_steady_clock(replace(curve, log=Log()), clock, options)[0].t
+    except InputError:
+        return whole
+    t, c = whole.t, np.where(whole.censored, 0.0, whole.c)
+    first, last = inside.min(), inside.max()
+    base = c[(t >= first) & (t <= last)].min()
+    since = (t >= (0 if options.release else -np.inf)) & (t <= last)
+    height = c[since].max(initial=base) - base
+    if (early := since & (t < first) & (c > base + 0.05 * height)).any():
+        dry = (t < t[early].min()) & (c < base - 0.5 * abs(base) - 0.05 * height)
+        first = t[t > t[dry].max(initial=-np.inf)].min()
+    return whole.without((t < first) | (t > last), "outside the window")
 
 
 def _check_distinct(curve: Samples, observations: Observations) -> None:

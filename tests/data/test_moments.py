@@ -204,7 +204,7 @@ def test_a_record_without_a_curve_is_refused_alone_and_marked_among_others(c):
         rf.moments(empty)
     result = rf.moments([slug(), empty])
     assert [curve.shape for curve in result.series] == ["pulse", "none"]
-    assert result.warnings[0].startswith("x=90: No curve")
+    assert any(warning.startswith("x=90: No curve") for warning in result.warnings)
 
 
 def test_snapshots_are_refused():

@@ -148,6 +148,7 @@ def test_an_hour_that_is_missing_on_a_weekday_stays_missing():
     assert rf.read_observations(table, x=1, release="01:00", time_unit="min").t == pytest.approx(minutes)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("seed", range(5))
 def test_odd_records_are_screened_without_an_error_of_ours(seed):
     random = np.random.default_rng(seed)

@@ -75,6 +75,8 @@ def test_the_window_applies_to_the_inflow():
     inflow = {"t": t, "c": np.where((t < -50) | (t > 350), 0.0, slug(t, x=20).c)}
     options = prepare(slug(t), source=inflow, window=(-40, 340), free=["background"], domain="column")[1]
     assert options.inflow[0][[0, -1]].tolist() == [-40, 340] and options.inflow[1].min() == pytest.approx(20)
+    late = prepare(slug(t), source=inflow, window=(60, 340), free=["background"], domain="column")[1]
+    assert late.inflow[0][[0, -1]].tolist() == [-50, 340]
 
 
 def test_values_that_are_not_determined_are_no_good_fit(drifting):

@@ -249,13 +249,20 @@ def _doubt_gap(record: _Record, outline: Outline) -> None:
 
 def _without_signal(records: list[_Record], expected: Expected) -> list[_Record]:
     """The stations to leave out: those that show nothing, long after the others say that they should."""
-    live = [(r.x, r.t[r.outline.top] - expected.release, r.outline.height) for r in records if r.outline]
+    spans = [np.ptp(smoothed(record.c)) for record in records]
+    live = [
+        (record.x, record.t[record.outline.top] - expected.release, span)
+        for record, span in zip(records, spans, strict=True)
+        if record.outline and span > 10 * record.noise
+    ]
     live = [each for each in live if min(each) > 0]
-    silent = []
-    for record in records if live and np.isfinite(expected.release) else []:
+    silent: list[_Record] = []
+    if not (live and np.isfinite(expected.release)):
+        return []
+    for record, span in zip(records, spans, strict=True):
         x, age, height = min(live, key=lambda each: abs(each[0] - record.x))
         due = expected.release + age * record.x / x
-        flat = np.ptp(smoothed(record.c)) <= min(6 * record.noise, 0.02 * height)
+        flat = span <= min(6 * record.noise, 0.02 * height)
         watched = record.x > 0 and record.t[0] < due < record.t[-1] - 0.3 * (due - expected.release)
         if flat and watched and not record.data.censored[record.rows].any():
             record.warn(
