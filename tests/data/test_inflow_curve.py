@@ -26,7 +26,7 @@ def test_an_inflow_is_on_the_clock_of_the_observations(write):
     ("content", "levels"),
     [("t (h),Cl,Br\n1,9,0\n2,9,5\n3,9,ND\n", [5, 0]), ("t (min),c\n120,5\n180,1\n", [5, 1])],
 )
-def test_an_inflow_takes_the_release_and_unit_but_not_the_window(write, content, levels):
+def test_an_inflow_takes_the_release_and_unit_and_stays_whole_before_the_window(write, content, levels):
     options = {"x": 5, "release": 2, "window": (2, 3), "column": {"c": "Br"}}
     curve = inflow(write("t (h),Br,Cl\n4,1,9\n5,2,9\n"), write(content, "in.csv"), **options)
     np.testing.assert_array_equal(curve, [[0, 1], levels])
@@ -54,7 +54,7 @@ def test_the_data_s_own_file_needs_another_column(exports):
         prepare(path, **options)
     data, request, _ = prepare(path, source_column={"c": "Inlet"}, **options)
     t, inlet, _ = np.loadtxt(path, delimiter=",", skiprows=1).T
-    np.testing.assert_array_equal(request.inflow, [t, 2 * inlet])
+    np.testing.assert_array_equal(request.inflow, np.array([t, 2 * inlet])[:, (t >= 5) & (t <= 50)])
     assert data.notes[-1] == "Columns: the inflow: t is 1 'Time (s)', c is 2 'Inlet (mV)'."
 
 

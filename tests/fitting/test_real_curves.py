@@ -52,7 +52,7 @@ def test_the_peak_is_not_given_up_for_a_tail(seed, correlated):
 
 def test_a_missed_tail_comes_first_and_names_the_models_that_make_one():
     result = fit(tailed(0))
-    assert str(result).startswith("Converged, but MISSES THE DATA")
+    assert str(result).startswith("Converged, but MISSES THE TAIL")
     assert "late tail" in result.warnings[0] and "memory" in result.warnings[0]
     assert not any("--correlated" in warning or "drift" in warning for warning in result.warnings)
 
