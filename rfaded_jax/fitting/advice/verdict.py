@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.record.screen import faults_in
 from rfaded_jax.fitting.advice.parameters import idle_parameters
 from rfaded_jax.fitting.fit_result import FitResult
@@ -29,9 +30,13 @@ def objections(fit: FitResult) -> list[Objection]:
         found.append(Objection(f"the data do not determine {fit._layout.listed(names)}", remedy))
     if any(gain_warnings(fit)):
         found.append(Objection("more tracer leaves than entered"))
-    if faults := faults_in(fit.observations.warnings):
-        found.append(Objection(f"the record has {listed(faults)}"))
-    return found
+    return found + record_objections(fit.observations)
+
+
+def record_objections(data: Observations) -> list[Objection]:
+    """The faults that the screening found."""
+    faults = faults_in(data.warnings)
+    return [Objection(f"the record has {listed(faults)}")] if faults else []
 
 
 def undetermined(fit: FitResult) -> list[str]:
