@@ -15,6 +15,7 @@ nav:
       - The model: model.md
       - Which model, which inlet: choosing-a-model.md
       - Data files: data-files.md
+      - Faults in a record: records.md
       - Discharge, recovery and travel time: moments.md
       - Fitting: fitting.md
       - Rivers and forecasts: rivers.md

@@ -27,7 +27,7 @@ def find_spikes(t: NDArray, c: NDArray, noise: float) -> NDArray[np.bool_]:
     jumps = steps - running_median(steps, 4)
     usual = np.maximum(running_median(np.abs(np.diff(steps, append=steps[-2])), 10), 1.6 * noise)
     large = np.abs(jumps) > np.maximum(3 * usual, 0.01 * height)
-    for away in np.flatnonzero(np.abs(jumps) > np.maximum(6 * usual, 0.03 * height)):
+    for away in np.flatnonzero(np.abs(jumps) > np.maximum(6 * usual, 0.03 * height)).tolist():
         if spikes[away] or np.ptp(level[max(away - 2, 0) : away + 3]) > 0.7 * height:
             continue
         spikes[-1] |= away == steps.size - 1 and not large[-2]

@@ -128,7 +128,8 @@ def screen_record(data: Observations, expected: Expected) -> tuple[Observations,
     drifts = bool(curves) and all(record.drifts for record in curves)
     if log == Log():
         return data, drifts
-    return Observations(**vars(data) | changes | {"at_least": at_least}).select(kept), drifts
+    changes["at_least"] = at_least
+    return Observations(**vars(data) | changes).select(kept), drifts
 
 
 def _screen(record: _Record, expected: Expected) -> None:

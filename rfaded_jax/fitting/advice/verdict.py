@@ -7,7 +7,9 @@ from typing import NamedTuple
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.record.screen import faults_in
 from rfaded_jax.fitting.advice.parameters import idle_parameters
+from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.model.layout import parse
 from rfaded_jax.model.wording import listed
 
@@ -59,7 +61,8 @@ def gain_warnings(fit: FitResult) -> Iterator[str]:
     known = (
         {n: e for n, e in fit.derived.items() if parse(n)[0] == "recovery"} if fit.options.discharge else {}
     )
-    for name, each in (*gains.items(), *known.items()):
+    shares: dict[str, Estimate | Derived] = {**gains, **known}
+    for name, each in shares.items():
         if each.interval and each.value > _GAIN and each.interval[0] > 1:
             remedy = (
                 "Check the loggers' calibrations and the mixing. If those are right, the model makes up for "
