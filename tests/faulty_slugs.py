@@ -9,7 +9,7 @@ DISTANCE, MASS, READINGS = 100.0, "600 g", 400
 CAUSES = {
     "clean": None,
     "drift": "drift",
-    "settling": "not steady",
+    "settling": "a settling probe",
     "ceiling": "a ceiling",
     "spike": "spike",
     "gap": "a gap",

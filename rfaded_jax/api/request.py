@@ -46,7 +46,7 @@ def screened(data: Observations, options: Options, *, windowed: bool = False) ->
         one_peak="tau" not in named,
         chosen=windowed,
         robust=options.student_t is not None,
-        every_station=options.reaches is not None and not at_stations,
+        every_station=options.mass_per_series or (options.reaches is not None and not at_stations),
         steady_start=options.source in ("pulse", "step") and "width" not in named,
     )
     data, drifts = screen_record(data, expected)

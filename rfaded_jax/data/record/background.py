@@ -32,22 +32,25 @@ def settled_from(t: NDArray, c: NDArray, outline: Outline, noise: float, release
     if t[first] > release and rate < 2 * abs(kept):
         return 0
     # The last of a bend is too slight to see, and still tilts the line.
-    settled = _settling_ends(t[: outline.before.stop], c[: outline.before.stop], noise, outline.height)
-    return int(max(first + min(count - least, count // 2), settled))
+    lasting = int(np.sum(np.abs(settling(t, c, outline, noise)) > 0.0005 * outline.height))
+    return int(max(first + min(count - least, count // 2), min(lasting, outline.before.stop - 2 * _FEWEST)))
 
 
-def _settling_ends(t: NDArray, c: NDArray, noise: float, height: float) -> int:
-    """The index from which an exponential approach to a level no longer matters. 0 if they show none."""
-    every = t.size // 2000 + 1
-    t, c = t[::every], c[::every]
-    decays = np.exp(-(t - t[0]) / (np.geomspace(0.005, 0.5, 60)[:, None] * np.ptp(t)))
-    centred = decays - decays.mean(1, keepdims=True)
-    sizes = centred @ c / (centred**2).sum(1)
-    best = np.argmax(sizes * (centred @ c))
-    settling = sizes[best] * decays[best]
-    if not _is_straight(t, c - settling, noise, height):
-        return 0
-    return every * min(int(np.sum(np.abs(settling) > 0.0005 * height)), t.size - 2 * _FEWEST)
+def settling(t: NDArray, c: NDArray, outline: Outline, noise: float) -> NDArray:
+    """What an exponential approach to a level adds to each reading. 0 if those before the curve show none."""
+    rows = slice(0, outline.before.stop, outline.before.stop // 2000 + 1)
+    age, early = t[rows] - t[0], c[rows]
+    time = 0.05 * age[-1]
+    for spread in (10, 1.1):
+        times = time * np.geomspace(1 / spread, spread, 61)
+        decays = np.exp(-age / times[:, None])
+        decays -= decays.mean(1, keepdims=True)
+        sizes = decays @ early / (decays**2).sum(1)
+        best = np.argmax(sizes * (decays @ early))
+        time = times[best]
+    added = sizes[best] * np.exp((t[0] - t) / time)
+    levels_off = time < 0.5 * age[-1] and _is_straight(age, early - added[rows], noise, outline.height)
+    return added * levels_off
 
 
 def _is_straight(t: NDArray, c: NDArray, noise: float, height: float) -> bool:

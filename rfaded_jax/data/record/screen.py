@@ -14,7 +14,7 @@ from rfaded_jax.data.moments.outline import Outline, find_outline, in_the_water
 from rfaded_jax.data.moments.readings import noise_level, scatter
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import Log, some
-from rfaded_jax.data.record.background import settled_from, shows_drift
+from rfaded_jax.data.record.background import settled_from, settling, shows_drift
 from rfaded_jax.data.record.instrument import find_ceiling, find_gap, find_spikes, find_standstill
 from rfaded_jax.data.record.slugs import end_before, find_humps, is_dip, smoothed
 from rfaded_jax.data.screening import DRY
@@ -25,6 +25,7 @@ SCREENED = "Record: "
 """Opens a note on what the screening did."""
 
 _LOGGED = 30  # With fewer readings than this, a fault cannot be told from the curve.
+_UNSETTLED = 0.003  # The share of the peak by which a background may be off without a warning.
 _GAIN = 1.15  # The ratio of two rough areas that is more than their error.
 
 
@@ -153,6 +154,13 @@ def _screen(record: _Record, expected: Expected) -> None:
     if not (logged and expected.steady_start):
         return
     if first := settled_from(t, c, outline, record.noise, expected.release):
+        left = abs(settling(t, c, outline, record.noise)[max(first, outline.first - 12)]) / outline.height
+        if left > _UNSETTLED:
+            record.warn(
+                "a settling probe",
+                f"shortly before the curve it is still {left:.1%} of the peak from its level, which biases "
+                "the background. Leave it longer in the water before the next release.",
+            )
         record.start_at(first)
         record.outline = outline = find_outline(record.t, record.c, record.noise, None)
     if outline:
