@@ -155,7 +155,7 @@ def fit(
         method: "exact", "grid", or "auto" for the faster that applies.
         grid: A grid of your own. It is checked against a finer one, but not changed.
         problem: A `Problem` in place of `source` and `domain`, or a function `problem(params, **extra)`
-            that returns one.
+            that returns one. For coefficients that vary, it returns the `Params` to solve with as well.
         extra: That function's own parameters: for each name a start, or (start, lower, upper).
         optimizer: An optax optimiser, other than `lookahead`. It moves in dimensionless coordinates of
             order one. The default, Levenberg-Marquardt, needs no learning rate.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from rfaded_jax.api.fit import FitResult
 from rfaded_jax.api.presentable import Presentable
-from rfaded_jax.api.request import prepare, take
+from rfaded_jax.api.request import read_request, screened, take
 from rfaded_jax.data.formats.files import paths_of
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.per_source import one_each
@@ -94,14 +94,18 @@ def run_campaign(
     for (name, (source, reading)), mass in zip(sources.items(), masses, strict=True):
         show(f"Reading {name}")
         try:
-            own = dict(_series(prepare(source, model=model, injected=mass, **reading, **options)))
+            own = dict(_series(read_request(source, model=model, injected=mass, **reading, **options)))
         except InputError as error:
             if len(sources) == 1:
                 raise
             failures[name] = str(error)
             continue
-        for label, job in own.items():
-            jobs[label if len(sources) == 1 else name if len(own) == 1 else f"{name}: {label}"] = job
+        for label, (curve, request, searching) in own.items():
+            key = label if len(sources) == 1 else name if len(own) == 1 else f"{name}: {label}"
+            try:
+                jobs[key] = *screened(curve, request, windowed=bool(reading.get("window"))), searching
+            except InputError as error:
+                failures[key] = str(error)
     resuming = () if kept is None else (kept.find(jobs), kept.keep)
     result = Campaign._of(fit_all(jobs, failures, show, *resuming))
     vars(result)["_files"] = paths_of(*(source for source, _ in sources.values()))

@@ -190,7 +190,7 @@ def _released(
             f"flow_factor = {flow_factor!r} is out of range. Give the discharge as a multiple of the test's, "
             "above 0."
         )
-    ensemble, options = trusted(result, draws), result.options
+    ensemble, options = trusted(result, draws).steady(), result.options
     spill = Spill(dict(Options(fix=fix or {}).fix), flow=float(flow_factor))
     release = {**spill.fix, **({} if spill.flow == 1 else {"flow_factor": spill.flow})}
     if injected is None:

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rfaded_jax.data.clock import common_clock
+from rfaded_jax.data.clock import common_clock, on_clock
 from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.formats.cells import STAMP
 from rfaded_jax.data.joining import common_units, naming_source
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import COLUMNS_READ, Log, ReadOptions, finite_numbers
 from rfaded_jax.data.reading import source_samples
-from rfaded_jax.data.record.summer_time import on_steady_clock
 from rfaded_jax.data.standards import read_standards
 from rfaded_jax.data.units import SECONDS, unit_key
 from rfaded_jax.model.errors import InputError, require_choice
@@ -165,9 +164,9 @@ def _curve(
 def _timed(curve: Samples, options: ReadOptions) -> Samples:
     """The curve on the clock and in the window. Tracer that entered before the window still counts."""
     clock = common_clock([curve], options, curve.log)
-    whole, _ = on_steady_clock(curve, clock, replace(options, window=None))
+    whole, _ = on_clock(curve, clock, replace(options, window=None))
     try:
-        inside = on_steady_clock(replace(curve, log=Log()), clock, options)[0].t
+        inside = on_clock(replace(curve, log=Log()), clock, options)[0].t
     except InputError:
         return whole
     t, c = whole.t, np.where(whole.censored, 0.0, whole.c)

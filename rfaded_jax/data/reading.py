@@ -10,14 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.data.clock import common_clock
+from rfaded_jax.data.clock import common_clock, on_clock
 from rfaded_jax.data.columns.samples import Samples, read_samples
 from rfaded_jax.data.formats.files import is_file, paths_of, source_table
 from rfaded_jax.data.joining import join
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.per_source import PER_SOURCE, first_options, with_own_options
 from rfaded_jax.data.read_options import Log, ReadOptions
-from rfaded_jax.data.record.summer_time import on_steady_clock
 from rfaded_jax.data.screening import screen
 from rfaded_jax.data.standards import read_standards
 from rfaded_jax.model.errors import InputError
@@ -107,7 +106,7 @@ def read_observations(
     releases = []
     for name, (item, own) in jobs.items():
         with _naming(name, item, len(jobs)):
-            part, origin = on_steady_clock(parts[name], clock, own)
+            part, origin = on_clock(parts[name], clock, own)
             parts[name] = screen(part, own, standards)
             releases.append(item.release if isinstance(item, Observations) and not origin else origin)
     joined = join(parts, next(filter(None, releases), None), log)

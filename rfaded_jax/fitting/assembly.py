@@ -7,6 +7,7 @@ import numpy as np
 
 from rfaded_jax.fitting.advice.curves import curve_warnings
 from rfaded_jax.fitting.advice.parameters import noise_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.advice.switches import switch_warning, switches
 from rfaded_jax.fitting.advice.verdict import gain_warnings
 from rfaded_jax.fitting.advice.zones import zone_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
@@ -18,6 +19,7 @@ from rfaded_jax.fitting.uncertainty import analyse, covering, estimates
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.wording import counted
+from rfaded_jax.prediction.methods import finer_remedy
 from rfaded_jax.prediction.resolution import Accuracy
 
 
@@ -50,7 +52,7 @@ def assemble_result(
     carried = np.array(
         [chosen.layout[n].row.transform != "variance" or parameters[n].value > 0 for n in chosen.free]
     )
-    rivals, handicaps = [], []
+    rivals, handicaps, stuck = [], [], switches(calibration, best.point)
     for other in contenders(optima)[1:]:
         deviance = 2 * (other.point.loss - best.point.loss)
         rivals.append(Rival(calibration.values(other.point.z), sse(other), deviance))
@@ -60,7 +62,7 @@ def assemble_result(
         observations=calibration.observations,
         options=calibration.options,
         resolution=jax.tree.map(float, calibration.forward.resolution),
-        converged=best.converged,
+        converged=best.converged and not stuck,
         parameters=parameters,
         covariance=covariance[np.ix_(rows, rows)] * np.outer(carried, carried),
         sse=sse(best),
@@ -84,6 +86,7 @@ def assemble_result(
     stalled, inaccurate = _method_warnings(fit, best, accuracy, steps)
     # In order of weight: whether the numbers mean anything, the data, the curve, and then the errors.
     warnings = (
+        *map(switch_warning, stuck),
         *stalled,
         *calibration.observations.warnings,
         *curve_warnings(fit),
@@ -91,7 +94,7 @@ def assemble_result(
         *inaccurate,
         *calibration.forward.growth_warnings(fit._arrays, latest),
         *zone_warnings(fit, fit.derived),
-        *parameter_warnings(fit, errors),
+        *(() if stuck else parameter_warnings(fit, errors)),
         *rival_warnings(fit, handicaps, errors.quantile),
         *noise_warnings(fit),
     )
@@ -109,10 +112,9 @@ def _method_warnings(
             f"and their errors mean little. {remedy} starting values, or fix what the data leave open."
         )
     if accuracy.shift > 2 * SMALL_SHIFT or (sum(accuracy.errors.values()) > 2 and accuracy.loss > 1):
-        remedy = "Give a finer grid, or none." if fit.options.grid else "Try the other method."
         inaccurate.append(
             f"The {fit.resolution} is not accurate enough for these data: a finer one would move a "
             f"parameter by {accuracy.shift:.2g} standard errors and the log-likelihood by "
-            f"{accuracy.loss:.2g}. {remedy}"
+            f"{accuracy.loss:.2g}. {finer_remedy(fit.options)}"
         )
     return stalled, inaccurate

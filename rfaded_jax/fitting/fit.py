@@ -14,6 +14,7 @@ from rfaded_jax.fitting.search.starts import first_guess, usual_starts
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.rough_fit import thin
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.prediction.methods import finer_remedy
 from rfaded_jax.prediction.plan import FINEST, Whole
 from rfaded_jax.prediction.resolution import Accuracy, Resolution, refine
 
@@ -126,7 +127,9 @@ def _refine(
 
     def check(resolution: Resolution) -> Accuracy:
         if not np.isfinite(optima[0].point.loss):
-            raise InputError(f"The {resolution} is not finite at the fitted values. Try the other method.")
+            raise InputError(
+                f"The {resolution} is not finite at the fitted values. {finer_remedy(calibration.options)}"
+            )
         return accuracy
 
     def go_on(finer: Resolution) -> None:

@@ -165,7 +165,7 @@ class FitResult:
     def _curve(
         self, x: ArrayLike, t: ArrayLike, series: ArrayLike | None, level: float = 0.95, check: bool = False
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The model and its band, by linear propagation; in the logarithm where the model is positive."""
+        """The model and its band, by linear propagation; in the logarithm for a model that stays positive."""
         require_level(level)
         with jax.enable_x64():
             gauges = self._ensemble().gauges(x, t, series, check)
@@ -174,7 +174,11 @@ class FitResult:
         reach = self._errors.reach(
             np.reshape([slopes[name] for name in self._errors.names], (-1, middle.size)), level
         )
-        positive = (middle > 1e-12 * reach + 1e-300) & {"background", "drift"}.isdisjoint(self.free)
+        seen = np.append(self.fitted, middle)
+        signed = seen.min() < -1e-3 * np.abs(seen).max()
+        positive = (
+            (middle > 1e-12 * reach + 1e-300) & (not signed) & {"background", "drift"}.isdisjoint(self.free)
+        )
         lower, upper = np.where(
             positive, ends(np.where(positive, middle, 1.0), reach, "log"), ends(middle, reach)
         )

@@ -155,7 +155,7 @@ def _scored(
     lower, upper = np.quantile(ensemble.curves(later.x, later.t, series), tails(level), axis=0)
     middle = typical(ensemble, later.x, later.t, series)
     scatter = max(np.median(np.abs(np.diff(c, 2))) if c.size > 2 else 0.0, 0.005 * np.ptp(c))
-    inside = (later.c >= lower - scatter) & (later.censored | (later.c <= upper + scatter))
+    inside = (later.at_least | (later.c >= lower - scatter)) & (later.censored | (later.c <= upper + scatter))
     measured["in_band"] = float(inside.mean())
     if (nse := goodness_of(later, middle, background).nse) is not None:
         measured["nse"] = nse

@@ -148,6 +148,14 @@ class Ensemble:
         changes = {"forward": change.forward, "central": change(self.central, middle), "varied": varied}
         return replace(self, **changes, draws=tuple(draws), spilled=(self, spill))  # type: ignore[arg-type]
 
+    def steady(self) -> "Ensemble":
+        """Without the background's drift, which belongs to the day of the test."""
+        if "drift" not in self.central or "drift" in self.forward.extra:
+            return self
+        level = {"drift": 0.0}
+        draws = tuple(Draw(values | level, error and error | level) for values, error in self.draws)
+        return replace(self, central=self.central | level, draws=draws)
+
     def as_far_as(self, x: float) -> "Ensemble":
         """Without the reaches that begin at or below `x`, which then count as unknown."""
         river = self.forward.river

@@ -65,7 +65,8 @@ class Posterior:
         """How closely the curve of the most probable draw follows the data."""
         if self._fitted is None:
             return self.fit.goodness
-        return goodness_of(self.observations, self._fitted, self._central["background"])
+        drifted = self._forward.drifted(self._central, self.observations.t)
+        return goodness_of(self.observations, self._fitted, self._central["background"] + drifted)
 
     @cached_property
     def derived(self) -> dict[str, Derived]:

@@ -97,7 +97,7 @@ def draw_posterior(
         )
         central, whole = posterior._central, run.calibration
         fitted = scaled(whole.forward.amplitude, central, whole.solver.signal(central), whole.series)
-        posterior = replace(posterior, _fitted=fitted)
+        posterior = replace(posterior, _fitted=fitted + whole.forward.drifted(central, whole.observations.t))
         obstacles, remarks = judge(posterior, priors)
         return replace(posterior, converged=not obstacles, warnings=(*obstacles, *remarks))
 

@@ -12,6 +12,7 @@ from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.posterior.priors import Priors
 from rfaded_jax.posterior.sampler.correction import SMALL_MOVE, TRUSTED, worth
 from rfaded_jax.posterior.sampler.nuts import DEPTH
+from rfaded_jax.prediction.methods import finer_remedy
 
 _MOST_DIVERGENT = 0.01
 _MOST_UNVISITED = 0.02
@@ -153,7 +154,7 @@ def _weights(posterior: Posterior) -> Iterator[tuple[bool, str]]:
 
 def _accuracy(posterior: Posterior) -> Iterator[str]:
     if posterior.shift > 2 * SMALL_MOVE:
-        remedy = "Give a finer grid, or none." if posterior.fit.options.grid else "Try the other method."
+        remedy = finer_remedy(posterior.options)
         yield (
             f"The {posterior.resolution} is not accurate enough across this posterior: a finer one could "
             f"move it by {posterior.shift:.2g} standard deviations. {remedy}"

@@ -42,7 +42,7 @@ class Forward:
         river: The reaches, or None.
     """
 
-    template: Setting | Callable[..., Problem]
+    template: Setting | Callable[..., Any]
     bin_width: Scalar | None
     resolution: Resolution
     cumulative: bool = field(metadata={"static": True})
@@ -106,8 +106,13 @@ class Forward:
             return replace(template, **{name: values[name] for name in names}), params
         if not isinstance(template, Problem):
             template = template(params, **{name: values[name] for name in self.extra})
+            if isinstance(template, tuple) and len(template) == 2 and isinstance(template[1], Params):
+                template, params = template
             if not isinstance(template, Problem):
-                raise InputError(f"`problem` returned a {type(template).__name__}. Make it return a Problem.")
+                raise InputError(
+                    f"`problem` returned a {type(template).__name__}. "
+                    "Make it return a Problem, or a Problem and the Params to solve it with."
+                )
         return template, params
 
     def growth_warnings(self, values: Values, latest: float) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.options import METHODS
+from rfaded_jax.model.options import METHODS, Options
 from rfaded_jax.model.params import Terms
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import Scalar, is_traced
@@ -38,6 +38,17 @@ def choose_method(
         return "grid"
     check_supported(setting, terms, binned=bin_width is not None, cumulative=cumulative)
     return "exact"
+
+
+def finer_remedy(options: Options) -> str:
+    """What a user can do about a solver that is not accurate enough."""
+    if options.grid is not None:
+        return "Give a finer grid, or none."
+    if options.problem is not None or isinstance(options.domain, tuple):
+        return "Give a finer grid of your own, or smooth any jump in the problem."
+    if options.domain == "line" and options.reaches is None:
+        return "Try the other method."
+    return "Fix the parameters that make the front so sharp, or choose a simpler model."
 
 
 def check_points(setting: Setting, points: Points, grid: Grid | None) -> None:

@@ -146,3 +146,20 @@ def test_an_ammonium_curve_alone_gives_no_recovery(field_data):
     assert "do not determine velocity" in first_line(result)
     assert "recovery" in dict(result._document().after)["Derived"].partition("not determined:")[2]
     assert not any("is slow" in warning for warning in result.warnings)
+
+
+@pytest.mark.costly
+def test_a_forecast_is_on_the_background_without_its_drift(drifting):
+    peak = drifting.breakthrough(50, draws=20)["peak_concentration"].median
+    assert peak == pytest.approx(slug(np.arange(90, 110, 0.1)).c.max(), abs=0.4)
+
+
+@pytest.mark.slow
+def test_a_posterior_takes_a_drift_and_a_ceiling():
+    data = slug(np.arange(-200.0, 300, 2), drift=0.01, noise=0.2)
+    clipped = rf.Observations(data.x, data.t, np.minimum(data.c, 100))
+    column = {"domain": "column", "concentration": "flux", "noise": "gaussian"}
+    posterior = rf.sample(clipped, "ade", free=["background"], progress=False, **column)
+    assert posterior.values["drift"] == pytest.approx(0.01, rel=0.05)
+    assert posterior.values["mass"] == pytest.approx(AREA * VELOCITY, rel=0.01)
+    assert posterior.goodness.rmse < 0.25 and "the record has a ceiling" in first_line(posterior)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rfaded_jax.fitting.advice.verdict import record_objections
 from rfaded_jax.model.wording import counted
 from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.posterior.sampler.correction import worth
@@ -18,6 +19,7 @@ from rfaded_jax.report.text.phrases import (
     weights_lines,
 )
 from rfaded_jax.report.text.reaches import reach_tables
+from rfaded_jax.report.text.record import next_step
 
 
 def posterior_document(posterior: Posterior) -> Document:
@@ -29,8 +31,15 @@ def posterior_document(posterior: Posterior) -> Document:
     method = f"exact {posterior.resolution}" if posterior.method == "exact" else posterior.resolution
     table, layout = posterior_table(posterior), posterior.fit._layout
     return Document(
-        headline=headline(subject, posterior.goodness, converged=posterior.converged, otherwise=failed),
+        headline=headline(
+            subject,
+            posterior.goodness,
+            converged=posterior.converged,
+            otherwise=failed,
+            against=record_objections(data),
+        ),
         before=[
+            *next_step(posterior.warnings),
             ("Sampler", _sampler(posterior)),
             *columns_lines(data),
             setup_line(options, has_sigma=data.sigma is not None),
