@@ -21,7 +21,7 @@ def learnt():
 
 
 def test_ridge_funnel_and_lopsidedness_become_round(learnt):
-    w = np.array([to_standard(learnt, u) for u in awkward(2000)])
+    w = np.asarray(jax.jit(jax.vmap(to_standard, (None, 0)))(learnt, awkward(2000)))
     np.testing.assert_allclose(np.cov(w.T), np.eye(4), atol=0.2)
     assert np.abs(stats.skew(w)).max() < 0.4
     np.testing.assert_allclose(stats.spearmanr(np.abs(w)).statistic, np.eye(4), atol=0.12)
