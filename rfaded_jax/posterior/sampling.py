@@ -31,7 +31,7 @@ _CHECKED_DRAWS = 16
 _MOST_LACK = 3.0  # In log-likelihood.
 _FEW_DIVERGENT = 0.005
 _EFFICIENT = 0.1  # Effective draws for each draw.
-_CAUTIOUS = 0.96  # The acceptance rate that is aimed at once the posterior has proved awkward.
+_CAUTIOUS = (0.96, 0.99)  # The acceptance rates to aim at, each time that the posterior proves awkward.
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,7 @@ def _run(
         if number == 1 and not last and min(_worth(chains, record) for record in chains.recent) < TRUSTED:
             return False
     shift, count = _refine(chains, progress), sampling.draws or _FIRST_LENGTH
-    retuned = False
+    retuned = 0
     for retries in reversed(range(1 if sampling.draws else _MOST_RUNS)):
         if not runs or runs[-1].draws is not chains.draws:
             runs.append(_Run(chains.draws, chains.calibration, shift))
@@ -160,13 +160,13 @@ def _run(
         enough = r_hat.max() < 1.01 and np.min(sizes) > ENOUGH
         diverged = table["diverging"].mean() > _FEW_DIVERGENT
         # Learning once more gains little for the far tails and costs much: the verdict speaks of them.
-        passable = retuned and r_hat.max() < 1.01 and sizes[0].min() > ENOUGH
+        passable = retuned > 0 and r_hat.max() < 1.01 and sizes[0].min() > ENOUGH
         if passable or (enough and not diverged):
             break
         if diverged or np.min(sizes) < _EFFICIENT * table["mode"].size:
             chains.start_over()
-            chains.warm_up(sampling.warmup // 3, lambda _: progress("Tuning again"), _CAUTIOUS)
-            retuned = True
+            chains.warm_up(sampling.warmup // 3, lambda _: progress("Tuning again"), _CAUTIOUS[retuned])
+            retuned += 1
         count *= 1 if enough else 2
     return True
 
