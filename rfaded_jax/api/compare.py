@@ -130,9 +130,11 @@ def _run(data: Any, models: Sequence[str] | None, loo: bool, options: dict, show
 
     fits = {model: FitResult._of(fit) for model, fit in fit_alike(calibrations, searching, tell).items()}
     posteriors: dict[str, Any] = {}
-    for model, own in priors.items():
+    for model, given in priors.items():
+        fit = fits[model]
+        own = {name: prior for name, prior in given.items() if name in fit.free}
         drawn = draw_posterior(
-            fits[model], *after(fits[model], calibrations[model], own), sampling, tell(model)
+            fit, *after(fit, set_up(observations, fit.options), own), sampling, tell(model)
         )
         posteriors[model] = Posterior._of(drawn)
         if drawn.interrupted:

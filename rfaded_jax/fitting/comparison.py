@@ -14,9 +14,14 @@ from rfaded_jax.fitting.goodness import missed_part
 from rfaded_jax.fitting.search.descent import SearchOptions
 from rfaded_jax.fitting.search.multistart import Progress
 from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.likelihood import Weighting
+from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.presets import MODELS
+
+_MOST_LOSS = 0.03  # Of efficiency, against a model's fit under its own weights.
+_LOWER = (0.1, 0.01, 1e-4)
 
 
 @dataclass(frozen=True)
@@ -103,8 +108,24 @@ def fit_alike(
     weighting = fits[best]._weighting._replace(inflation=1.0, settled=True)
     for model, each in calibrations.items():
         if not share_weights([fits[best], fits[model]]):
-            fits[model] = calibrate(each.weighted(weighting), searching, progress(model))
+            fits[model] = _refit(each, fits[model], weighting, searching, progress(model))
     return fits
+
+
+def _refit(
+    each: Calibration, own: FitResult, weighting: Weighting, searching: SearchOptions, progress: Progress
+) -> FitResult:
+    """A poor model would follow the tails and call the peak noise. Then its relative noise is held lower."""
+    fit = first = calibrate(each.weighted(weighting), searching, progress)
+    for share in _LOWER if "noise_relative" in fit.free else ():
+        if (own.goodness.nse or 0.0) - (fit.goodness.nse or 0.0) < _MOST_LOSS:
+            break
+        held = {**each.options.fix, "noise_relative": share * first.values["noise_relative"]}
+        start = {name: value for name, value in each.options.start.items() if name not in held}
+        free = tuple(name for name in each.options.free if name not in held)
+        lower = set_up(each.observations, replace(each.options, fix=held, start=start, free=free))
+        fit = calibrate(lower.weighted(weighting), searching, progress)
+    return fit
 
 
 def share_weights(fits: Iterable[FitResult]) -> bool:

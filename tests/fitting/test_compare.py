@@ -40,6 +40,16 @@ def test_all_models_are_scored_under_one_set_of_weights_and_the_report_says_so()
     assert "the curve of storage for all models" in " ".join(str(comparison).split())
 
 
+def test_a_losing_model_keeps_its_peak_under_the_winners_weights():
+    t = np.linspace(4.0, 60.0, 113)
+    zone = rf.Params(k_beta=0.1, velocity=1.0, exchange=0.07, storage=0.3)
+    c = noisy(np.asarray(rf.predict(rf.Experiment(), zone, 10.0, t)), 0, relative=0.01, absolute=1e-4)
+    comparison = rf.compare(rf.Observations(10.0, t, c), ["ade", "storage"], profile=False)
+    loser = comparison.results["ade"]
+    assert comparison.best == "storage" and loser.fitted.max() > 0.75 * c.max()
+    assert "noise_relative" not in loser.free and comparison.table[1].score == loser.aicc
+
+
 def test_results_of_one_model_keep_separate_names(fits):
     assert set(rf.compare(fits).results) == {"ade", "ade 2"}
 
