@@ -178,7 +178,7 @@ def test_a_release_at_the_last_station_arrives(x0, tmp_path, capsys):
 def test_the_reach_above_a_dead_logger_counts_as_unknown():
     fit = rf.fit(INPUTS / "dead_last_logger.csv", "storage", reaches="stations", **QUICK)
     forecast = fit.forecast(400.0, draws=100, progress=False)
-    assert any("no signal at x = 300" in text for text in forecast.warnings)
+    assert any("x=300 has a dead logger: there is no signal" in text for text in forecast.warnings)
     assert all(text in " ".join(forecast.warnings) for text in fit.warnings)
     time = forecast.series[0].answers["peak_time"]
     assert holds(time, 36) and time.median == pytest.approx(36, rel=0.1)
