@@ -84,7 +84,7 @@ UNEVEN = {"k_beta": lambda x, t: 0.1 + (x > 0.5), "velocity": lambda x, t: jnp.c
 )
 def test_mass_is_kept_where_no_flux_crosses_the_ends(stencil):
     def shut(function):
-        return lambda x, t: function(x, t) * (jnp.abs(x) < 2.9)
+        return lambda x, t: function(x, t) * (jnp.abs(x) < 2.85)  # The outermost faces lie at 2.9.
 
     functions = {name: shut(f) for name, f in (UNEVEN | {"k_alpha": lambda x, t: 1 + x / 4}).items()}
     params, grid = Params(**functions, beta=1.4, skew=-0.6), Grid(30, 10, 2.0, stencil=stencil)
