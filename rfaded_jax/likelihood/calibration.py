@@ -13,11 +13,11 @@ from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.likelihood.likelihood import Likelihood, Weighting
 from rfaded_jax.likelihood.objective import Chart, Objective
-from rfaded_jax.model.layout import Entry, Layout
+from rfaded_jax.model.layout import Entry, Layout, Values
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.prediction.compiled import Solver, bound
-from rfaded_jax.prediction.forward import Forward
+from rfaded_jax.prediction.forward import Forward, scaled
 from rfaded_jax.prediction.plan import Plan, Whole, make_plan
 from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points, row_blocks
@@ -156,6 +156,11 @@ class Calibration:
         """Every parameter by name, as numbers."""
         values = self.forward.completed(self.chart.values(z))
         return {name: float(value) for name, value in self.layout.named(values).items()}
+
+    def readings(self, values: Values) -> Float[np.ndarray, " n"]:
+        """The model at the observations, by the full solver."""
+        readings = scaled(self.forward.amplitude, values, self.solver.signal(values), self.series)
+        return readings + self.forward.drifted(values, self.observations.t)
 
     @cached_property
     def points(self) -> Points:

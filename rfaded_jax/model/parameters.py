@@ -20,7 +20,7 @@ class Parameter:
 
     Attributes:
         role: What it belongs to. "record" is the logger's and no part of an `Experiment`, "noise" is a
-            noise level, and "own" a parameter of the user's `Problem`.
+            noise level, "own" a parameter of the user's `Problem`, and "field" a wave of a `Field`.
         lower, upper: The range. `ends` says which ends belong to it, as in "(]".
         transform: How the dimensionless value is stretched for a search. "log1p" is
             logarithmic for ordinary values and still reaches zero. "variance" is the same for
@@ -38,7 +38,7 @@ class Parameter:
         at_lower, at_upper: What a fit that ends at that limit says of the data.
     """
 
-    role: Literal["transport", "release", "record", "noise", "correlation", "own"]
+    role: Literal["transport", "release", "record", "noise", "correlation", "own", "field"]
     lower: float
     upper: float
     ends: str

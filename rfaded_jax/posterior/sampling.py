@@ -19,7 +19,6 @@ from rfaded_jax.posterior.sampler.chains import Chains, Record, length, tabulate
 from rfaded_jax.posterior.sampler.correction import TRUSTED, lack, measure_shift, resampled, weigh, worth
 from rfaded_jax.posterior.sampler.modes import Partition, find_modes
 from rfaded_jax.posterior.verdict import judge
-from rfaded_jax.prediction.forward import scaled
 from rfaded_jax.prediction.plan import COARSEST, FINEST
 from rfaded_jax.prediction.resolution import Accuracy, Resolution, refine
 
@@ -95,9 +94,7 @@ def draw_posterior(
             shift=run.shift,
             interrupted=interrupted,
         )
-        central, whole = posterior._central, run.calibration
-        fitted = scaled(whole.forward.amplitude, central, whole.solver.signal(central), whole.series)
-        posterior = replace(posterior, _fitted=fitted + whole.forward.drifted(central, whole.observations.t))
+        posterior = replace(posterior, _fitted=run.calibration.readings(posterior._central))
         obstacles, remarks = judge(posterior, priors)
         return replace(posterior, converged=not obstacles, warnings=(*obstacles, *remarks))
 
