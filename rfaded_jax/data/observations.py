@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rfaded_jax.data.groups import default_series, group_rows
+from rfaded_jax.data.tracers import check_labels, own_units, tracer_series, tracer_units, unit_name
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.wording import counted, span
 
@@ -34,7 +35,10 @@ class Observations:
         at_least: True for a reading at the instrument's ceiling, which the true value may exceed.
         series: The label of each sample's snapshot or station. By default "t=49" or "x=3100",
             whichever makes fewer series, and "all" for scattered samples.
-        units: Units of "x", "t" and "c", where they are known.
+        tracer: The label of each sample's tracer, or None for one tracer. The first to appear is the
+            conservative one. No series holds two: they become "NH4", or "NH4 x=38" at several stations.
+        units: Units of "x", "t" and "c", where they are known. With several tracers "c" is the first one's,
+            and each has a key such as "c[tracer=NH4]".
         notes: How the data were read, and what was left out.
         warnings: Doubts about the reading, which the report of a fit repeats.
         release: The date, clock time or number that t is counted from, if the reader was given one.
@@ -47,6 +51,7 @@ class Observations:
     censored: NDArray[np.bool_]
     at_least: NDArray[np.bool_]
     series: NDArray[np.str_]
+    tracer: NDArray[np.str_] | None
     units: Mapping[str, str]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -62,6 +67,7 @@ class Observations:
         censored: ArrayLike = False,
         at_least: ArrayLike = False,
         series: ArrayLike | None = None,
+        tracer: ArrayLike | None = None,
         units: Mapping[str, str] | None = None,
         notes: Iterable[str] = (),
         warnings: Iterable[str] = (),
@@ -77,18 +83,23 @@ class Observations:
             if not np.isin(np.asarray(marks), (0, 1)).all():
                 raise InputError(f"{name} must be True or False for each sample. The limit goes in c.")
             arrays[name] = np.asarray(marks, dtype=bool)
-        if series is not None:
-            arrays["series"] = np.asarray(series, dtype=str)
+        for name, labels in (("series", series), ("tracer", tracer)):
+            if labels is not None:
+                arrays[name] = np.asarray(labels, dtype=str)
         shape = _common_shape(arrays)
         flat = {name: np.broadcast_to(array, shape).flatten() for name, array in arrays.items()}
         if (flat["censored"] & flat["at_least"]).any():
             raise InputError("A sample is both a non-detect and at a ceiling. Mark it as one of them.")
-        if series is None:
+        if tracer is not None:
+            check_labels(flat["tracer"])
+            flat["series"] = tracer_series(flat["x"], flat["t"], flat["tracer"], flat.get("series"))
+            units = tracer_units(units or {}, flat["tracer"][0])
+        elif series is None:
             flat["series"] = default_series(flat["x"], flat["t"])
         for array in flat.values():
             array.flags.writeable = False
         vars(self).update(
-            {"sigma": None} | flat,
+            {"sigma": None, "tracer": None} | flat,
             units=dict(units or {}),
             notes=tuple(notes),
             warnings=tuple(warnings),
@@ -106,10 +117,29 @@ class Observations:
         return ~(self.censored | self.at_least)
 
     def _columns(self) -> dict[str, NDArray]:
-        """The arrays by name; `sigma` and `at_least` only where there are any."""
-        absent = {"sigma": self.sigma is None, "at_least": not self.at_least.any()}
-        names = ("x", "t", "c", "sigma", "censored", "at_least", "series")
-        return {name: getattr(self, name) for name in names if not absent.get(name)}
+        """The arrays by name; `sigma`, `at_least` and `tracer` only where there are any."""
+        names = ("x", "t", "c", "sigma", "censored", *["at_least"] * bool(self.at_least.any()), "series")
+        return {name: values for name in (*names, "tracer") if (values := getattr(self, name)) is not None}
+
+    def _tracer_rows(self) -> dict[str, NDArray[np.intp]]:
+        """The indices of each tracer's samples; empty for one tracer."""
+        groups = {} if self.tracer is None else group_rows(self.tracer)
+        return groups if len(groups) > 1 else {}
+
+    def _by_tracer(self) -> dict[str, "Observations"]:
+        """Each tracer's samples, as if there were no other; empty for one tracer."""
+        parts = {}
+        for label, rows in self._tracer_rows().items():
+            plain: dict[str, Any] = {"tracer": None, "units": own_units(self.units, label)}
+            parts[label] = Observations(**self._at(rows) | plain)
+        return parts
+
+    def _at(self, rows: NDArray) -> dict[str, Any]:
+        """The keywords that make observations of these samples."""
+        kept = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
+        if self.tracer is not None:  # Another tracer may come first now.
+            kept["units"] = {name: unit for name, unit in self.units.items() if name != "c"}
+        return kept
 
     def select(self, which: ArrayLike | slice) -> "Observations":
         """The samples that a boolean mask, an array of indices or a slice picks."""
@@ -117,11 +147,10 @@ class Observations:
             rows = np.arange(len(self))[which if isinstance(which, slice) else np.asarray(which)]
         except IndexError as error:
             raise InputError(f"Give a mask or indices for {len(self)} samples: {error}.") from None
-        kept: dict[str, Any] = {k: v[rows] if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
-        return Observations(**kept)
+        return Observations(**self._at(rows))
 
     def to_frame(self) -> "pd.DataFrame":
-        """A table of x, t, c, censored, series, and any sigma and at_least. `attrs` has the units."""
+        """A table of x, t, c, censored, series, and any sigma, at_least and tracer. `attrs` has the units."""
         import pandas as pd
 
         frame = pd.DataFrame(self._columns())
@@ -136,6 +165,7 @@ class Observations:
                 name: [float(values[rows].min()), float(values[rows].max())]
                 for name, values in (("x", self.x), ("t", self.t), ("c", self.c))
             }
+            | ({} if self.tracer is None else {"tracer": str(self.tracer[rows[0]])})
             for label, rows in group_rows(self.series).items()
         }
         return {
@@ -149,7 +179,10 @@ class Observations:
         }
 
     def __repr__(self) -> str:
-        ranges = (f"{name} {span(getattr(self, name))} {self.units.get(name, '')}".strip() for name in "xtc")
+        shown = [(name, getattr(self, name), name) for name in "xtc"]
+        if tracers := self._tracer_rows():
+            shown[2:] = [(label, self.c[rows], unit_name(label)) for label, rows in tracers.items()]
+        ranges = (f"{name} {span(values)} {self.units.get(key, '')}".strip() for name, values, key in shown)
         doubts = f"; warnings: {len(self.warnings)}" if self.warnings else ""
         return f"<Observations: {self._headline()}; {', '.join(ranges)}{doubts}>"
 
@@ -181,18 +214,24 @@ class Observations:
         """The counts of samples, series and non-detects."""
         censored = f", {counted(self.censored.sum(), 'non-detect')}" if self.censored.any() else ""
         censored += f", {self.at_least.sum()} at a ceiling" if self.at_least.any() else ""
-        return f"{counted(len(self), 'sample')} in {np.unique(self.series).size} series{censored}"
+        tracers = f" of {len(labels)} tracers" if (labels := self._tracer_rows()) else ""
+        return f"{counted(len(self), 'sample')} in {np.unique(self.series).size} series{tracers}{censored}"
 
     def _series_table(self) -> list[list[str]]:
         """A header, then the size and the ranges of each series."""
         groups = list(group_rows(self.series).items())
         names = [f"{name} ({self.units[name]})" if name in self.units else name for name in ("x", "t", "c")]
+        if self.tracer is not None:
+            names[2:] = ["c", "tracer"]
         table = [["series", "samples", *names, "non-detects"]]
         for label, rows in groups[:_SERIES_SHOWN]:
             ranges = [span(values[rows]) for values in (self.x, self.t, self.c)]
+            if self.tracer is not None:
+                tracer = str(self.tracer[rows[0]])
+                ranges[2:] = [f"{ranges[2]} {self.units.get(unit_name(tracer), '')}".strip(), tracer]
             table.append([label, str(rows.size), *ranges, str(self.censored[rows].sum())])
         if len(groups) > _SERIES_SHOWN:
-            table.append([f"and {len(groups) - _SERIES_SHOWN} more", *[""] * 5])
+            table.append([f"and {len(groups) - _SERIES_SHOWN} more", *[""] * (len(table[0]) - 1)])
         return table
 
 

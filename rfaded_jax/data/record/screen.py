@@ -99,27 +99,28 @@ def screen_record(data: Observations, expected: Expected) -> tuple[Observations,
     """The readings to use, with a warning or note for each change; and whether their background drifts."""
     groups, log, records = group_rows(data.series), Log(), []
     kept, at_least = np.ones(len(data), bool), data.at_least.copy()
-    for label, rows in groups.items():
-        rows = rows[np.argsort(data.t[rows], kind="stable")]
-        # Of readings that share a time, one stands for all.
-        rows = rows[np.diff(data.t[rows], prepend=-np.inf) > 0]
-        if rows.size >= 10 and not np.ptp(data.x[groups[label]]):
-            records.append(_Record(data, rows, f" of {label}" if len(groups) > 1 else "", log))
-    if expected.slug and len(records) == len(groups) and all(is_dip(record.c) for record in records):
-        raise InputError(
-            "The curve is a dip: the readings fall below their background and come back. If the tracer "
-            "lowers them, give a negative factor, such as --calibration -1. Otherwise check the c column."
-        )
-    whole = [record.rows for record in records]
-    for record in records:
-        _screen(record, expected)
-    silent = _without_signal(records, expected) if expected.slug else []
-    for record, rows in zip(records, whole, strict=True):
-        own = groups[data.series[rows[0]]]
-        kept[own] = np.isin(data.t[own], record.t) & all(record is not each for each in silent)
-        at_least[own] |= np.isin(data.c[own], data.c[record.ceiling]) & ~data.censored[own]
-    if expected.slug:
-        _doubt_gain(records, log)
+    # Stations are compared within a tracer only: another has its own unit, and may be lost or late.
+    for number, among in enumerate(data._tracer_rows().values() or [np.arange(len(data))]):
+        labels = list(group_rows(data.series[among]))
+        stations = _records(data, {label: groups[label] for label in labels}, log, named=len(groups) > 1)
+        if expected.slug and len(stations) == len(labels) and all(is_dip(each.c) for each in stations):
+            of = "" if data.tracer is None else f" of {data.tracer[among[0]]}"
+            raise InputError(
+                f"The curve{of} is a dip: the readings fall below their background and come back. If the "
+                "tracer lowers them, give a negative factor, such as --calibration -1. Otherwise check the "
+                "c column."
+            )
+        for record in stations:
+            _screen(record, expected)
+        # That a reactive tracer does not arrive is a measure of its loss.
+        silent = _without_signal(stations, expected) if expected.slug and not number else []
+        for record in stations:
+            own = groups[data.series[record.rows[0]]]
+            kept[own] = np.isin(data.t[own], record.t) & all(record is not each for each in silent)
+            at_least[own] |= np.isin(data.c[own], data.c[record.ceiling]) & ~data.censored[own]
+        if expected.slug:
+            _doubt_gain(stations, log)
+        records += stations
     changes: dict[str, Any] = {
         kind: dict.fromkeys((*getattr(data, kind), *getattr(log, kind))) for kind in ("notes", "warnings")
     }
@@ -130,7 +131,22 @@ def screen_record(data: Observations, expected: Expected) -> tuple[Observations,
     if log == Log():
         return data, drifts
     changes["at_least"] = at_least
-    return Observations(**vars(data) | changes).select(kept), drifts
+    rows = np.flatnonzero(kept)
+    if tracers := data._tracer_rows():  # Their order must outlast the loss of the first readings.
+        rows = np.concatenate([own[kept[own]] for own in tracers.values()])
+    return Observations(**vars(data) | changes).select(rows), drifts
+
+
+def _records(data: Observations, groups: dict[str, NDArray], log: Log, *, named: bool) -> list[_Record]:
+    """The series that are a station's record, and long enough to judge."""
+    records = []
+    for label, own in groups.items():
+        rows = own[np.argsort(data.t[own], kind="stable")]
+        # Of readings that share a time, one stands for all.
+        rows = rows[np.diff(data.t[rows], prepend=-np.inf) > 0]
+        if rows.size >= 10 and not np.ptp(data.x[own]):
+            records.append(_Record(data, rows, f" of {label}" * named, log))
+    return records
 
 
 def _screen(record: _Record, expected: Expected) -> None:

@@ -25,5 +25,6 @@ def read_saved_observations(saved: Saved, record: Mapping[str, Any]) -> Observat
         censored=numbers(table["censored"]),
         at_least=numbers(table["at_least"]) if "at_least" in table else False,
         series=table["series"],
+        tracer=table.get("tracer"),
         **{name: record["observations"][name] for name in HOW_READ},
     )
