@@ -19,6 +19,7 @@ from jaxtyping import Array, Float
 from rfaded_jax.model import kernels
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.tracing import Scalar, is_exactly, namespace
+from rfaded_jax.model.zones import with_second_loss
 
 MEMORY: list[type["MemoryTerm"]] = []
 """Every kind of term. A subclass of `MemoryTerm` joins by itself, unless its name is private."""
@@ -187,12 +188,12 @@ class SecondZone(_Zone):
 
     exchange2: Scalar
     storage2: Scalar
-    storage_decay: Scalar
+    storage_decay2: Scalar
 
 
 def memory_of(values: Mapping[str, Scalar]) -> list[MemoryTerm]:
     """The terms that these parameters, by name, do not switch off."""
-    terms = []
+    terms, values = [], with_second_loss(values)
     for kind in MEMORY:
         given = {name: values[name] for name in kind.names() if values.get(name) is not None}
         if not any(is_exactly(given.get(name, 0.0), 0.0) for name in kind.switches()):

@@ -125,6 +125,10 @@ PARAMETERS: dict[str, Parameter] = {
     "storage_decay": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 2.0), per_time=True,
         off=0.0, needs=("storage", "storage2"), starts=(0.3, 0.03, 3.0),
         at_lower="the data do not ask for loss in storage"),
+    # While it is absent, which is not the same as 0, the second zone loses by storage_decay.
+    "storage_decay2": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -1.0, 2.0), per_time=True,
+        off=0.0, needs=("storage2",), starts=(0.3, 0.03, 3.0),
+        at_lower="the data do not ask for loss in the second zone"),
     "k_alpha": Parameter("transport", *_FROM_ZERO, "log1p", ("LogNormal", -2.0, 2.5), length="alpha",
         per_time=True, off=0.0, against="holdup", starts=(0.03, 0.005, 1.0),
         at_lower="the data do not ask for the alpha term"),
@@ -167,7 +171,9 @@ def disabled_by(parameter: Parameter, values: Mapping[str, Scalar]) -> str | Non
     def is_off(name: str) -> bool:
         return bool(values.get(name, PARAMETERS[name].default) == PARAMETERS[name].off)
 
-    causes = [next(filter(is_off, (name, *PARAMETERS[name].needs)), None) for name in parameter.needs]
+    first_zone_only = parameter is PARAMETERS["storage_decay"] and not is_off("storage_decay2")
+    needs = ("storage",) if first_zone_only else parameter.needs
+    causes = [next(filter(is_off, (name, *PARAMETERS[name].needs)), None) for name in needs]
     return causes[0] if causes and all(causes) else None
 
 

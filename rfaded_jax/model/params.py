@@ -31,7 +31,8 @@ class Params(eqx.Module):
 
         storage dz/dt = exchange (u - z) - storage storage_decay z
 
-    Every field is a pytree leaf, but the last six only once they are given: None acts as 0.
+    Every field is a pytree leaf, but the last seven only once they are given: None acts as 0,
+    except in `storage_decay2`.
     A concrete value out of range raises `InputError`; a traced one makes the solution NaN.
 
     For a `Problem`, `k_alpha`, `k_beta`, `velocity` and `decay` may be functions of x and t, written with
@@ -55,6 +56,8 @@ class Params(eqx.Module):
         storage2: Its capacity.
         storage_decay: First-order loss inside the zones; >= 0, in 1 / time.
         tempering: Cuts the memory's power-law tail off after about 1 / tempering; >= 0, in 1 / time.
+        storage_decay2: The second zone's own loss. None leaves it `storage_decay`. With 0, that zone can
+            be OTIS's kinetic sorption.
     """
 
     k_alpha: Scalar = eqx.field(default=0.0, converter=as_pytree)
@@ -74,6 +77,7 @@ class Params(eqx.Module):
     storage2: Scalar | None = None
     storage_decay: Scalar | None = None
     tempering: Scalar | None = None
+    storage_decay2: Scalar | None = None
     # The parameters of any further memory term follow by themselves.
     for _name in (name for kind in MEMORY for name in kind.names()):
         __annotations__.setdefault(_name, "Scalar | None")

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.tracing import Numbers, Scalar, is_traced
+from rfaded_jax.model.zones import with_second_loss
 
 MOST_REACHES = 40
 
@@ -18,6 +19,8 @@ def stacked(rows: Sequence[Mapping[str, Scalar]]) -> dict[str, Scalar]:
     """From each reach's values, arrays with an entry for each. A value that all share stays a scalar."""
     if len(rows) == 1:
         return dict(rows[0])
+    if any("storage_decay2" in row for row in rows):
+        rows = list(map(with_second_loss, rows))
     values = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         column = [row.get(name, PARAMETERS[name].default) for row in rows]

@@ -22,6 +22,13 @@ def with_retardation(values: Mapping[str, Scalar]) -> dict[str, Scalar]:
     return {**values, "retardation": values["total_retardation"] - stored(values)}
 
 
+def with_second_loss(values: Mapping[str, Scalar]) -> dict[str, Scalar]:
+    """The values, with `storage_decay` as `storage_decay2` too, if the second zone has no loss of its own."""
+    if values.get("storage_decay2") is not None or values.get("storage_decay") is None:
+        return dict(values)
+    return {**values, "storage_decay2": values["storage_decay"]}
+
+
 def check_total(fixed: Mapping[str, float], freed: Collection[str] = ()) -> None:
     """Raise unless `total_retardation` is absent, or fixed and leaves room for the mobile water."""
     if "total_retardation" in freed:
@@ -37,11 +44,15 @@ def check_total(fixed: Mapping[str, float], freed: Collection[str] = ()) -> None
 
 
 def zones_in_order(values: Mapping[str, Scalar], alike: Mapping[str, Scalar]) -> dict[str, Scalar]:
-    """The values with the slower zone second, wherever `alike` marks all four parameters as exchangeable."""
-    kinds = [kind for zone in ZONES for kind in zone]
-    if not all(kind in alike for kind in kinds) or len({np.shape(values[kind]) for kind in kinds}) > 1:
+    """The values with the slower zone second, wherever `alike` marks all their parameters as exchangeable.
+
+    A loss of a zone's own is one of those, and goes with it.
+    """
+    pairs = [*zip(*ZONES, strict=True), *[("storage_decay", "storage_decay2")] * ("storage_decay2" in values)]
+    other = dict(pairs) | {second: first for first, second in pairs}
+    if not all(kind in alike for kind in other) or len({np.shape(values[kind]) for kind in other}) > 1:
         return dict(values)
-    exchange, storage, exchange2, storage2 = own = [values[kind] for kind in kinds]
+    slower_first = values["storage"] * values["exchange2"] > values["storage2"] * values["exchange"]
     # The marks lie along the axis, which comes before any draws.
-    swap = (storage * exchange2 > storage2 * exchange).T & np.all([alike[kind] for kind in kinds], axis=0)
-    return {**values, **{kind: np.where(swap.T, own[i - 2], own[i])[()] for i, kind in enumerate(kinds)}}
+    swap = (np.transpose(slower_first) & np.all([alike[kind] for kind in other], axis=0)).T
+    return {**values, **{kind: np.where(swap, values[other[kind]], values[kind])[()] for kind in other}}

@@ -27,7 +27,7 @@ def paper_params(params: Params, purpose: str) -> Params:
     """`plain_params`, which also raises for a term that the paper's equation lacks."""
     plain = plain_params(params, purpose)
     terms = [term for term in memory_of(vars(plain)) if not term.in_paper]
-    if names := [name for name in OPTIONAL if any(vars(term).get(name) for term in terms)]:
+    if names := [n for n in OPTIONAL if getattr(plain, n) and any(vars(term).get(n) for term in terms)]:
         raise InputError(
             f"{purpose} is for the paper's equation, which has no {' or '.join(names)}. "
             "Leave that out, or use solve or predict."
