@@ -31,7 +31,8 @@ _OPTIONS: Flags = {
     "column": (
         list[str] | None,
         "ROLE=NAME",
-        "The column for x, t, c, sigma or series: a name, a number from 1, or none. Repeatable.",
+        "The column for x, t, c, sigma, series or tracer: a name, a number from 1, or none. Repeatable. "
+        "Repeat c for several tracers, the conservative one first; or tracer=LABEL, for each file.",
     ),
     "series": (list[str] | None, "LABEL", "Keep the rows with this well, tracer or other label. Repeatable."),
     "sheet": (list[str] | None, "NAME", "A workbook's sheet: a name, or a number from 1. Repeatable."),
@@ -52,18 +53,23 @@ _OPTIONS: Flags = {
         "Keep these dates, clock times or values of t. An end may be empty. Once, or for each file or sheet.",
     ),
     "time_unit": (str | None, "UNIT", "Give t in ms, s, min, h, d, wk or yr."),
+    "length_unit": (str | None, "UNIT", "The unit of x, if the file has none: mm, cm, m, km, in, ft or mi."),
     "date_order": (str | None, "ORDER", "dmy, mdy or ymd, where the dates do not show it."),
     "decimal": (str | None, "MARK", "point or comma, where numbers such as 1,234 do not show it."),
     "encoding": (str | None, "NAME", "The text encoding, such as cp1251."),
     "missing": (list[str] | None, "MARK", "One more mark for a missing value. Repeatable."),
-    "detection_limit": (float | None, "C", "Values below C, ND and BDL are non-detects at this limit."),
+    "detection_limit": (
+        list[float] | None,
+        "C",
+        "Values below C, ND and BDL are non-detects at this limit. Once for each tracer; 0 is none.",
+    ),
     "drop_zeros": (bool, None, "Leave out concentrations that are exactly 0."),
     "interval": (str | None, "TIME", "The time between readings, such as '5 s', if the file has no times."),
     "calibration": (
-        str | None,
+        list[str] | None,
         "FACTOR|FILE",
         "Turn conductivity or millivolts into concentration: a factor, or a table of standards. "
-        "The unit may follow, as in '0.49 mg/L'.",
+        "The unit may follow, as in '0.49 mg/L'. Once for each tracer, which may be none.",
     ),
 }
 READING = {"Reading files": _OPTIONS}
@@ -84,17 +90,28 @@ def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
     for window in flags.get("window", ()):
         if "," not in window:
             raise InputError(f"The window {window!r} needs a start and an end, such as 11:20,12:00.")
-    for name in flags.keys() & {"release", "window", "injected"}:
-        if isinstance(flags[name], list) and len(set(flags[name])) == 1:
+    for name in flags.keys() & {"release", "window", "injected", "detection_limit", "calibration"}:
+        # Two tracers may well have the same value, and each needs its own.
+        values = set(flags[name]) if name in ("release", "window") else flags[name]
+        if isinstance(flags[name], list) and len(values) == 1:
             keywords[name] = flags[name][0]
     for keyword in ("column", "source_column"):
         flag = "--" + keyword.replace("_", "-")
+        named: dict[str, list[str]] = {}
         for pair in keywords.pop(keyword, []):
             role, _, name = (part.strip() for part in pair.partition("="))
             if not name:
                 raise InputError(f"{flag} takes ROLE=NAME, such as c=Bromide or t=2, not {pair!r}.")
-            if keywords.setdefault(keyword, {}).setdefault(role, name) != name:
+            if (
+                name not in named.setdefault(role, [])
+                or role == "tracer"
+                or (role, name) == ("sigma", "none")
+            ):
+                named[role].append(name)
+            if named[role][1:] and role not in ("c", "sigma", "tracer"):
                 raise InputError(f"{flag} names two columns for {role}. Give one.")
+        if named:
+            keywords[keyword] = {role: names if names[1:] else names[0] for role, names in named.items()}
     return keywords
 
 
@@ -111,6 +128,8 @@ def inspect(
     reading: dict[str, Any],
 ) -> None:
     """Show how a file is read: its columns, its series, and what is left out."""
+    from rfaded_jax.data.tracers import unit_name
+
     if as_csv and as_json:
         raise InputError("Give --csv or --json, not both.")
     data, placed = _read(files, reading)
@@ -119,6 +138,9 @@ def inspect(
         c = [f"{'<' * below}{c}" for c, below in zip(data.c.tolist(), data.censored.tolist(), strict=True)]
         columns = {"x": data.x.tolist()} if placed else {"series": data.series.tolist()}
         columns |= {"t": data.t.tolist(), "c": c}
+        if data.tracer is not None:
+            units = [data.units.get(unit_name(label), "") for label in data.tracer]
+            columns |= {"unit": units, "tracer": data.tracer.tolist()}
         csv.writer(sys.stdout, lineterminator="\n").writerows([columns, *zip(*columns.values(), strict=True)])
         for remark in [*data.notes, *(f"Warning: {warning}" for warning in data.warnings)]:
             print(remark, file=sys.stderr)

@@ -14,8 +14,9 @@ from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.formats.cells import STAMP
 from rfaded_jax.data.joining import common_units, naming_source
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.per_source import first_options
+from rfaded_jax.data.per_tracer import source_samples
 from rfaded_jax.data.read_options import COLUMNS_READ, Log, ReadOptions, finite_numbers
-from rfaded_jax.data.reading import source_samples
 from rfaded_jax.data.standards import read_standards
 from rfaded_jax.data.units import SECONDS, unit_key
 from rfaded_jax.model.errors import InputError, require_choice
@@ -48,6 +49,8 @@ class InflowOptions:
             raise InputError('source_column maps t or c to a name or number, as in {"c": "Inlet"}.')
         for role in self.source_column:
             require_choice("role of an inflow's column", role, ("t", "c", "x", "series"))
+            if np.ndim(self.source_column[role]):
+                raise InputError(f"--source-column names two columns for {role}. Give one.")
         if self.source_background is not None:
             self.source_background = finite_numbers("inflow's background", [self.source_background])[0]
 
@@ -90,7 +93,7 @@ def read_inflow(
         shared["release"] = observations.release or shared["release"]
         if observations.units.get("t") in SECONDS:
             shared["time_unit"] = observations.units["t"]
-    options = ReadOptions(x=inlet, **shared)
+    options = first_options(shared | {"x": inlet})
     options.sheet = options.sheet if len(options.sheet) == 1 else ()
     zone = getattr(observations, "_zone", None)
     try:
@@ -129,7 +132,8 @@ def _curve(
     source: Any, columns: Mapping[str, Any], own: InflowOptions, options: ReadOptions, zone: float | None
 ) -> Samples:
     # A column that the user names for the observations is the better guess for a file of the same make.
-    columns = {role: name for role, name in columns.items() if role in ("t", "c")}
+    given = ReadOptions(column=columns)
+    columns = {role: (given.columns_of(role) or ["none"])[0] for role in columns if role in ("t", "c")}
     by_name = {role: name for role, name in columns.items() if not str(name).isdigit()}
     tries = [by_name, {}, columns] if columns else [{}]
     failure = None

@@ -9,14 +9,15 @@ from numpy.typing import NDArray
 from rfaded_jax.data.columns.samples import Samples
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import COLUMNS_READ, Log, some
+from rfaded_jax.data.tracers import labelled, unit_name
 from rfaded_jax.data.units import unit_key
 from rfaded_jax.model.errors import InputError
 
 
-def common_units(units: dict[str, Mapping[str, str]], log: Log) -> dict[str, str]:
+def common_units(units: Mapping[str, Mapping[str, str]], log: Log, roles: str = "xtc") -> dict[str, str]:
     """The units that the named sources agree on. A disagreement is refused."""
     common = {}
-    for role in "xtc":
+    for role in roles:
         stated = {name: own[role] for name, own in units.items() if role in own}
         if len(set(map(unit_key, stated.values()))) > 1:
             listed = some(f"{unit} in {name}" for name, unit in stated.items())
@@ -36,16 +37,20 @@ def naming_source(name: str, remark: str) -> str:
     return f"{opening}{name}: {remark.removeprefix(opening)}"
 
 
-def join(parts: dict[str, Samples], release: str | None, log: Log) -> Observations:
-    """The samples of all sources, by name, as one set. Labels that collide gain their source's name."""
-    units = common_units({name: part.units for name, part in parts.items()}, log)
+def join(parts: dict[str, Samples], source_of: dict[str, str], release: str | None, log: Log) -> Observations:
+    """The samples of all sources and tracers, by name, as one set. Those of a tracer must be together."""
+    units = common_units({name: part.units for name, part in parts.items()}, log, "xt")
+    series, tracers = [], [part.tracer for part in parts.values()]
+    for tracer in dict.fromkeys(tracers):
+        own = {name: part for name, part in parts.items() if part.tracer == tracer}
+        unit = common_units({name: part.units for name, part in own.items()}, log, "c")
+        units |= unit if tracer is None else {unit_name(tracer): each for each in unit.values()}
+        labels = _labels({source_of[name]: np.asarray(part.labels) for name, part in own.items()})
+        series.append(labels if tracer is None else labelled(tracer, labels))
     weighted = [name for name, part in parts.items() if part.sigma is not None]
     if 0 < len(weighted) < len(parts):
         log.warnings.append(f"Only {some(weighted)} has a sigma, so it is not used.")
-    labels = {name: np.asarray(part.labels) for name, part in parts.items()}
-    uses = Counter(label for own in labels.values() for label in np.unique(own))
-    if max(uses.values()) > 1:
-        labels = {name: np.char.add(f"{name}: ", own) for name, own in labels.items()}
+    sizes = [part.c.size for part in parts.values()]
 
     def joined(field: str) -> NDArray:
         return np.concatenate([getattr(part, field) for part in parts.values()])
@@ -64,9 +69,24 @@ def join(parts: dict[str, Samples], release: str | None, log: Log) -> Observatio
         joined("c"),
         sigma=joined("sigma") if len(weighted) == len(parts) else None,
         censored=joined("censored"),
-        series=np.concatenate(list(labels.values())),
+        at_least=np.concatenate(
+            [
+                np.zeros(p.c.size, bool) if p.at_least is None else p.at_least & ~p.censored
+                for p in parts.values()
+            ]
+        ),
+        series=np.concatenate(series),
+        tracer=None if None in tracers else np.repeat(np.array(tracers), sizes),
         units=units,
         notes=remarks("notes"),
         warnings=remarks("warnings"),
         release=release,
     )
+
+
+def _labels(labels: dict[str, NDArray]) -> NDArray:
+    """The series of the named sources. Labels that collide gain their source's name."""
+    uses = Counter(label for own in labels.values() for label in np.unique(own))
+    if max(uses.values()) > 1:
+        labels = {name: np.char.add(f"{name}: ", own) for name, own in labels.items()}
+    return np.concatenate(list(labels.values()))

@@ -6,6 +6,7 @@ from typing import Any
 
 from rfaded_jax.data.formats.cells import STAMP
 from rfaded_jax.data.formats.files import paths_of
+from rfaded_jax.data.per_tracer import PER_TRACER, values_for_each
 from rfaded_jax.data.read_options import ReadOptions
 from rfaded_jax.model.errors import InputError
 
@@ -46,8 +47,9 @@ def check_inflow(source: Any, keywords: Mapping[str, Any]) -> None:
 
 
 def first_options(keywords: Mapping[str, Any]) -> ReadOptions:
-    """The keywords of `read_observations`, checked, with the release and window of the first source."""
+    """The keywords of `read_observations`, checked, with the values of the first source and tracer."""
     firsts = {name: keywords[name][0] for name in PER_SOURCE if is_list_of(name, keywords.get(name))}
+    firsts |= {name: each[0] for name in PER_TRACER if (each := values_for_each(name, keywords.get(name)))}
     return ReadOptions(**{**keywords, **firsts})
 
 

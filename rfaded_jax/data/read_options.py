@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.data.units import SECONDS, canonical_unit
+from rfaded_jax.data.units import METRES, SECONDS, canonical_unit
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.wording import counted
 
 COLUMNS_READ = "Columns: "
 """Opens the note that says which columns of a source were read."""
 
-ROLES = ("x", "t", "c", "sigma", "series")
+ROLES = ("x", "t", "c", "sigma", "series", "tracer")
 
 
 @dataclass
@@ -39,6 +39,7 @@ class ReadOptions:
     drop_zeros: bool = False
     interval: Any = None
     calibration: Any = None
+    length_unit: str | None = None
 
     def __post_init__(self) -> None:
         self.x, self.t = finite_numbers("x", self.x), finite_numbers("t", self.t)
@@ -51,6 +52,8 @@ class ReadOptions:
             raise InputError('column maps roles to names or numbers, as in column={"c": "Bromide"}.')
         for role in self.column:
             require_choice("column role", role, ROLES)
+        self.column = {role: _one_or_several(name) for role, name in self.column.items()}
+        self._check_tracers()
         if "c" in self.dropped:
             raise InputError("The concentration cannot be none. Give c the name or number of its column.")
         if self.interval is not None:
@@ -60,10 +63,12 @@ class ReadOptions:
                     f"The interval is {quoted(self.interval)}. Give a time above 0, such as 5 or '5 s'."
                 )
         self.time_unit = self.time_unit and canonical_unit(str(self.time_unit))
+        self.length_unit = self.length_unit and canonical_unit(str(self.length_unit).lower())
         self.decimal = {".": "point", ",": "comma"}.get(str(self.decimal), self.decimal)
         for what, value, choices in (
             ("layout", self.layout, ("long", "snapshots", "stations")),
             ("time unit", self.time_unit, tuple(SECONDS)),
+            ("length unit", self.length_unit, tuple(METRES)),
             ("date order", self.date_order, ("dmy", "mdy", "ymd")),
             ("decimal mark", self.decimal, ("point", "comma")),
         ):
@@ -84,6 +89,29 @@ class ReadOptions:
             if len(ends) != 2:
                 raise InputError(f"The window {self.window!r} needs a start and an end, such as 11:20,12:00.")
             self.window = tuple(map(_moment, ends))
+
+    def _check_tracers(self) -> None:
+        count = len(self.columns_of("c"))
+        for role in self.column.keys() - {"c"}:
+            given = len(self.columns_of(role))
+            if role in ("sigma", "tracer") and count > 1:
+                if given not in (0, count):
+                    what = "label" if role == "tracer" else "sigma"
+                    raise InputError(
+                        f"There are {count} columns of c, each a tracer with its own {what}. "
+                        f"Give --column {role}= once for each, or leave it out."
+                    )
+            elif given > 1 and role != "tracer":
+                raise InputError(f"--column names two columns for {role}. Give one.")
+        if not all(map(_several, self.column.values())):
+            raise InputError("A role of column has no name. Give a name, a number from 1, or 'none'.")
+        if count > 1 and len(set(labels := self.columns_of("tracer"))) < len(labels):
+            raise InputError("Two columns of c have the same label. Give each tracer its own.")
+
+    def columns_of(self, role: str) -> list[str]:
+        """The names that are given for a role; none if it is dropped."""
+        names = () if role in self.dropped else _several(self.column.get(role))
+        return [str(name).strip() for name in names]
 
     @property
     def dropped(self) -> set[str]:
@@ -147,6 +175,16 @@ def _several(value: Any) -> Sequence[Any]:
     if value is None:
         return ()
     return list(value) if isinstance(value, list | tuple | set) or np.ndim(value) else [value]
+
+
+def _one_or_several(value: Any) -> Any:
+    """A single name as itself, even if it is given in a list."""
+    if value is None:
+        return "none"
+    if isinstance(value, set):
+        raise InputError("A set has no order, and the first tracer is the conservative one. Give a list.")
+    names = _several(value)
+    return names[0] if len(names) == 1 else tuple(names)
 
 
 def finite_numbers(name: str, value: Any) -> tuple[float, ...]:

@@ -8,14 +8,13 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from rfaded_jax.data.clock import common_clock, on_clock
-from rfaded_jax.data.columns.samples import Samples, read_samples
-from rfaded_jax.data.formats.files import is_file, paths_of, source_table
+from rfaded_jax.data.columns.samples import Samples
+from rfaded_jax.data.formats.files import is_file, paths_of
 from rfaded_jax.data.joining import join
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.data.per_source import PER_SOURCE, first_options, with_own_options
+from rfaded_jax.data.per_source import PER_SOURCE, Jobs, first_options, with_own_options
+from rfaded_jax.data.per_tracer import own_values, tracer_samples
 from rfaded_jax.data.read_options import Log, ReadOptions
 from rfaded_jax.data.screening import screen
 from rfaded_jax.data.standards import read_standards
@@ -29,7 +28,7 @@ def read_observations(
     *,
     x: float | Sequence[float] | None = None,
     t: float | Sequence[float] | None = None,
-    column: Mapping[str, str | int] | None = None,
+    column: Mapping[str, str | int | Sequence[str | int]] | None = None,
     series: str | Sequence[str] | None = None,
     sheet: str | int | Sequence[str | int] | None = None,
     layout: str | None = None,
@@ -40,10 +39,11 @@ def read_observations(
     decimal: str | None = None,
     encoding: str | None = None,
     missing: str | float | Sequence[str | float] | None = None,
-    detection_limit: float | None = None,
+    detection_limit: float | Sequence[float | None] | None = None,
     drop_zeros: bool = False,
     interval: float | str | None = None,
     calibration: Any = None,
+    length_unit: str | None = None,
 ) -> Observations:
     """Read measured concentrations. The options are only for what the data do not say.
 
@@ -56,8 +56,10 @@ def read_observations(
         x: The station, where the data have none: one value, or one for each file or series.
             Where the data have places, the ones to keep.
         t: The time of a snapshot, in the same way.
-        column: For the roles "x", "t", "c", "sigma" and "series": a name, a number from 1, or "none".
-        series: The labels (of wells, tracers, runs) whose rows to keep.
+        column: For the roles "x", "t", "c", "sigma", "series" and "tracer": a name, a number from 1, or
+            "none". A list for "c" is of several tracers, the conservative one first. A list for "tracer"
+            holds labels: one for each of those columns, or else for each file or sheet.
+        series: The labels (of wells, tracers, runs) whose rows to keep. Tracers take their order.
         sheet: A workbook's sheet, by name or by number from 1. Several are joined.
         layout: "long" (a row for each sample), "snapshots" (a column for each time) or
             "stations" (a column for each place).
@@ -71,11 +73,14 @@ def read_observations(
         decimal: "point" or "comma", where numbers such as 1,234 do not show it.
         encoding: The encoding of a text file.
         missing: Marks for a missing value, beyond the usual ones.
-        detection_limit: Lower values, "ND" and "BDL" are non-detects at this limit.
+        detection_limit: Lower values, "ND" and "BDL" are non-detects at this limit. With several tracers,
+            a list with a limit or None for each.
         drop_zeros: Leave out concentrations that are exactly 0.
         interval: The time from each reading to the next, where the data have no times: 5 or "5 s".
         calibration: What turns the readings, such as conductivity, into concentration: a factor (negative
             for a dip), or a table of standards with a column of each. Text may end in the unit: "0.49 mg/L".
+            With several tracers, a list with one or None for each.
+        length_unit: The unit of x, such as "m", where the data state none.
 
     Raises:
         InputError: If the data cannot be read, or could be read in more than one way.
@@ -92,32 +97,67 @@ def read_observations(
         len(sources) == 1
         and isinstance(sources[0], Observations)
         and calibration is None
+        and detection_limit is None
         and options == ReadOptions()
     ):
         return sources[0]
 
-    jobs, standards = with_own_options(_jobs(sources, options), keywords), read_standards(options)
-    parts = {}
-    for name, (item, own) in jobs.items():
-        with _naming(name, item, len(jobs)):
-            parts[name] = source_samples(item, own)
+    jobs = with_own_options(_jobs(sources, options), keywords)
+    parts, source_of = _parts(jobs)
+    own_of = own_values(list(parts.values()), keywords)
+    standards = {tracer: read_standards(replace(options, **own)) for tracer, own in own_of.items()}
     log = Log()
     clock = common_clock(list(parts.values()), options, log)
     releases = []
-    for name, (item, own) in jobs.items():
-        with _naming(name, item, len(jobs)):
-            part, origin = on_clock(parts[name], clock, own)
-            parts[name] = screen(part, own, standards)
+    for name, part in parts.items():
+        item, own = jobs[source_of[name]]
+        with _naming(name, item, len(parts)):
+            part, origin = on_clock(part, clock, own)
+            parts[name] = screen(part, replace(own, **own_of[part.tracer]), standards[part.tracer])
             releases.append(item.release if isinstance(item, Observations) and not origin else origin)
-    joined = join(parts, next(filter(None, releases), None), log)
-    vars(joined).update(_files=tuple(paths_of(*sources, calibration)), _zone=clock.zone)
+    joined = join(parts, source_of, next(filter(None, releases), None), log)
+    files = paths_of(*sources, *(own["calibration"] for own in own_of.values()))
+    vars(joined).update(_files=tuple(files), _zone=clock.zone)
     return joined
+
+
+def _parts(jobs: Jobs) -> tuple[dict[str, Samples], dict[str, str]]:
+    """The samples of each tracer in each source by a name, tracer after tracer; and the source of each."""
+    read = []
+    for number, (source, (item, own)) in enumerate(jobs.items()):
+        with _naming(source, item, len(jobs)):
+            read += [(source, part) for part in tracer_samples(item, own, number, len(jobs))]
+    read.sort(key=lambda each: each[1].rank)
+    tracers = list(dict.fromkeys(part.tracer for _, part in read))
+    if None in tracers and len(tracers) > 2:
+        raise InputError("Only some of the sources name their tracers. Label the others' with tracer= too.")
+    wanted = next(iter(jobs.values()))[1].columns_of("c")
+    if len(wanted) > 1 and (absent := set(range(len(wanted))) - {part.rank for _, part in read}):
+        raise InputError(f"No source has a column {wanted[min(absent)]!r}. Check the names given for c.")
+    # A column is one tracer in all sources, however each heads it.
+    first = {part.rank: part.tracer for _, part in reversed(read)}
+    parts, source_of = {}, {}
+    for source, part in read:
+        tracer = (
+            first[part.rank] if len(wanted) > 1 else part.tracer if len({*tracers} - {None}) > 1 else None
+        )
+        name = source if tracer is None else tracer if len(jobs) == 1 else f"{source}, {tracer}"
+        if name in parts:
+            raise InputError(
+                f"{source} has two tracers that are labelled {tracer or part.tracer}. Rename one."
+            )
+        parts[name], source_of[name] = replace(part, tracer=tracer), source
+    order = list(dict.fromkeys(part.tracer for part in parts.values()))
+    return dict(sorted(parts.items(), key=lambda each: order.index(each[1].tracer))), source_of
 
 
 def separate_sources(data: Any, keywords: dict[str, Any]) -> dict[str, tuple[Any, dict[str, Any]]]:
     """Each file or sheet by its name, with its own keywords of `read_observations`."""
     jobs = _jobs(list(data) if _is_several(data) else [data], first_options(keywords))
     jobs = with_own_options(jobs, keywords)
+    labels = first_options(keywords).columns_of("tracer")
+    if len(labels) > 1 and len(jobs) > 1 and len(first_options(keywords).columns_of("c")) < 2:
+        raise InputError("Each file is fitted by itself, so it needs no label. Leave out --column tracer.")
     shared_out = [name for name in ("x", "t", "sheet", *PER_SOURCE) if keywords.get(name) is not None]
     return {
         name: (source, keywords | {key: getattr(own, key) for key in shared_out})
@@ -173,19 +213,3 @@ def _naming(name: str, source: Any, count: int) -> Iterator[None]:
         raise InputError(
             f"{name}: {error}" if count > 1 or isinstance(source, str | os.PathLike) else str(error)
         ) from None
-
-
-def source_samples(source: Any, options: ReadOptions) -> Samples:
-    """The samples of one source, on its own clock."""
-    if not isinstance(source, Observations):
-        table = source_table(source, options, log := Log())
-        return read_samples(table, options, log)
-    part = Samples(
-        **{name: getattr(source, name) for name in ("x", "t", "c", "censored", "sigma")},
-        labels=source.series,
-        lines=np.arange(len(source)) + 1,
-        units=dict(source.units),
-        log=Log(list(source.notes), list(source.warnings)),
-        by="labels",
-    )
-    return part.without(~np.isin(source.series, options.series or source.series), "of other series")

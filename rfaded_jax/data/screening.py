@@ -22,6 +22,13 @@ def screen(part: Samples, options: ReadOptions, standards: Standards | None) -> 
     """The samples that go to a fit, each with the label of its series."""
     for role in "xt":
         part = _at(part, role, getattr(options, role))
+    if unit := options.length_unit:
+        if unit_key(part.units.get("x", unit)) != unit:
+            raise InputError(
+                f"x is in {part.units['x']}, but --length-unit says {unit}. That names a unit, and converts "
+                "none: leave it out."
+            )
+        part = replace(part, units=part.units | {"x": unit})
     labels = _series(part)
     part = replace(part, labels=labels)
     signal = (part.c != 0) | part.censored

@@ -18,6 +18,18 @@ def unit_name(tracer: str) -> str:
     return f"c[tracer={tracer}]"
 
 
+def safe_label(text: str) -> str:
+    """A heading or a cell, with spaces for what a label cannot hold."""
+    return " ".join(text.translate(dict.fromkeys(map(ord, RESERVED), " ")).split())
+
+
+def labelled(tracer: str, series: NDArray) -> NDArray:
+    """The labels of one tracer's series: its own label, before theirs if there are several."""
+    if (series == series[0]).all():
+        return np.full(series.size, tracer)
+    return series if np.char.startswith(series, f"{tracer} ").all() else np.char.add(f"{tracer} ", series)
+
+
 def check_labels(tracer: NDArray) -> None:
     """Refuse a label that could not stand in a parameter's name."""
     for label in np.unique(tracer).tolist():
@@ -37,9 +49,7 @@ def tracer_series(x: NDArray, t: NDArray, tracer: NDArray, series: NDArray | Non
         return series
     labels = tracer.astype(object)
     for label, rows in groups.items():
-        own = default_series(x[rows], t[rows]) if series is None else series[rows]
-        if (own != own[0]).any():
-            labels[rows] = np.char.add(f"{label} ", own)
+        labels[rows] = labelled(label, default_series(x[rows], t[rows]) if series is None else series[rows])
     return labels.astype(str)
 
 

@@ -2,9 +2,11 @@
 
 import re
 import unicodedata
+from collections.abc import Mapping
 from functools import lru_cache
 
 SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0, "wk": 604800.0, "yr": 31557600.0}
+METRES = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "km": 1e3, "in": 0.0254, "ft": 0.3048, "mi": 1609.344}
 
 _SPELLINGS = {
     "ms": "msec milliseconds",
@@ -111,6 +113,16 @@ def quantity_key(unit: str) -> str:
     if key.startswith("M") and unit.isupper() and unit != "ML":
         return ""
     return re.sub(rf"^({_AMOUNT}){_SPECIES}(?=/([mud]?l|[cd]?m3)$)", r"\1", _ALIASES.get(key, key))
+
+
+def metres_in(units: Mapping[str, str]) -> float | None:
+    """The metres in the unit of x, among the `units` of observations. None if that is not known."""
+    return METRES.get(canonical_unit(units.get("x", "")))
+
+
+def seconds_in(units: Mapping[str, str]) -> float | None:
+    """The seconds in the unit of t, in the same way."""
+    return SECONDS.get(canonical_unit(units.get("t", "")))
 
 
 def is_voltage(unit: str) -> bool:

@@ -54,5 +54,8 @@ def zones_in_order(values: Mapping[str, Scalar], alike: Mapping[str, Scalar]) ->
         return dict(values)
     slower_first = values["storage"] * values["exchange2"] > values["storage2"] * values["exchange"]
     # The marks lie along the axis, which comes before any draws.
-    swap = (np.transpose(slower_first) & np.all([alike[kind] for kind in other], axis=0)).T
-    return {**values, **{kind: np.where(swap, values[other[kind]], values[kind])[()] for kind in other}}
+    swap: np.ndarray = (np.transpose(slower_first) & np.all([alike[kind] for kind in other], axis=0)).T
+    swapped = {
+        kind: np.where(swap, np.asarray(values[other[kind]]), np.asarray(values[kind])) for kind in other
+    }
+    return {**values, **{kind: value[()] for kind, value in swapped.items()}}

@@ -104,7 +104,7 @@ def test_flags_and_keywords_are_the_same_set():
     assert flags == set(python_inspect.signature(read_observations).parameters) - {"data"}
 
 
-@pytest.mark.parametrize("pairs", [["c"], ["c=1", "c=2"]])
+@pytest.mark.parametrize("pairs", [["c"], ["t=1", "t=2"]])
 def test_a_bad_column_flag_is_refused(pairs):
     with pytest.raises(InputError, match="--column"):
         reading_keywords({"column": pairs})

@@ -58,7 +58,10 @@ def row_labels(table: Table, roles: Roles, chosen: bool, log: Log) -> NDArray | 
         cells = _labels(table, index)
         distinct = list(dict.fromkeys(cells))
         if len(distinct) > 1 and re.match(SOLUTE, parse_heading(table.names[index]).name):
-            log.warnings.append(f"The rows are of several solutes: {some(distinct)}. Pick one with --series.")
+            log.warnings.append(
+                f"The rows are of several solutes: {some(distinct)}. Pick one with --series. To take each as "
+                f"a tracer of its own, give --column tracer={index + 1}."
+            )
         if len(distinct) > 1 or chosen:
             parts.append(cells)
         else:

@@ -27,32 +27,42 @@ class Roles:
     labels: list[int] = field(default_factory=list)
 
 
-def named_columns(table: Table, options: ReadOptions) -> dict[str, int]:
-    """The columns that the user chose: by whole name, by number from 1, or by a part of the name."""
-    chosen = {}
-    names = [name.casefold() for name in table.names]
-    for role, given in options.column.items():
-        if role in options.dropped:
-            continue
-        wanted = clean(str(given)).casefold()
-        bare = [re.sub(r"\s*[(\[,].*", "", name) for name in names]
-        found = (
-            [i for i, name in enumerate(names) if name == wanted]
-            or [i for i in range(len(names)) if str(i + 1) == wanted]
-            or [i for i, name in enumerate(bare) if name == wanted]
-            or [
-                i
-                for i, name in enumerate(names)
-                if not wanted.isdigit() and re.search(rf"(?<!\w){re.escape(wanted)}", name)
-            ]
+class Position(int):
+    """The number of a column, which a heading that is the same number cannot be mistaken for."""
+
+
+def matching_columns(table: Table, given: str | int) -> list[int]:
+    """The columns that the user may mean: by whole name, by number from 1, or by a part of the name."""
+    names, wanted = [name.casefold() for name in table.names], clean(str(given)).casefold()
+    bare = [re.sub(r"\s*[(\[,].*", "", name) for name in names]
+    return (
+        [i for i, name in enumerate(names) if name == wanted and not isinstance(given, Position)]
+        or [i for i in range(len(names)) if str(i + 1) == wanted]
+        or [i for i, name in enumerate(bare) if name == wanted]
+        or [
+            i
+            for i, name in enumerate(names)
+            if not wanted.isdigit() and re.search(rf"(?<!\w){re.escape(wanted)}", name)
+        ]
+    )
+
+
+def find_column(table: Table, role: str, given: str | int) -> int:
+    """The one column that the user means."""
+    if len(found := matching_columns(table, given)) != 1:
+        problem = "fits several columns" if found else "is no column"
+        listed = some(map(table.title, found or range(len(table.names))), 20)
+        raise InputError(
+            f"{quoted(given)}, given for {role}, {problem}. Give a name or number of: {listed}."
+            + " Or give a label for each of several files." * (role == "tracer")
         )
-        if len(found) != 1:
-            problem = "fits several columns" if found else "is no column"
-            listed = some(map(table.title, found or range(len(names))), 20)
-            raise InputError(
-                f"{quoted(given)}, given for {role}, {problem}. Give a name or number of: {listed}."
-            )
-        chosen[role] = found[0]
+    return found[0]
+
+
+def named_columns(table: Table, options: ReadOptions) -> dict[str, int]:
+    """The columns that the user chose."""
+    given = {role: name for role, name in options.column.items() if role not in options.dropped}
+    chosen = {role: find_column(table, role, name) for role, name in given.items()}
     measured = [index for role, index in chosen.items() if role != "series"]
     if len(set(measured)) < len(measured):
         raise InputError("One column is given for two roles. Give each role its own.")

@@ -21,7 +21,7 @@ from rfaded_jax.data.formats.headers import POSSIBLE, parse_heading
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.groups import is_scattered
 from rfaded_jax.data.read_options import COLUMNS_READ, Log, ReadOptions, column_option, quoted, some
-from rfaded_jax.data.units import reading_factor, unit_key
+from rfaded_jax.data.units import reading_factor, unit_key, unit_role
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.wording import counted
 
@@ -42,6 +42,9 @@ class Samples:
         wide: Whether the table had a column for each series.
         lines: The line that each sample is on.
         remarks: Notes among the rows, by line.
+        at_least: Which readings are at a ceiling, where that is known already.
+        tracer: The label of its one tracer, where tracers are named.
+        rank: That tracer's place in the order that the user gives.
     """
 
     x: NDArray
@@ -59,6 +62,9 @@ class Samples:
     wide: bool = False
     remarks: dict[int, str] = field(default_factory=dict)
     date_order: str | None = None
+    at_least: NDArray | None = None
+    tracer: str | None = None
+    rank: int = 0
 
     def without(self, dropped: NDArray, reason: str, *, doubtful: bool = False) -> "Samples":
         """The other samples, with the count and the reason in the log."""
@@ -80,7 +86,7 @@ def read_samples(table: Table, options: ReadOptions, log: Log) -> Samples:
     columns = roles.columns
     axes = [role for role in "xt" if role in columns]
     for role in axes:
-        _fill_groups(table, columns[role], columns["c"], log)
+        fill_groups(table, columns[role], columns["c"], log)
     splittable = len(axes) == 1 and not roles.labels and "series" not in options.dropped
     if splittable and (blocks := with_blocks(table, columns[axes[0]])):
         table, roles.labels = blocks, [len(table.names)]
@@ -153,7 +159,7 @@ def _check_times_differ(samples: Samples, title: str) -> None:
         )
 
 
-def _fill_groups(table: Table, index: int, c: int, log: Log) -> None:
+def fill_groups(table: Table, index: int, c: int, log: Log) -> None:
     """Repeat a place or time that is written only on the first row of each group."""
     cells = table.columns[index]
     if cells[0] == "" or "" not in cells:
@@ -225,12 +231,18 @@ def _convert_rows(table: Table, index: int, read: dict[str, NumberColumn], log: 
     units = {str(cells[row]): table.lines[row] for row in reversed(measured) if cells[row]}
     first = min(units, key=lambda unit: units[unit], default="")
     c.unit = c.unit or first
-    if len(set(map(unit_key, units))) < 2:
+    stated = [c.unit] * (unit_role(c.unit) == unit_role(first) == "c")
+    if len(set(map(unit_key, [*units, *stated]))) < 2:
+        return
+    if stated and reading_factor(first, c.unit) is None and len(set(map(unit_key, units))) == 1:
+        log.warnings.append(f"The heading of c says {c.unit}, but its rows say {first}, which is taken.")
+        c.unit = first
         return
     if any(reading_factor(unit, first) is None for unit in units):
         raise InputError(
             f"The rows are in units that cannot be converted: {some(map(quoted, units))}. Keep those of one "
-            f"with --column series={index + 1} --series {quoted(first)}."
+            f"with --column series={index + 1} --series {quoted(first)}. If they are of several "
+            f"tracers, give {column_option('tracer')}."
         )
     factors = {unit: unit_factor(unit, c.unit, line) for unit, line in units.items()}
     scale = np.array([factors.get(cell, 1.0) for cell in cells])

@@ -12,6 +12,7 @@ from rfaded_jax.data.formats.headers import parse_heading
 from rfaded_jax.data.formats.matlab import matlab_arrays
 from rfaded_jax.data.formats.table import Table
 from rfaded_jax.data.read_options import Log, ReadOptions, some
+from rfaded_jax.data.tracers import unit_name
 from rfaded_jax.model.errors import InputError
 
 
@@ -78,9 +79,14 @@ def _frame(frame: Any) -> Table:
     names = (
         [""] * len(labels) if labels == list(range(len(labels))) else [as_text(to_cell(n)) for n in labels]
     )
-    if isinstance(units, Mapping):
-        names = [f"{name} ({units[name]})" if name in units else name for name in names]
     columns = [frame.iloc[:, i].to_numpy() for i in range(len(names))]
+    if isinstance(units, Mapping):
+        if "tracer" in names and any(str(name).startswith("c[") for name in units):
+            columns.append(
+                np.array([units.get(unit_name(own), "") for own in columns[names.index("tracer")]])
+            )
+            names, units = [*names, "unit"], {name: unit for name, unit in units.items() if name != "c"}
+        names = [f"{name} ({units[name]})" if name in units else name for name in names]
     index = frame.index
     counting = index.dtype.kind == "i" and (len(names) > 1 or (index == np.arange(len(index))).all())
     if any(index.names) or (index.dtype.kind in "ifmM" and not counting):
@@ -99,8 +105,8 @@ def _variables(arrays: dict[str, NDArray], options: ReadOptions, log: Log) -> Ta
     ):
         arrays = {name.rpartition(".")[2]: array for name, array in arrays.items()}
     roles = {name: parse_heading(name).role for name in arrays}
-    roles |= {str(name): role for role, name in options.column.items() if str(name) in arrays}
-    chosen = str(options.column.get("c"))
+    roles |= {name: role for role in options.column for name in options.columns_of(role) if name in arrays}
+    chosen = next(iter(options.columns_of("c")), None)
     main = max(arrays, key=lambda name: (name == chosen, roles[name] == "c", arrays[name].size))
     shape = arrays[main].shape
     kept = {name: array for name, array in arrays.items() if array.shape == shape}

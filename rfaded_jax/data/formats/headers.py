@@ -98,7 +98,7 @@ class Coordinate(NamedTuple):
 def parse_heading(text: str) -> Heading:
     """Understand "Distance (m)", "TIME", "Conc. [mg/L]", "time_min" or "Low Range, µS/cm (S/N: 1)"."""
     text = _REFERENCE.sub(" ", text).strip() or text
-    name, unit = _split_unit(text)
+    name, unit = split_unit(text)
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     name = "".join(char for char in unicodedata.normalize("NFKD", name) if not unicodedata.combining(char))
     name = " ".join(re.findall(r"[^\W_]+(?:/c[0o])?|±", name.lower()))
@@ -138,7 +138,8 @@ def _against(text: str, name: str, unit: str, role: str) -> str:
     return ("other" if role == "other" else "voltage") if volts and not tracer else ""
 
 
-def _split_unit(text: str) -> tuple[str, str]:
+def split_unit(text: str) -> tuple[str, str]:
+    """A heading's name as it is written, and its unit."""
     asides = [(round_ or square).strip() for round_, square in _BRACKETS.findall(text)]
     name = _BRACKETS.sub(" ", text).strip()
     for aside in asides:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from rfaded_jax.data.read_options import quoted
+from rfaded_jax.data.tracers import own_units
 from rfaded_jax.data.units import AMOUNTS, CUBIC_METRES, SECONDS, canonical_unit, quantity_key
 from rfaded_jax.model.errors import InputError
 
@@ -23,11 +24,16 @@ class _Size(NamedTuple):
     base: str
 
 
-def in_own_units(given: float | str, kind: str, units: Mapping[str, str]) -> float:
+def in_own_units(given: float | str, kind: str, units: Mapping[str, str], tracer: str | None = None) -> float:
     """A "mass", a "rate" of mass or a "discharge", such as "100 kg", in the own units of some data.
 
-    A bare number is in those already. `units` are those of `Observations`.
+    A bare number is in those already. `units` are those of `Observations`, and `tracer` picks one of theirs.
     """
+    if tracer is not None:
+        try:
+            return in_own_units(given, kind, own_units(units, tracer))
+        except InputError as error:
+            raise InputError(f"{tracer}: {error}") from None
     found = _NUMBER.fullmatch(str(given))
     if found is None or not 0 < float(found[1]) < math.inf:
         raise InputError(
