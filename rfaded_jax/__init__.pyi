@@ -20,6 +20,7 @@ from .data.observations import Observations as Observations
 from .data.reading import read_observations as read_observations
 from .model.errors import InputError as InputError
 from .model.experiment import Experiment as Experiment
+from .model.field import Field as Field
 from .model.grid import Grid as Grid
 from .model.params import Params as Params
 from .model.problem import Problem as Problem

@@ -11,11 +11,13 @@ from rfaded_jax.fitting import fit_result
 from rfaded_jax.fitting.fit import calibrate
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.field import Field
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.report.figures.fit import fit_figure, model_of
 from rfaded_jax.report.figures.profiles import profile_figure
 from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.saved.fields import FIELD_FILES, field_tables
 from rfaded_jax.report.saved.fit import (
     ESTIMATE_FILES,
     SAMPLE_FILES,
@@ -52,7 +54,10 @@ class FitResult(fit_result.FitResult, Forecasting, Designing, Presentable):
         profiles: Each `Profile` likelihood that was traced, by name.
     """
 
-    _FILES = ("report.txt", "fit.png", "profiles.png", "reaches.png", *ESTIMATE_FILES, *SAMPLE_FILES)
+    _FILES = (
+        *("report.txt", "fit.png", "profiles.png", "reaches.png"),
+        *(*FIELD_FILES, *ESTIMATE_FILES, *SAMPLE_FILES),
+    )
     _document = fit_document
 
     def to_dict(self) -> dict[str, Any]:
@@ -78,11 +83,11 @@ class FitResult(fit_result.FitResult, Forecasting, Designing, Presentable):
         return profile_figure(self, target)
 
     def _tables(self) -> dict[str, Columns]:
-        return sample_tables(self) | estimate_tables(self)
+        return sample_tables(self) | estimate_tables(self) | field_tables(self)
 
     def _figures(self) -> dict[str, Any]:
         figures = {"fit.png": self.plot} | ({"profiles.png": self.plot_profiles} if self.profiles else {})
-        return figures | ({"reaches.png": self.plot_reaches} if self.options.reaches else {})
+        return figures | self._along()
 
 
 def fit(
@@ -111,7 +116,8 @@ def fit(
     method: str = "auto",
     grid: Grid | None = None,
     problem: Problem | Callable[..., Problem] | None = None,
-    extra: Mapping[str, float | tuple[float, float, float]] | None = None,
+    extra: Mapping[str, float | tuple[float, float, float] | Field] | None = None,
+    vary: Sequence[str] = (),
     optimizer: "optax.GradientTransformation | None" = None,
     starts: int | None = None,
     steps: int | None = None,
@@ -132,7 +138,8 @@ def fit(
         experiment: An `Experiment` in place of the next four. Its numbers are held, or are starts if
             `free` names them. Its `mass` or `c0` is fitted, unless `fix` gives one.
         source: "pulse", "step" or "flush", or a measured inflow curve: a file, `Observations`, or a
-            tuple (times, concentrations). `Experiment` says what each means.
+            tuple (times, concentrations). `Experiment` says what each means. With a `Field` of time, or
+            "unknown" for one that spans the record, the inflow above the background is fitted.
         domain: "line" (open), "column" (an inlet at `x0`), or `(a, b)` with absorbing ends.
         inlet: A column's inlet: "flux" or "concentration".
         concentration: What the instrument reads: "resident" or "flux".
@@ -156,7 +163,9 @@ def fit(
         grid: A grid of your own. It is checked against a finer one, but not changed.
         problem: A `Problem` in place of `source` and `domain`, or a function `problem(params, **extra)`
             that returns one. For coefficients that vary, it returns the `Params` to solve with as well.
-        extra: That function's own parameters: for each name a start, or (start, lower, upper).
+        extra: That function's own parameters: for each name a start, (start, lower, upper), or a `Field`,
+            which it gets as a function.
+        vary: Fit "k_beta", "k_alpha" or "velocity" as a function of x, which `fields` then holds.
         optimizer: An optax optimiser, other than `lookahead`. It moves in dimensionless coordinates of
             order one. The default, Levenberg-Marquardt, needs no learning rate.
         starts: How many starting points to try. The default grows with the model.

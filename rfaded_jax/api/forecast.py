@@ -22,6 +22,7 @@ from rfaded_jax.forecasting.spill import Spill
 from rfaded_jax.model.errors import InputError, require_count, require_level
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.points import finite_numbers
+from rfaded_jax.report.figures.fields import field_figure
 from rfaded_jax.report.figures.forecast import forecast_figure
 from rfaded_jax.report.figures.reaches import reach_figure
 from rfaded_jax.report.progress import is_silenced, showing_progress
@@ -172,6 +173,15 @@ class Forecasting:
     def plot_reaches(self, target: Any = None) -> "Figure":
         """Draw each reach's parameters along the river, in the matplotlib figure `target` or a new one."""
         return reach_figure(self, target)
+
+    def plot_fields(self, target: Any = None) -> "Figure":
+        """Draw each unknown function with its 95% band, in the matplotlib figure `target` or a new one."""
+        return field_figure(self, target)
+
+    def _along(self) -> dict[str, Any]:
+        """The figures of what changes along x or t."""
+        figures = {"reaches.png": self.plot_reaches} if self.options.reaches else {}
+        return figures | ({"fields.png": self.plot_fields} if self.options.fields else {})
 
 
 def _released(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from rfaded_jax.api.fields import along_x, unknown_source
 from rfaded_jax.data.discharges import check_count, read_discharges
 from rfaded_jax.data.formats.files import paths_of
 from rfaded_jax.data.inflow_curve import InflowOptions, read_inflow
@@ -19,6 +20,7 @@ from rfaded_jax.data.record.screen import SCREENED, Expected, screen_record
 from rfaded_jax.fitting.search.descent import SearchOptions
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
+from rfaded_jax.model.field import Field
 from rfaded_jax.model.options import EXPERIMENT, Options
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.presets import MODELS
@@ -68,7 +70,9 @@ def read_request(data: Any, **keywords: Any) -> tuple[Observations, Options, Sea
         field.name for kind in (Options, SearchOptions, ReadOptions, InflowOptions) for field in fields(kind)
     ]
     for name in keywords:
-        require_choice("option", name, [name for name in (*known, *EXPERIMENT) if name != "inflow"])
+        require_choice(
+            "option", name, [name for name in (*known, *EXPERIMENT) if name not in ("inflow", "fields")]
+        )
     searching, reading = SearchOptions(**take(keywords, SearchOptions)), take(keywords, ReadOptions)
     observations = read_observations(data, **reading)
     check_inflow(keywords.get("source", "pulse"), reading)
@@ -118,10 +122,14 @@ def _options(
     if options.get("discharge") is not None:
         options["discharge"] = read_discharges(options["discharge"], None if observations is None else units)
     own = InflowOptions(**take(options, InflowOptions))
-    if not (isinstance(source, str) and source in _NAMED_SOURCES):
+    unknown = isinstance(source, Field) or (isinstance(source, str) and source == "unknown")
+    if unknown and own == InflowOptions():
+        options |= unknown_source(source, observations, Options(fix=options.get("fix") or {}).fix)
+    elif not unknown and not (isinstance(source, str) and source in _NAMED_SOURCES):
         if isinstance(source, str) and not os.path.exists(source):
             raise InputError(
-                f"The source {source!r} is no file, and not one of {', '.join(_NAMED_SOURCES)}. Give either."
+                f"The source {source!r} is no file, and not one of {', '.join(_NAMED_SOURCES)}, unknown. "
+                "Give either."
             )
         held = Options(fix=options.get("fix") or {}, free=options.get("free") or ())
         background = None if "background" in held.free else held.fix.get("background", 0.0)
@@ -137,7 +145,8 @@ def _options(
     request = request if experiment is None else _with_experiment(request, experiment)
     ends = None if reaches is None else _ends(reaches, observations, request)
     check_count(request.discharge, reaches, ends)
-    return replace(request, reaches=ends, share=share)
+    varied = {name: along_x(observations, request) for name in request.vary}
+    return replace(request, reaches=ends, share=share, fields={**request.fields, **varied})
 
 
 def _ends(reaches: Any, observations: Observations | None, options: Options) -> tuple[float, ...]:

@@ -26,6 +26,7 @@ from rfaded_jax.posterior.priors import Priors, state_priors
 from rfaded_jax.posterior.sampling import SamplerOptions, draw_posterior
 from rfaded_jax.report.figures.posterior import pair_figure, predictive_figure, trace_figure
 from rfaded_jax.report.progress import showing_progress
+from rfaded_jax.report.saved.fields import FIELD_FILES
 from rfaded_jax.report.saved.fit import SAMPLE_FILES
 from rfaded_jax.report.saved.posterior import DRAW_FILES, posterior_record, posterior_tables, write_draws
 from rfaded_jax.report.tables import Columns
@@ -60,6 +61,7 @@ class Posterior(posterior.Posterior, Forecasting, Designing, Presentable):
         "pairs.png",
         "trace.png",
         "reaches.png",
+        *FIELD_FILES,
         *DRAW_FILES,
         *SAMPLE_FILES,
     )
@@ -111,7 +113,7 @@ class Posterior(posterior.Posterior, Forecasting, Designing, Presentable):
 
     def _figures(self) -> dict[str, Any]:
         figures = {"predictive.png": self.plot, "pairs.png": self.plot_pairs, "trace.png": self.plot_trace}
-        return figures | ({"reaches.png": self.plot_reaches} if self.options.reaches else {})
+        return figures | self._along()
 
     def _record(self, folder: Path) -> dict[str, Any]:
         write_draws(self, folder)

@@ -26,10 +26,15 @@ _FREE: Flags = {
     "free": (list[str] | None, "NAME", "Fit this parameter too, such as x0, t0 or background. Repeatable."),
     "start": (list[str] | None, "NAME=VALUE", "A starting value; none is needed. Repeatable."),
     "share": (list[str] | None, "NAME", "Fit one value of this parameter for all reaches. Repeatable."),
+    "vary": (list[str] | None, "NAME", "Fit k_beta, k_alpha or velocity as a function of x. Repeatable."),
     "mass_per_series": (bool, None, "Fit one mass, or c0, for each snapshot or station."),
 }
 _EXPERIMENT: Flags = {
-    "source": (str | None, "SOURCE", "pulse (default), step, flush, or a file with a measured inflow curve."),
+    "source": (
+        str | None,
+        "SOURCE",
+        "pulse (default), step, flush, unknown, or a file with an inflow curve.",
+    ),
     **INFLOW,
     "domain": (str | None, "DOMAIN", "line (default), column, or A,B for an interval with absorbing ends."),
     "inlet": (str | None, "KIND", "A column's inlet: flux (default) or concentration."),

@@ -30,7 +30,8 @@ class Rank:
 
     Attributes:
         model: Its name.
-        n_parameters: The free parameters, those of the noise included.
+        n_parameters: The free parameters, those of the noise included. An unknown function counts for
+            its effective number.
         sse: The sum of squared residuals at the best fit.
         score: AICc; or for posteriors -2 times the leave-one-out log density. Lower is better.
         delta: The score less the best one.
@@ -51,7 +52,7 @@ class Rank:
     @classmethod
     def of(cls, name: str, fit: FitResult, *place: Any) -> "Rank":
         """The rank of a model with this best fit. `place` holds the fields from `score` on."""
-        return cls(name, len(fit.free), fit.sse, *place)
+        return cls(name, round(fit._effective), fit.sse, *place)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -175,7 +176,7 @@ def rank_by_aicc(fits: Mapping[str, FitResult]) -> Comparison:
 
 def discount(best: FitResult) -> float:
     """What correlated residuals divide a lead by. The data count for at least a sample for each parameter."""
-    return min(best.inflation, len(best.observations) / len(best.free))
+    return min(best.inflation, len(best.observations) / best._effective)
 
 
 def residual_warnings(fits: Sequence[FitResult], criterion: str) -> Iterator[str]:

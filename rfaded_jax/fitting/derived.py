@@ -48,7 +48,7 @@ class Derived:
 
 def quantities(fit: "FitResult", draws: Mapping[str, np.ndarray]) -> list[tuple[str, str | None, np.ndarray]]:
     """The kind, label and values of each quantity, for draws of some parameters; NaN where it has none."""
-    if fit.options.problem is not None:
+    if fit.options.problem is not None or fit.options.vary:
         return []
     count, ends = max(map(len, draws.values()), default=1), fit.options.reaches
     named = {name: draws.get(name, value) + np.zeros(count) for name, value in fit.values.items()}

@@ -1,5 +1,7 @@
 """Calibration: search on a plan, let the full solver correct it, and say how well the values are known."""
 
+from dataclasses import replace
+
 import jax
 import numpy as np
 
@@ -10,9 +12,11 @@ from rfaded_jax.fitting.reweighting import Keeps, allow_for_correlation, settle_
 from rfaded_jax.fitting.search.descent import NEAR, REACHED, SearchOptions, descend, expand
 from rfaded_jax.fitting.search.multistart import Optima, Progress, contenders, distinct, search
 from rfaded_jax.fitting.search.polish import is_sound, measure, polish, solved
+from rfaded_jax.fitting.search.smoothness import settle_smoothness
 from rfaded_jax.fitting.search.starts import first_guess, usual_starts
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.rough_fit import thin
+from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.prediction.methods import finer_remedy
 from rfaded_jax.prediction.plan import FINEST, Whole
@@ -49,11 +53,12 @@ def _find(
 
     On the open line the transform solution does that for a grid, which then takes over.
     """
-    if whole.method == "grid" and not whole.on_the_open_line:
-        whole = whole.at(_mesh(whole, first_guess(whole)))
-    optima = Optima()
+    if whole.options.vary:
+        whole, searching = _from_an_even_medium(whole, searching, progress), replace(searching, starts=1)
+    whole, optima = _meshed(whole), Optima()
     for level in range(FINEST + 1):
         calibration, keeps, optima = _explore(whole.planned(level), optima, searching, progress)
+        whole = whole.weighted(whole.weighting._replace(smoothness=calibration.smoothness))
         optima, resolution = _polished(calibration, optima, searching, progress), whole.forward.resolution
         scouting = resolution.method != whole.method
         accuracy = Accuracy(0.0, {}) if scouting else measure(calibration, optima[0])
@@ -89,7 +94,31 @@ def _explore(
         calibration, keeps, _, optima = settle_weights(
             whole, contenders(plain), searching, None, contenders(optima)
         )
+    if calibration.smoothness:
+        # Weights that were settled under too smooth a function took its misfit for noise.
+        calibration, best = settle_smoothness(calibration, optima[0], searching, progress)
+        calibration, keeps, _, optima = settle_weights(calibration, [best], searching, None)
+        calibration, best = settle_smoothness(calibration, optima[0], searching, progress)
+        optima = [best]
     return calibration, keeps, optima
+
+
+def _from_an_even_medium(whole: Calibration, searching: SearchOptions, progress: Progress) -> Calibration:
+    """The calibration with the fit of constant coefficients for its start. That one can try many starts."""
+    options = whole.options
+    fields = {name: field for name, field in options.fields.items() if name not in options.vary}
+    free = (*options.free, *(name for name in options.vary if name not in options.fix))
+    even = set_up(whole.observations, replace(options, vary=(), fields=fields, free=free))
+    even, _, optima = _explore(_meshed(even).planned(0), [], searching, progress)
+    values = even.values(optima[0].point.z)
+    start = {name: values[name] for name in even.layout.reported(even.names)}
+    return replace(whole, parameters=replace(whole.parameters, start=start))
+
+
+def _meshed(whole: Calibration) -> Calibration:
+    """With a first mesh, where the search itself needs one."""
+    needed = whole.method == "grid" and not whole.on_the_open_line
+    return whole.at(_mesh(whole, first_guess(whole))) if needed else whole
 
 
 def _mesh(calibration: Calibration, z: np.ndarray) -> Resolution:

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.derived import Derived, propagate
+from rfaded_jax.fitting.fields import FittedField, fitted_fields
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.fitting.profiles import Profile
-from rfaded_jax.fitting.propagation import Errors, degrees_of_freedom, ends
+from rfaded_jax.fitting.propagation import Errors, degrees_of_freedom, effective_count, ends
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.forecasting.ensemble import DRAWS, Draw, Ensemble
 from rfaded_jax.forecasting.outlook import typical
@@ -81,6 +82,15 @@ class FitResult:
         """Mean velocity, residence time and the like, each with a `value` and a 95% `interval`."""
         return propagate(self)
 
+    @cached_property
+    def fields(self) -> dict[str, FittedField]:
+        """Each unknown function by name. It is called on points, and has a `band`."""
+        return fitted_fields(self)
+
+    @property
+    def _effective(self) -> float:
+        return effective_count(self._layout, self.free, self._weighting.smoothness)
+
     @property
     def inflation(self) -> float:
         """The factor on the variances by which intervals and bands allow for correlated residuals."""
@@ -110,8 +120,10 @@ class FitResult:
     def params(self) -> Params:
         """The transport parameters, ready for `solve` or `predict`.
 
-        With reaches, a field that differs among them has an entry for each.
+        With reaches, a field that differs among them has an entry for each. One that varies is a function.
         """
+        if self.options.vary:
+            return self._forward.varied(self._arrays)
         return params_of(stacked(self._forward.each_reach(self._arrays)))
 
     @property
@@ -123,7 +135,7 @@ class FitResult:
         named: dict[str, Any] = {
             kind: np.ravel(values[kind])[0].item() for kind in SOURCE_PARAMETERS[forward.template.source]
         }
-        return replace(forward.template, **named)
+        return replace(forward.parts(values)[0], **named)  # type: ignore[return-value]
 
     @property
     def correlation(self) -> Float[np.ndarray, "p p"]:
@@ -134,7 +146,7 @@ class FitResult:
     @property
     def aicc(self) -> float | None:
         """Akaike's criterion, corrected for few data; lower is better. None if the data are too few."""
-        k, n = len(self.free), len(self.observations)
+        k, n = self._effective, len(self.observations)
         return 2 * k * n / (n - k - 1) - 2 * self.log_likelihood if n > k + 1 else None
 
     def predict(self, x: ArrayLike, t: ArrayLike, *, series: ArrayLike | None = None) -> np.ndarray:
@@ -200,7 +212,8 @@ class FitResult:
         """Those of the model's parameters, with the allowance for correlated residuals."""
         names = self._layout.modelled(self.free)
         rows = [self.free.index(name) for name in names]
-        freedom = degrees_of_freedom(self._layout, self.free, int(np.sum(self.observations._measured)))
+        detected = int(np.sum(self.observations._measured))
+        freedom = degrees_of_freedom(self._layout, self.free, detected, self._weighting.smoothness)
         return Errors(tuple(names), self.covariance[np.ix_(rows, rows)] * self._understated**2, freedom)
 
     @cached_property

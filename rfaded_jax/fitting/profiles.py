@@ -56,7 +56,7 @@ def trace_profiles(
         return {}, None
     values = calibration.values(best.z)
     errors = analyse(calibration, optimum)
-    modelled = np.flatnonzero(calibration.modelled).tolist()
+    modelled = np.flatnonzero(calibration.marks(lambda entry: entry.modelled and not entry.is_wave)).tolist()
     doubt = bool((~errors.determined | (errors.looseness >= 1))[modelled].any())
     restart = first_guess(calibration, {}) if doubt else None
 
@@ -84,6 +84,8 @@ def _is_cheap(calibration: Calibration, best: Expansion) -> bool:
     resolution, box = calibration.forward.resolution, calibration.coordinates
     # A mass that has run to the end of the search would bound every profile in place of the data.
     if np.any((best.z >= box.upper) & calibration.marks(lambda entry: entry.row.transform == "log")):
+        return False
+    if calibration.smoothness:
         return False
     if isinstance(resolution, Mesh):
         # A profile leaves the values that a window on the open line was checked for.

@@ -1,20 +1,30 @@
 """The one way in which a fit's errors reach what follows from it: intervals, bands and forecasts."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from scipy.special import stdtrit
 
+from rfaded_jax.model.field import Smoothness
 from rfaded_jax.model.layout import Layout
 
 
-def degrees_of_freedom(layout: Layout, free: Sequence[str], detected: int) -> float:
+def effective_count(layout: Layout, free: Sequence[str], smoothness: Mapping[str, Smoothness]) -> float:
+    """The number of parameters, in which an unknown function counts for those that the data determine."""
+    return len(layout.reported(free)) + sum(each.effective for each in smoothness.values())
+
+
+def degrees_of_freedom(
+    layout: Layout, free: Sequence[str], detected: int, smoothness: Mapping[str, Smoothness]
+) -> float:
     """n - p where the noise level is fitted; infinite where it is known."""
     fitted = any(layout[name].row.role == "noise" for name in free)
-    return detected - len(layout.modelled(free)) if fitted else math.inf
+    return (
+        max(detected - effective_count(layout, layout.modelled(free), smoothness), 1) if fitted else math.inf
+    )
 
 
 def quantile(freedom: float, level: float = 0.95) -> float:

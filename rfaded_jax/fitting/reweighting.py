@@ -60,9 +60,8 @@ def settle_weights(
         return calibration, lambda _: True, (optima := look(calibration, [], known)), optima
     data = calibration.observations
     follows = noise_of(calibration.options).follows_a_curve and data.sigma is None
-    calibration = calibration.weighted(
-        Weighting(_by_station(calibration, np.abs(data.c), np.max) if follows else None, 0.0)
-    )
+    reference = _by_station(calibration, np.abs(data.c), np.max) if follows else None
+    calibration = calibration.weighted(Weighting(reference, 0.0, smoothness=calibration.smoothness))
     plain = optima = look(calibration, [], known)
     keeps = keeps_the_peak(calibration, plain[0].point)
     if follows:

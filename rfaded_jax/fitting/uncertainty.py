@@ -75,7 +75,8 @@ def analyse(calibration: Calibration, optimum: Optimum) -> Uncertainty:
         calibration.names,
         calibration.detected,
     )
-    freedom, jacobian = degrees_of_freedom(calibration.layout, names, detected), point.jacobian
+    freedom = degrees_of_freedom(calibration.layout, names, detected, calibration.smoothness)
+    jacobian = point.jacobian
     walls = np.diag(
         pinned(point, box.lower, box.upper) * point.gradient**2 + box.flat(point.z) * box.firmness
     )

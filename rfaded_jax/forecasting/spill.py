@@ -57,8 +57,10 @@ class Change:
         for name, value in fix.items():
             require_choice("parameter of the release", name, SOURCE_PARAMETERS[source])
             check_number(name, value)
+        self._parts = forward.parts
         if source != test.source:
-            forward = replace(forward, template=replace(test, source=source, inflow=None))
+            fields = tuple(each for each in forward.fields if each[0] != "source")
+            forward = replace(forward, template=replace(test, source=source, inflow=None), fields=fields)
             fix = {name: PARAMETERS[name].default for name in ("width", "duration")} | fix
         self.forward, self.fix = replace(forward, amplitude=SOURCE_PARAMETERS[source][0]), fix
         self._source = source
@@ -103,7 +105,7 @@ class Change:
             return self._spill.area
         if self._test.inflow is None or "mass" in self.fix:
             return (test | self.fix)["mass"] / _speed(test)
-        times, levels = self._test.inflow
+        times, levels = self._parts(test)[0].inflow  # type: ignore[union-attr, misc]
         return test["c0"] * np.diff(times) @ ((levels[1:] + levels[:-1]) / 2 - test["background"])
 
     def _mass_per_area(self, values: dict[str, Any]) -> float:

@@ -1,6 +1,6 @@
 """A calibration as one object: what was asked, and the objective and the solver that follow from it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.likelihood.likelihood import Likelihood, Weighting
 from rfaded_jax.likelihood.objective import Chart, Objective
+from rfaded_jax.model.field import Smoothness, waves_of
 from rfaded_jax.model.layout import Entry, Layout, Values
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS
@@ -88,9 +89,11 @@ class Calibration:
             most = PARAMETERS["correlation_share"].prior[2]
             upper[box.places["correlation_share"]] = min(weighting.most_share, most)
         # The prior of a fit is tempered with the likelihood, so that the optimum stays where it is.
-        box = replace(
-            box, upper=upper, firmness=box.firmness * self.weighting.inflation / weighting.inflation
-        )
+        firmness = box.firmness * self.weighting.inflation / weighting.inflation
+        units = box.scales.units | {
+            waves_of(name): each.spreads for name, each in weighting.smoothness.items()
+        }
+        box = replace(box, upper=upper, firmness=firmness, scales=replace(box.scales, units=units))
         return self._with(coordinates=box, weighting=weighting, best=best)
 
     def holding(self, name: str, value: float) -> "Calibration":
@@ -119,6 +122,11 @@ class Calibration:
         return self.priors or self.coordinates
 
     @property
+    def smoothness(self) -> Mapping[str, Smoothness]:
+        """That of each unknown function."""
+        return self.weighting.smoothness
+
+    @property
     def detected(self) -> int:
         """How many of the samples are measured values, and not limits."""
         return int(np.sum(self.observations._measured))
@@ -126,7 +134,7 @@ class Calibration:
     @property
     def on_the_open_line(self) -> bool:
         """Whether the transform solution applies, whichever method was asked for."""
-        return self.options.problem is None and self.options.domain == "line"
+        return self.options.problem is None and self.options.domain == "line" and not self.options.vary
 
     @property
     def is_own_plan(self) -> bool:

@@ -10,6 +10,7 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS
+from rfaded_jax.model.field import wave_count, waves_of
 from rfaded_jax.model.layout import Layout, parse, reach_labels
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS, check_range, disabled_by
@@ -46,7 +47,7 @@ class FreeParameters:
 
         def rank(name: str) -> tuple[bool, int]:
             kind, role = self.layout[name].kind, self.layout[name].row.role
-            if role == "own":
+            if role in ("own", "field"):
                 return False, len(ranks)
             return kind in _AMPLITUDES or role in ("noise", "correlation"), ranks[kind]
 
@@ -78,11 +79,17 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
         axes |= dict.fromkeys(_apart(options, transport, wanted, singled), "reach")
         # A loss is a smaller release to the data, where each series has a mass of its own.
         wanted |= set() if options.mass_per_series else {"decay"}
-    rows = {kind: options.parameter(kind) for kind in (*transport, *release, *noise, *options.extra)}
     labels = {
         "reach": reach_labels(len(options.reaches or ())),
         "series": list(group_rows(observations.series)),
     }
+    waves = [waves_of(name) for name in options.fields]
+    for kind, (name, field) in zip(waves, options.fields.items(), strict=True):
+        use = "coefficient" if name in options.vary else "own" if options.problem else "source"
+        axes[kind], labels[kind] = kind, list(map(str, range(wave_count(field, use))))
+    wanted |= {*waves, *options.vary}
+    wanted -= {"c0"} if options.unknown_source else set()
+    rows = {kind: options.parameter(kind) for kind in (*transport, *release, *noise, *options.extra, *waves)}
     layout = Layout.of(rows, axes, labels)
     _check_requests(options, layout, asked)
 
@@ -97,6 +104,11 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
         if started := [key for key in keys if key in options.start]:
             start[name] = options.start[started[0]]
     fixed |= _without_effect(options, layout, fixed)
+    for name in options.vary:
+        # The coefficient itself is the level about which it varies.
+        fixed[layout.kinds[waves_of(name)][0]] = 0.0
+        if fixed.get(name) == 0:
+            raise InputError(f"{name} is fixed at 0, so it cannot vary. Leave it free.")
     freed = [asked[name][0] for name in (*options.free, *options.start)]
     given = {name: value for name, value in fixed.items() if {name, layout[name].kind} & set(options.fix)}
     for number in range(1, len(options.reaches or [None]) + 1):

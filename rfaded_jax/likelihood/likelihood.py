@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float, Int
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.noise import Noise, noise_of
+from rfaded_jax.model.field import Smoothness
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.tracing import Numbers, Scalar
 
@@ -69,12 +70,14 @@ class Weighting(NamedTuple):
         most_share: The upper limit of `correlation_share`, where a higher one takes the signal for noise.
         inflation: The factor on the model's variances that allows for correlated residuals.
         settled: Whether the first two are given, as they are to the models of a comparison.
+        smoothness: That of each unknown function, once it is learned.
     """
 
     reference: Float[np.ndarray, " n"] | None = None
     most_share: float = 1.0
     inflation: float = 1.0
     settled: bool = False
+    smoothness: Mapping[str, Smoothness] = {}
 
 
 @jax.tree_util.register_dataclass

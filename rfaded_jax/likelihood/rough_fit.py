@@ -1,6 +1,8 @@
 """A rough classical fit to a few samples, by random search. It gives the data's scales and a first guess."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import erfc, erfcx
@@ -8,6 +10,8 @@ from scipy.special import erfc, erfcx
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.likelihood import series_index
+from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.layout import name_of, reach_labels
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.plume import Classical
 
@@ -16,7 +20,8 @@ _DRAWS, _REFINED = 1024, 192
 
 def guess_background(observations: Observations, options: Options) -> float:
     """The level without tracer: where an inflow curve starts, or else a low quantile of the data."""
-    return float(np.quantile(observations.c, 0.05) if options.inflow is None else options.inflow[1][0])
+    measured = options.inflow is not None and not options.unknown_source
+    return float(options.inflow[1][0] if measured else np.quantile(observations.c, 0.05))
 
 
 def rough_fit(
@@ -26,6 +31,8 @@ def rough_fit(
 
     `known` holds the values that are fixed or given as starts.
     """
+    if options.unknown_source:
+        return _after_any_source(data, options, known, background)
     if options.reaches is None:
         return _scan(data, options, known, background)
     places = [
@@ -52,6 +59,29 @@ def rough_fit(
     return plumes[0]._replace(
         velocity=lengths / ages, length=lengths / ages * np.sqrt(variances / 2), age=ages
     )
+
+
+def _after_any_source(
+    data: Observations, options: Options, known: Mapping[str, float], background: float
+) -> Classical:
+    """The plume of the coefficients that are known. The others are those that suit a pulse of any timing."""
+    pulse = replace(options, experiment=Experiment(), fields={})
+    plume = rough_fit(data, pulse, {"x0": known.get("x0", 0.0)}, background)
+    ends = np.asarray(options.reaches or [data.x[np.abs(data.x - plume.x0).argmax()]])
+    labels: list = reach_labels(ends.size) if options.reaches else [None]
+
+    def given(kind: str, otherwise: Any) -> np.ndarray:
+        each = np.array([known.get(name_of(kind, label), np.nan) for label in labels])
+        return np.where(np.isnan(each), otherwise, each)
+
+    velocity, dispersion = given("velocity", plume.velocity), given("k_beta", plume.length**2 / plume.age)
+    lengths = np.abs(np.diff(ends, prepend=plume.x0))
+    lengths, dispersion = np.maximum(lengths, 1e-6 * plume.length), np.maximum(dispersion, 1e-300)
+    age = lengths**2 / (np.abs(velocity) * lengths + dispersion)
+    sizes = velocity, np.sqrt(dispersion * age), age
+    velocity, length, age = (each if options.reaches else each.item() for each in sizes)
+    lasts = options.fields["source"].upper - options.fields["source"].lower
+    return Classical(velocity, length, age, plume.x0, known.get("t0", 0.0), lasts)
 
 
 def _scan(

@@ -1,12 +1,12 @@
 """The data's own scales, which make every parameter a pure number of order one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 
 import jax
 import numpy as np
 
-from rfaded_jax.model.layout import Values
+from rfaded_jax.model.layout import Entry, Values
 from rfaded_jax.model.memory import memory_of
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.tracing import Scalar, is_exactly
@@ -41,6 +41,15 @@ class Scales:
         """Those of one reach, counted from 0, for values that hold there."""
         sizes = (size[place] if np.ndim(size) else size for size in (self.length, self.time, self.age))
         return Scales(*sizes, self.concentration, self.origins, self.units)  # type: ignore[call-arg]
+
+    def of_entry(self, entry: Entry) -> "Scales":
+        """Those of one entry, for values that hold where it does."""
+        origins, units = (
+            {kind: size[entry.place] if np.ndim(size) else size for kind, size in sizes if kind == entry.kind}
+            for sizes in (self.origins.items(), self.units.items())
+        )
+        own = self.in_reach((entry.reach or 1) - 1)
+        return replace(own, origins=self.origins | origins, units=self.units | units)
 
     def frame(self, kind: str, values: Values) -> tuple[Scalar, Scalar]:
         """(origin, unit), such that the parameter is origin + unit * its dimensionless value.

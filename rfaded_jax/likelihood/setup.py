@@ -10,12 +10,13 @@ from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.free_parameters import FreeParameters, free_parameters
-from rfaded_jax.likelihood.likelihood import chain_of, series_index
+from rfaded_jax.likelihood.likelihood import Weighting, chain_of, series_index
 from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.likelihood.rough_fit import guess_background, rough_fit
 from rfaded_jax.likelihood.scales import Scales
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.field import Smoothness, waves_of
 from rfaded_jax.model.layout import Layout
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.problem import Problem
@@ -23,6 +24,7 @@ from rfaded_jax.model.tracing import as_arrays
 from rfaded_jax.model.wording import counted
 from rfaded_jax.model.zones import stored
 from rfaded_jax.prediction.forward import Forward
+from rfaded_jax.prediction.gridded import check_varying
 from rfaded_jax.prediction.methods import check_points, choose_method
 from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points
@@ -41,9 +43,10 @@ def set_up(observations: Observations, options: Options) -> Calibration:
     ordinary, terms = _ordinary(parameters, observations, options), forward.terms(parameters.held)
     setting, params = forward.parts(layout.arrays(ordinary | known))
     if options.reaches is None:
-        method = choose_method(
-            setting, terms, options.method, options.grid, options.bin_width, options.cumulative
-        )
+        asked = "grid" if options.vary else options.method
+        if options.vary and isinstance(setting, Experiment):
+            check_varying(setting)
+        method = choose_method(setting, terms, asked, options.grid, options.bin_width, options.cumulative)
     else:
         spatial = options.bin_width is not None or options.cumulative or options.grid is not None
         method, varied = "exact", forward.parts(layout.arrays(known | ordinary))[0]
@@ -66,13 +69,19 @@ def set_up(observations: Observations, options: Options) -> Calibration:
         plume = Classical(0.0, (setting.domain[1] - setting.domain[0]) / 10, age)
     else:
         plume = rough_fit(observations, options, known, background)
+    smoothness = {
+        name: Smoothness.assumed(field, len(layout.kinds[waves_of(name)]))
+        for name, field in options.fields.items()
+    }
     scales = _scales(observations, options, layout, plume, background)
+    scales.units.update({waves_of(name): each.spreads for name, each in smoothness.items()})
     limits, knees = noise_of(options).limits(observations.c[~observations.censored] / scales.concentration)
-    coordinates = Coordinates.of(
-        parameters, scales, limits | _limits(observations, options, scales, plume), knees
-    )
+    anchored = [*map(waves_of, options.fields), *["background"] * bool(options.unknown_source)]
+    limits |= _limits(observations, options, scales, plume)
+    coordinates = Coordinates.of(parameters, scales, limits, knees, anchored)
     series = series_index(observations)
-    return Calibration(observations, options, series, parameters, plume, method, forward, coordinates)
+    made = observations, options, series, parameters, plume, method, forward, coordinates
+    return Calibration(*made, weighting=Weighting(smoothness=smoothness))
 
 
 def _ordinary(parameters: FreeParameters, observations: Observations, options: Options) -> dict[str, float]:
@@ -84,6 +93,7 @@ def _ordinary(parameters: FreeParameters, observations: Observations, options: O
         )
     if not isinstance(options.domain, str):
         special["x0"] = float(np.mean(options.domain))
+    special |= dict.fromkeys(map(waves_of, options.fields), 0.0)
     built_in = (name for name in parameters.free if name not in options.extra)
     return {name: special.get(parameters.layout[name].kind, 0.5) for name in built_in}
 
@@ -94,6 +104,9 @@ def _scales(
     height = float(np.abs(data.c - background).max())
     origins = {"x0": plume.x0, "t0": plume.t0, "background": background}
     units = {"correlation_range": chain_of(data)[2]} if options.correlated else {}
+    if options.unknown_source:
+        # A steady inflow looks like a background, which is therefore kept near the lowest readings.
+        units["background"] = 0.005 * height
     if options.source == "inflow":
         units["c0"] = 1.0
     elif options.cumulative:
@@ -132,7 +145,9 @@ def _limits(observations: Observations, options: Options, scales: Scales, plume:
 
 def check_data(observations: Observations, options: Options, parameters: FreeParameters) -> None:
     """Raise, with the remedy, if these data cannot be fitted with these options."""
-    detected, free = observations.c[observations._measured], len(parameters.free)
+    detected = observations.c[observations._measured]
+    names = [*parameters.layout.reported(parameters.free), *map(waves_of, options.fields)]
+    free = len(names)
     if not detected.any():
         raise InputError("The data hold nothing but zeros and non-detects. Check the file and its c column.")
     if not free:
@@ -140,7 +155,7 @@ def check_data(observations: Observations, options: Options, parameters: FreePar
     if detected.size <= free:
         raise InputError(
             f"Too few points: {counted(detected.size, 'measured value')} for {free} free parameters "
-            f"({', '.join(parameters.free)}). Give more data, fix some parameters, or choose a simpler model."
+            f"({', '.join(names)}). Give more data, fix some parameters, or choose a simpler model."
         )
     if np.ptp(observations.c) == 0:
         raise InputError(f"Every concentration is {detected[0]:g}, so there is no curve. Check the c column.")
@@ -165,6 +180,8 @@ def _check_signs(observations: Observations, options: Options) -> None:
 
 
 def _check_balance(observations: Observations, options: Options, parameters: FreeParameters) -> None:
+    if options.unknown_source and options.injected is not None:
+        raise InputError("The size of an unknown source is fitted. Leave --injected out.")
     states_mass = options.injected is not None or options.inflow is not None
     if (
         options.discharge is not None

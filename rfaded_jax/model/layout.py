@@ -5,6 +5,7 @@ first, so that draws may follow it. Only a user's options and a result speak of 
 """
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -60,6 +61,11 @@ class Entry(NamedTuple):
         """Whether it belongs to the model, and not to the likelihood."""
         return self.row.role not in ("noise", "correlation")
 
+    @property
+    def is_wave(self) -> bool:
+        """Whether it is the amplitude of a cosine in a `Field`, which means nothing by itself."""
+        return self.row.role == "field"
+
 
 class Layout(dict[str, Entry]):
     """Every entry by name, in the order in which results list them. It is not changed once it is made."""
@@ -79,7 +85,7 @@ class Layout(dict[str, Entry]):
     @classmethod
     def read(cls, names: Iterable[str], row_of: Callable[[str], Parameter]) -> "Layout":
         """The layout behind the names of a result. Series count in the order of their names."""
-        layout, series = cls(), 0
+        layout, counts = cls(), Counter[str]()
         for name in names:
             row = row_of(name)
             kind, label, reach = (name, None, None) if row.role == "own" else parse(name)
@@ -87,8 +93,11 @@ class Layout(dict[str, Entry]):
                 layout[name] = Entry(kind, row)
             elif reach:
                 layout[name] = Entry(kind, row, "reach", reach - 1, label)
+            elif row.role == "field":
+                layout[name] = Entry(kind, row, kind, int(label), label)
             else:
-                layout[name], series = Entry(kind, row, "series", series, label), series + 1
+                layout[name] = Entry(kind, row, "series", counts[kind], label)
+                counts[kind] += 1
         return layout
 
     @cached_property
@@ -110,6 +119,10 @@ class Layout(dict[str, Entry]):
     def modelled(self, names: Iterable[str]) -> list[str]:
         """Those of `names` that belong to the model, and not to the likelihood."""
         return [name for name in names if self[name].modelled]
+
+    def reported(self, names: Iterable[str]) -> list[str]:
+        """Those of `names` that a report speaks of one by one."""
+        return [name for name in names if not self[name].is_wave]
 
     def arrays(self, values: Mapping[str, Scalar], missing: Scalar = None) -> dict[str, Any]:
         """From values by name, which may be draws, to arrays by kind. `missing` stands for any left out."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.field import VARIED, WAVE, Field, waves_of
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.layout import parse
 from rfaded_jax.model.parameters import PARAMETERS, Parameter
@@ -24,6 +25,7 @@ class Options:
 
     `experiment` says what kind of release and reading it is; its numbers stand in `fix` and `start`.
     Each of `extra` is (start, lower, upper). `reaches` holds the end of every reach.
+    `fields` holds every unknown function: those of `vary`, the "source", and the user's own.
     `injected` and `discharge` are in the data's own units.
     """
 
@@ -47,6 +49,8 @@ class Options:
     injected: float | None = None
     discharge: tuple[float, ...] | None = None
     independent: bool = False
+    vary: Sequence[str] = ()
+    fields: Mapping[str, Field] = field(default_factory=dict)
 
     # The keywords of `fit` that the experiment holds.
     source, inflow, domain, inlet, concentration = (
@@ -63,24 +67,32 @@ class Options:
     def parameter(self, name: str) -> Parameter:
         """A parameter's row of the table. The user's own win, so that a new built-in name breaks nothing."""
         if name not in self.extra:
-            return PARAMETERS[parse(name)[0]]
+            kind = parse(name)[0]
+            return WAVE if kind in map(waves_of, self.fields) else PARAMETERS[kind]
         _, lower, upper = self.extra[name]
         return Parameter("own", lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
+
+    @property
+    def unknown_source(self) -> Field | None:
+        """The history of the inflow, if that is to be found. `inflow` then holds only its times."""
+        return self.fields.get("source") if self.problem is None else None
 
     def __post_init__(self) -> None:
         require_choice("model", self.model, MODELS)
         require_choice("method", self.method, METHODS)
+        extra = dict(self.extra or {})
+        own = {name: extra.pop(name) for name in list(extra) if isinstance(extra[name], Field)}
         vars(self).update(
             fix={name: _number(name, value) for name, value in dict(self.fix or {}).items()},
             start={name: _number(name, value) for name, value in dict(self.start or {}).items()},
-            free=(self.free,) if isinstance(self.free, str) else tuple(self.free or ()),
-            extra={name: _extra(name, value) for name, value in dict(self.extra or {}).items()},
+            extra={name: _extra(name, value) for name, value in extra.items()},
+            fields={**self.fields, **own},
+            **{name: _names(getattr(self, name)) for name in ("free", "share", "vary")},
         )
         if self.student_t is not None and not _number("student_t", self.student_t) > 1:
             raise InputError(
                 f"student_t = {self.student_t} is out of range. Give degrees of freedom above 1; 4 is usual."
             )
-        vars(self)["share"] = (self.share,) if isinstance(self.share, str) else tuple(self.share or ())
         vars(self).update(
             {n: tuple(vars(self)[n]) for n in ("reaches", "discharge") if vars(self)[n] is not None}
         )
@@ -88,11 +100,17 @@ class Options:
             raise InputError("Only reaches can share a parameter. Add --reaches, or leave --share out.")
         if self.independent and self.correlated:
             raise InputError("Residuals cannot be both --independent and --correlated. Leave one out.")
-        self._check_own_problem()
+        for name in self.vary:
+            require_choice("coefficient to vary", name, VARIED)
+            if name in own:
+                raise InputError(f"{name} is both varied and a Field of your own. Leave one out.")
+        if self.vary and (self.reaches is not None or self.method == "exact"):
+            raise InputError("A coefficient that varies needs the grid. Leave --reaches and --method out.")
+        self._check_own_problem(bool(own))
 
-    def _check_own_problem(self) -> None:
+    def _check_own_problem(self, takes_fields: bool) -> None:
         if self.problem is None or isinstance(self.problem, Problem):
-            if self.extra:
+            if self.extra or takes_fields:
                 raise InputError("`extra` needs `problem` to be a function: problem(params, **extra).")
         elif not callable(self.problem):
             raise InputError("`problem` is neither a Problem nor a function that returns one. Give either.")
@@ -100,6 +118,10 @@ class Options:
             for name in ("source", "domain", "inlet", "concentration", "mass_per_series", "reaches"):
                 if getattr(self, name) != getattr(Options(), name):
                     raise InputError(f"A Problem states its own release and domain. Leave `{name}` out.")
+
+
+def _names(names: Any) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names or ()))
 
 
 def _number(name: str, value: Any) -> float:

@@ -12,6 +12,7 @@ from jaxtyping import ArrayLike, Float
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.fitting.derived import Derived, summarise_draws
+from rfaded_jax.fitting.fields import FittedField, fitted_fields
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.forecasting.ensemble import DRAWS, Draw, Ensemble
@@ -72,6 +73,11 @@ class Posterior:
     def derived(self) -> dict[str, Derived]:
         """Mean velocity, residence time and the like, each with its median `value` and 95% `interval`."""
         return summarise_draws(self.fit, self.draws)
+
+    @cached_property
+    def fields(self) -> dict[str, FittedField]:
+        """Each unknown function by name. It is called on points for its median, and has a `band`."""
+        return fitted_fields(self.fit, self.draws)
 
     @property
     def observations(self) -> Observations:

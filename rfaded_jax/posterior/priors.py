@@ -190,7 +190,7 @@ class Priors:
         """`Scales.frame` of one entry, for values by name that may be draws."""
         layout, entry = self.parameters.layout, self.parameters.layout[name]
         local = layout.local({**self.parameters.fixed, **values}, entry.reach)
-        return self.box.scales.in_reach((entry.reach or 1) - 1).frame(entry.kind, local)
+        return self.box.scales.of_entry(entry).frame(entry.kind, local)
 
     def values(self, u: Float[Numbers, " p"]) -> dict[str, Scalar]:
         """Every parameter by kind."""

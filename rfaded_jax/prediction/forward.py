@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import jax
@@ -10,6 +11,7 @@ from jaxtyping import Array, Float, Int
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
+from rfaded_jax.model.field import Field, value_at, waves_of
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.layout import Layout, Values
 from rfaded_jax.model.options import Options
@@ -40,6 +42,7 @@ class Forward:
         amplitude: The parameter that scales the signal, if any. It may have an entry for each series.
         extra: The user's own parameters, which `template` takes.
         river: The reaches, or None.
+        fields, vary: The unknown functions by name, and those of them that are coefficients.
     """
 
     template: Setting | Callable[..., Any]
@@ -50,6 +53,8 @@ class Forward:
     amplitude: str | None = field(metadata={"static": True})
     extra: tuple[str, ...] = field(metadata={"static": True})
     river: River | None = None
+    fields: tuple[tuple[str, Field], ...] = field(default=(), metadata={"static": True})
+    vary: tuple[str, ...] = field(default=(), metadata={"static": True})
 
     @classmethod
     def of(cls, options: Options, layout: Layout, resolution: Resolution | None = None) -> "Forward":
@@ -64,6 +69,8 @@ class Forward:
             amplitude=amplitude_of(template) if isinstance(template, Experiment) else None,
             extra=tuple(options.extra),
             river=None if ends is None else River.of(ends, options.fix.get("x0", 0.0), options.discharge),
+            fields=tuple(options.fields.items()),
+            vary=tuple(options.vary),
         )
 
     def at(self, resolution: Resolution) -> "Forward":
@@ -72,7 +79,7 @@ class Forward:
 
     def shapes_signal(self, name: str) -> bool:
         """Whether the signal depends on the parameter `name`."""
-        if name in self.transport or name in self.extra:
+        if name in (*self.transport, *self.extra, *(waves_of(each) for each, _ in self.fields)):
             return True
         if not isinstance(self.template, Experiment):
             return False
@@ -98,14 +105,30 @@ class Forward:
         """The terms that may be present, where a parameter that is free to vary is NaN."""
         return Terms.among({kind: values[kind] for kind in self.transport})
 
+    def varied(self, values: Values) -> Params:
+        """The transport parameters, with a function for each that varies."""
+        functions = {name: partial(_steady, self._function(name, values), values[name]) for name in self.vary}
+        return params_of({kind: values[kind] for kind in self.transport} | functions)
+
+    def _function(self, name: str, values: Values) -> Callable[[Any], Any]:
+        return partial(value_at, dict(self.fields)[name], values[waves_of(name)])
+
     def parts(self, values: Values) -> tuple[Setting, Params]:
         """The setting, with an amplitude of one, and the transport parameters of all reaches."""
-        params, template = params_of({kind: values[kind] for kind in self.transport}), self.template
+        params, template = self.varied(values), self.template
+        functions = {name: self._function(name, values) for name, _ in self._even.fields}
         if isinstance(template, Experiment):
-            names = filter(self.shapes_signal, SOURCE_PARAMETERS[template.source])
-            return replace(template, **{name: values[name] for name in names}), params
+            own = {
+                name: values[name] for name in SOURCE_PARAMETERS[template.source] if self.shapes_signal(name)
+            }
+            if "source" in functions and template.inflow is not None:
+                own["inflow"] = (
+                    template.inflow[0],
+                    values["background"] + functions["source"](template.inflow[0]),
+                )
+            return replace(template, **own), params
         if not isinstance(template, Problem):
-            template = template(params, **{name: values[name] for name in self.extra})
+            template = template(params, **{name: values[name] for name in self.extra}, **functions)
             if isinstance(template, tuple) and len(template) == 2 and isinstance(template[1], Params):
                 template, params = template
             if not isinstance(template, Problem):
@@ -126,7 +149,12 @@ class Forward:
 
     def mesh(self, values: Values, points: Points, grid: Grid | None = None) -> Mesh:
         """A first mesh for these concrete values and points."""
-        return choose_mesh(*self.parts(values), points, self.bin_width, grid)
+        return choose_mesh(*self._even.parts(values), points, self.bin_width, grid)
+
+    @property
+    def _even(self) -> "Forward":
+        """The same model with each coefficient that varies at its level."""
+        return replace(self, fields=tuple(each for each in self.fields if each[0] not in self.vary), vary=())
 
     def blocks(self, points: Points, values: Values) -> list[Points]:
         """The points in shapes that do not depend on their number, so that one compilation serves all.
@@ -170,6 +198,10 @@ class Forward:
         else:
             readings = evaluate(setting, params, points, self.resolution, self.bin_width, self.cumulative)
         return readings - setting.background if isinstance(setting, Experiment) else readings
+
+
+def _steady(shape: Callable[[Any], Any], level: Scalar, x: Any, t: Any) -> Any:
+    return level * shape(x)
 
 
 def scaled(amplitude: str | None, values: Values, signal: Any, series: Int[Numbers, " n"]) -> Any:

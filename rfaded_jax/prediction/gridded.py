@@ -39,6 +39,15 @@ def check_griddable(experiment: Experiment, *, cumulative: bool) -> None:
         raise InputError("Only a pulse has a finite mass to accumulate. Leave cumulative out.")
 
 
+def check_varying(experiment: Experiment) -> None:
+    """Raise if a coefficient cannot vary in this experiment."""
+    if experiment.domain == "column" or experiment.concentration == "flux":
+        raise InputError(
+            "A coefficient that varies needs the grid, which has no column inlets and no flux-averaged "
+            "readings. Give each stretch its own values with --reaches, or write a Problem."
+        )
+
+
 def read_problem(
     problem: Problem, params: Params, grid: Grid, points: Points, bin_width: Scalar | None, cumulative: bool
 ) -> Float[Array, " n"]:

@@ -37,7 +37,7 @@ class LaplacePlan(NamedTuple):
         places: The station that a line serves.
         s: Its nodes.
         inverse: Takes the real and then the imaginary parts of the transform to the line's readings.
-        slopes: The transform of an inflow curve's slope, or None.
+        slopes: The transform of a measured inflow curve's slope, or None.
         t0: The time of the release that `inverse` is made for; None if no other is asked for.
         x, t: The readings.
         entry: Where each stands among those of all lines.
@@ -69,7 +69,8 @@ class LaplacePlan(NamedTuple):
         inflow, nodes = forward.template.inflow, _NODES[level]
         ages = points.t - plume.t0 - (0.0 if inflow is None else inflow[0][0])
         # The end of a release, or of an inflow curve's rise and fall, is as steep as its beginning.
-        lasts = plume.duration + (0.0 if inflow is None else _last_rise(*inflow))
+        measured = inflow if not forward.fields else None
+        lasts = plume.duration + (0.0 if measured is None else _last_rise(*measured))
         lines, members = [], []
         for x in np.unique(points.x).tolist():
             rows = np.flatnonzero(points.x == x)
@@ -88,8 +89,8 @@ class LaplacePlan(NamedTuple):
             waves = np.exp(np.outer(s[line], ages[rows] * arrived)) * np.outer(weights[line], arrived)
             inverse[line, :, : rows.size] = np.concatenate([waves.real, -waves.imag])
         slopes = None
-        if inflow is not None:
-            slopes = np.array([slope_transform(inflow[0] - inflow[0][0], inflow[1], own) for own in s])
+        if measured is not None:
+            slopes = np.array([slope_transform(measured[0] - measured[0][0], measured[1], own) for own in s])
         padded = points.padded(size, len(points.times))
         s, inverse, slopes = jax.device_put((s, inverse, slopes))
         entry, t0 = tabulate(members, width, size), np.asarray(plume.t0) if np.isnan(values["t0"]) else None

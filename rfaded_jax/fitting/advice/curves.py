@@ -199,7 +199,7 @@ def _background(
 ) -> Iterator[str]:
     if "background" in free:
         return
-    if options.inflow is not None:
+    if options.inflow is not None and not options.unknown_source:
         level = options.inflow[1] - background
         if abs(level[0]) > 0.1 * np.abs(level).max() and np.ptp(level) > 0.5 * np.abs(level).max():
             yield (

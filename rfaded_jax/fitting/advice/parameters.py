@@ -48,9 +48,27 @@ def idle_parameters(fit: FitResult) -> list[str]:
     ]
 
 
+def confounded(fit: FitResult) -> list[str]:
+    """The free parameters that an unknown source can stand in for: at a single station, all that move it."""
+    single = fit.options.unknown_source and not np.ptp(fit.observations.x)
+    moving = ("transport", "release") if single else ()
+    return [
+        name
+        for name in fit.free
+        if fit._layout[name].row.role in moving and fit._layout[name].kind != "background"
+    ]
+
+
 def open_warnings(fit: FitResult) -> Iterator[str]:
     """The parameters that the data do not bound at all."""
     idle, layout = idle_parameters(fit), fit._layout
+    if names := confounded(fit):
+        yield (
+            f"One station cannot tell an unknown source from {layout.listed(names)}: any error in those "
+            "goes into the source, and the intervals rest on its smoothness alone. Hold them with --fix, or "
+            "add a station."
+        )
+        return
     if open_ := [
         name
         for name in layout.modelled(fit.free)
@@ -69,7 +87,8 @@ def parameter_warnings(fit: FitResult, errors: Uncertainty) -> Iterator[str]:
     """The limits; then, in one warning, what the data leave open and which standard errors mislead."""
     yield from limit_warnings(fit)
     sentences, looseness = list(open_warnings(fit)), dict(zip(errors.names, errors.looseness, strict=True))
-    known = [name for name in fit._layout.modelled(fit.free) if fit.parameters[name].stderr]
+    reported = fit._layout.reported(fit.free)
+    known = [name for name in fit._layout.modelled(reported) if fit.parameters[name].stderr]
     if weak := [name for name in known if looseness[name] >= 1]:
         sentences.append(
             f"The data hardly determine {fit._layout.listed(weak)} (poorly identifiable): go by the "
@@ -158,7 +177,7 @@ def noise_warnings(fit: FitResult, *, sampled: bool = False) -> Iterator[str]:
             "for it."
         )
     if not any(fit._layout[name].row.role == "noise" for name in fit.free) and options.student_t is None:
-        freedom = seen.sum() - len(fit.free)
+        freedom = seen.sum() - fit._effective
         ratio = math.sqrt(np.sum(fit.residuals[seen] ** 2) / freedom)
         if abs(math.log(ratio + 1e-300)) > max(3 / math.sqrt(2 * freedom), 0.2):
             remedy = "noise_factor" if data.sigma is not None else "the noise level"

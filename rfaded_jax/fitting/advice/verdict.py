@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.record.screen import faults_in
-from rfaded_jax.fitting.advice.parameters import idle_parameters
+from rfaded_jax.fitting.advice.parameters import confounded, idle_parameters
 from rfaded_jax.fitting.derived import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
@@ -51,7 +51,8 @@ def undetermined(fit: FitResult) -> list[str]:
         return fit._layout[name].kind in _ESSENTIAL and (high > 10 * low >= 0 or math.isinf(high - low))
 
     idle = idle_parameters(fit)
-    return [name for name in fit._layout.modelled(fit.free) if name not in idle and is_open(name)]
+    open_ = [name for name in fit._layout.modelled(fit.free) if name not in idle and is_open(name)]
+    return list(dict.fromkeys([*confounded(fit), *open_]))
 
 
 def gain_warnings(fit: FitResult) -> Iterator[str]:

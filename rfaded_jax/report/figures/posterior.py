@@ -27,9 +27,9 @@ def predictive_figure(posterior: Posterior, target: Any) -> "drawing.Figure":
 def pair_figure(posterior: Posterior, target: Any, names: Sequence[str] | None) -> "drawing.Figure":
     """A triangle of scatter plots, with histograms on its diagonal."""
     layout = posterior.fit._layout
-    usual = sorted(posterior.free, key=lambda n: (not layout[n].modelled, layout[n].axis == "series"))[
-        :_MOST_PAIRED
-    ]
+    usual = sorted(
+        posterior.free, key=lambda n: (layout[n].is_wave, not layout[n].modelled, layout[n].axis == "series")
+    )[: min(_MOST_PAIRED, len(layout.reported(posterior.free)) or _MOST_PAIRED)]
     columns = dict(_shown(posterior, name) for name in _chosen(posterior, names, usual))
     size, diverging = len(columns), posterior.stats["diverging"].ravel()
     figure = drawing.canvas(target, min(2.0 + 1.1 * size, PAGE_WIDTH))

@@ -17,12 +17,14 @@ from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.likelihood.likelihood import Weighting
 from rfaded_jax.likelihood.noise import NOISES, noise_of
 from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.field import Field, knots
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.resolution import Exact, Mesh, Resolution
 from rfaded_jax.report.parameter_units import derived_units
 from rfaded_jax.report.saved.csv_tables import numbers, read_table
+from rfaded_jax.report.saved.fields import fields_record, smoothness_from
 from rfaded_jax.report.saved.folder import Saved, damaged, plain
 from rfaded_jax.report.saved.observations import HOW_READ, observation_columns, read_saved_observations
 from rfaded_jax.report.tables import Columns
@@ -43,6 +45,7 @@ _SIMPLE_OPTIONS = (
         "discharge",
         "reaches",
         "share",
+        "vary",
     ),
 )
 
@@ -58,7 +61,7 @@ def fit_record(fit: FitResult) -> dict[str, Any]:
             "method": fit.method,
             "n_observations": len(data),
             "n_censored": data.censored.sum(),
-            "n_parameters": len(fit.free),
+            "n_parameters": round(fit._effective),
             "sse": fit.sse,
             "log_likelihood": fit.log_likelihood,
             "aicc": fit.aicc,
@@ -68,6 +71,7 @@ def fit_record(fit: FitResult) -> dict[str, Any]:
             "warnings": fit.warnings,
             "parameters": fit_table(fit).by("parameter"),
             "derived": derived_record(fit.derived, data),
+            "fields": fields_record(fit),
             "fracfit_d": dispersion and {"value": dispersion[0], "stderr": dispersion[1]},
             "covariance": {"parameters": fit.free, "matrix": fit.covariance},
             "profiles": {
@@ -92,7 +96,7 @@ def derived_record(derived: Mapping[str, Derived], data: Observations) -> dict[s
 
 def fracfit_dispersion(fit: FitResult) -> tuple[float, float | None] | None:
     """D = k_beta / |cos(pi beta / 2)| and its standard error, by linear propagation. None at beta = 2."""
-    if fit.options.reaches is not None:
+    if fit.options.reaches is not None or fit.options.vary:
         return None
     k_beta, beta = fit.parameters["k_beta"], fit.parameters["beta"]
     if beta.value == 2 or k_beta.value == 0:
@@ -113,6 +117,7 @@ def options_record(options: Options) -> dict[str, Any]:
         "grid": None if options.grid is None else vars(options.grid),
         "problem": options.problem is not None,
         "extra": options.extra,
+        "fields": {name: vars(field) for name, field in options.fields.items()},
     }
 
 
@@ -132,6 +137,7 @@ def options_from(record: Record, inflow: tuple[np.ndarray, np.ndarray] | None, p
         grid=None if record["grid"] is None else _grid_from(record["grid"]),
         problem=problem,
         extra={name: (start, *interval_from(ends)) for name, (start, *ends) in record["extra"].items()},
+        fields={name: Field(**field) for name, field in record.get("fields", {}).items()},
     )
 
 
@@ -220,7 +226,7 @@ def inflow_tables(options: Options) -> dict[str, Columns]:
     """The measured inflow curve, if there is one."""
     return (
         {}
-        if options.inflow is None
+        if options.inflow is None or options.unknown_source
         else {"inflow.csv": dict(zip("tc", map(np.asarray, options.inflow), strict=True))}
     )
 
@@ -229,6 +235,8 @@ def read_saved_inflow(saved: Saved, record: Record) -> tuple[np.ndarray, np.ndar
     """The curve that `inflow_tables` holds, if the record has one."""
     if record["options"]["source"] != "inflow":
         return None
+    if unknown := record["options"].get("fields", {}).get("source"):
+        return knots(Field(**unknown))
     curve = read_table(saved.file("inflow.csv"))
     return numbers(curve["t"]), numbers(curve["c"])
 
@@ -253,7 +261,9 @@ def read_fit(saved: Saved, record: Record, problem: Any) -> FitResult:
     follows = noise_of(options).follows_a_curve and observations.sigma is None
     reference = numbers(model.get("reference", model["fitted"])) if follows else None
     most_share = number_from(record.get("most_correlation_share"), 1.0)
-    fit = replace(fit, _weighting=Weighting(reference, most_share, float(record.get("inflation", 1.0))))
+    smoothness = {name: smoothness_from(record["fields"][name]) for name in options.fields}
+    inflation = float(record.get("inflation", 1.0))
+    fit = replace(fit, _weighting=Weighting(reference, most_share, inflation, smoothness=smoothness))
     if own and problem is not None:
         fit = replace(fit, options=replace(options, problem=problem))
         _check_problem(fit)
@@ -273,7 +283,7 @@ def _check_problem(fit: FitResult) -> None:
     data = fit.observations
     try:
         with jax.enable_x64():
-            again = fit._ensemble().gauges(data.x, data.t, data.series, check=False).readings(fit.values)
+            again = fit._ensemble().gauges(data.x, data.t, data.series, check=False).readings(fit._arrays)
     except TypeError as error:
         raise InputError(f"This problem cannot be run ({error}). Give the one that was fitted.") from error
     gap = np.abs(again - fit.fitted).max() / (np.abs(fit.fitted).max() + 1e-300)

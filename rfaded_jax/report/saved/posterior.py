@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from rfaded_jax.posterior.arviz_export import groups_of
+from rfaded_jax.posterior.arviz_export import dimension, groups_of
 from rfaded_jax.posterior.marginals import Marginal
 from rfaded_jax.posterior.posterior import Basin, Posterior
 from rfaded_jax.report.saved.csv_tables import numbers, read_table
+from rfaded_jax.report.saved.fields import field_tables, fields_record
 from rfaded_jax.report.saved.fit import (
     derived_record,
     fit_record,
@@ -47,6 +48,7 @@ def posterior_record(posterior: Posterior) -> dict[str, Any]:
             "warnings": posterior.warnings,
             "parameters": posterior_table(posterior).by("parameter"),
             "derived": derived_record(posterior.derived, posterior.observations),
+            "fields": fields_record(posterior),
             "modes": [vars(mode) for mode in posterior.modes],
             "resolution": resolution_record(posterior.resolution),
             "shift": posterior.shift,
@@ -67,6 +69,7 @@ def posterior_tables(posterior: Posterior) -> dict[str, Columns]:
     return sample_tables(posterior.fit, posterior=posterior._fitted) | {
         "draws.csv": {name: np.ravel(column) for name, column in columns.items()},
         "parameters.csv": posterior_table(posterior).columns(),
+        **field_tables(posterior),
     }
 
 
@@ -87,9 +90,9 @@ def read_posterior(saved: Saved, problem: Any) -> tuple[Posterior, dict[str, Any
         groups = {name: node.to_dataset().load() for name, node in tree.children.items()}
 
     def draws_of(name: str) -> np.ndarray:
-        kind, _, axis, _, label = fit._layout[name]
+        entry, group = fit._layout[name], groups["posterior"]
         return (
-            groups["posterior"][kind].sel(series=label) if axis == "series" else groups["posterior"][name]
+            group[entry.kind].sel({along: entry.label}) if (along := dimension(entry)) else group[name]
         ).values
 
     curves = read_table(saved.file("fitted.csv"))

@@ -11,6 +11,7 @@ from rfaded_jax.data.groups import group_rows
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS
+from rfaded_jax.model.field import waves_of
 from rfaded_jax.model.layout import Layout, name_of, reach_labels
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import check_range
@@ -54,7 +55,7 @@ def _require(saved: Saved, what: str, kind: type, *values: Any) -> None:
 def check_values(saved: Saved, values: Mapping[str, float], options: Options) -> None:
     """Refuse parameters of which one is absent or outside its range. Call it within `reading`."""
     layout = Layout.read(values, options.parameter)
-    needed = [*_ALWAYS, *options.extra]
+    needed = [*_ALWAYS, *options.extra, *map(waves_of, options.fields)]
     if options.problem is None:
         needed += SOURCE_PARAMETERS[options.source]
     for kind in needed:
@@ -91,6 +92,9 @@ def check_fit(saved: Saved, fit: FitResult) -> None:
             group_rows(fit.observations.series)
         ):
             raise damaged(saved.folder, f"it lacks the {kind} of a series")
+    for name, smoothness in fit._weighting.smoothness.items():
+        if len(fit._layout.kinds[waves_of(name)]) != len(smoothness.spreads):
+            raise damaged(saved.folder, f"it lacks part of the function {name}")
     for rival in fit.rivals:
         _require(saved, "value", Real, *rival.values.values())
     for values in fit._plausible:

@@ -71,7 +71,8 @@ def _rows(result: FitResult | Posterior) -> list[Row]:
 
 def printed(table: Table, layout: Layout) -> Iterator[list[str]]:
     """The cells of the free parameters that hold in all reaches. The masses of many series share a row."""
-    free = [row for row in table.rows if row.get("free", True) and not layout[row["parameter"]].reach]
+    names = layout.reported(name for name in layout if not layout[name].reach)
+    free = [row for row in table.rows if row.get("free", True) and row["parameter"] in names]
     yield table.cells(())[0]
     for kind, group in groupby(free, lambda row: layout[row["parameter"]].kind):
         rows = list(group)

@@ -9,6 +9,7 @@ from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit import fracfit_dispersion
 from rfaded_jax.report.text.document import Document, number, significant
 from rfaded_jax.report.text.estimates import fit_table, printed
+from rfaded_jax.report.text.fields import field_lines
 from rfaded_jax.report.text.phrases import (
     columns_lines,
     correlation_lines,
@@ -46,6 +47,7 @@ def fit_document(fit: FitResult) -> Document:
         table=list(printed(table, fit._layout)),
         align=table.align,
         after=[
+            *field_lines(fit),
             *fixed_lines(fit),
             *derived_lines(fit.derived, data),
             *[("Area", "of what passed within the record, since the data leave a zone's size open")]
@@ -54,7 +56,7 @@ def fit_document(fit: FitResult) -> Document:
             *correlation_lines(
                 [fit._layout[fit.free[i]] for i in known], fit.correlation[np.ix_(known, known)]
             ),
-            ("Misfit", f"sse {fit.sse:.5g}{aicc}, with {len(fit.free)} free parameters"),
+            ("Misfit", f"sse {fit.sse:.5g}{aicc}, with {round(fit._effective, 1):g} free parameters"),
             *goodness_lines(fit.goodness, fit),
         ],
         warnings=fit.warnings,
@@ -67,7 +69,9 @@ def fit_document(fit: FitResult) -> Document:
 def _method(fit: FitResult) -> str:
     shift = "under 0.01" if fit.shift < 0.01 else f"{fit.shift:.2g}"
     method = f"exact {fit.resolution}" if fit.method == "exact" else fit.resolution
-    if len(fit.options.reaches or ()) > 1:
+    if fit.options.fields:
+        method = f"maximum a posteriori, with the smoothness that the data ask for; {method}"
+    elif len(fit.options.reaches or ()) > 1:
         method = f"maximum a posteriori, with the default priors on each reach; {method}"
     return f"{method}; refining shifts the values by {shift} stderr"
 

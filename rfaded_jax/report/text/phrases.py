@@ -32,6 +32,7 @@ def experiment_phrase(options: Options) -> str:
         parts = ["your own Problem"]
     else:
         source = "measured inflow" if options.source == "inflow" else options.source
+        source = "unknown inflow" if options.unknown_source else source
         places = {"line": "on the open line", "column": f"in a column with a {options.inlet} inlet"}
         domain = options.domain
         place = places[domain] if isinstance(domain, str) else f"between {domain[0]:g} and {domain[1]:g}"
@@ -158,7 +159,7 @@ def correlation_lines(entries: Sequence[Entry], correlation: np.ndarray) -> list
     pairs: dict[str, float] = {}
     strong = np.argwhere(np.triu(np.abs(correlation) >= STRONG, 1)).tolist()
     for i, j in sorted(strong, key=lambda pair: -abs(correlation[*pair])):
-        if entries[i].modelled and entries[j].modelled:
+        if all(each.modelled and not each.is_wave for each in (entries[i], entries[j])):
             one, other = entries[i].kind, entries[j].kind
             across = "reaches" if entries[i].reach else "series"
             label = f"{one} across {across}" if one == other else f"{one} and {other}"

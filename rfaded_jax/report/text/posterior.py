@@ -8,6 +8,7 @@ from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.posterior.sampler.correction import worth
 from rfaded_jax.report.text.document import Document, significant
 from rfaded_jax.report.text.estimates import posterior_table, printed
+from rfaded_jax.report.text.fields import field_lines
 from rfaded_jax.report.text.phrases import (
     columns_lines,
     correlation_lines,
@@ -49,6 +50,7 @@ def posterior_document(posterior: Posterior) -> Document:
         table=list(printed(table, layout)),
         align=table.align,
         after=[
+            *field_lines(posterior),
             *fixed_lines(posterior.fit),
             *derived_lines(posterior.derived, data),
             ("Priors", _priors(posterior)),
@@ -82,7 +84,7 @@ def _priors(posterior: Posterior) -> str:
         entry = posterior.fit._layout[name]
         if marginal.prior != "default":
             own.setdefault((entry.kind, marginal.prior), []).append(name)
-        elif entry.reach in (None, 1):
+        elif entry.reach in (None, 1) and not entry.is_wave:
             ends = " to ".join(significant(end, 2, pad=False) for end in marginal.prior_interval)
             default[f"{name if entry.reach else entry.kind} {ends}"] = None
     parts = [f"{names[0] if len(names) == 1 else kind} ~ {prior}" for (kind, prior), names in own.items()]
