@@ -1,11 +1,11 @@
 """The verb `moments`, and its result. Nothing here imports JAX."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.data.moments import result
 from rfaded_jax.data.moments.analysis import analyse
-from rfaded_jax.data.moments.injection import Injection
 from rfaded_jax.data.moments.stations import read_stations
 from rfaded_jax.report.figures.moments import moments_figure
 from rfaded_jax.report.saved.moments import MOMENT_FILES, moments_record, moments_tables
@@ -23,7 +23,8 @@ class Moments(result.Moments, Presentable):
         observations: The data, as read. A curve without a distance is at x = 0.
         series: The `CurveMoments` of each curve, in the order of the data.
         reaches: The `ReachMoments` from each station to the next.
-        units: The unit of each number, by name. None if it is not known.
+        units: The unit of each number, by name. None if it is not known. With several tracers, those that
+            differ also stand under names such as "area[tracer=NH4]".
         options: The keywords of `moments` that describe the test, by name.
         warnings: What to know before using the numbers, in plain words.
     """
@@ -49,17 +50,20 @@ class Moments(result.Moments, Presentable):
 def moments(
     data: Any,
     *,
-    injected: float | str | None = None,
-    injection_rate: float | str | None = None,
+    injected: float | str | Sequence[float | str | None] | None = None,
+    injection_rate: float | str | Sequence[float | str | None] | None = None,
     discharge: float | str | None = None,
     duration: float | None = None,
-    background: float | None = None,
+    background: float | Sequence[float | None] | None = None,
     **reading: Any,
 ) -> Moments:
     """Find each curve's background, travel times, area, mean and variance, and what they imply.
 
     No model is fitted, and no distance is needed. An amount may have a unit, as in "100 kg". A bare
     number is in the data's own units: for mg/L and s, those are mg, mg/s and L/s.
+
+    With several tracers, `injected`, `injection_rate` and `background` are lists, with None for what is not
+    known. The first tracer gives the discharge, and each other one an uptake length beside it.
 
     Args:
         data: `Observations`, a file, or anything else that `read_observations` reads.
@@ -80,5 +84,6 @@ def moments(
         >>> [round(curve.values[name], 1) for name in ("area", "mean_time", "discharge")]
         [800.0, 40.0, 2.5]
     """
-    test = Injection(injected, injection_rate, discharge, duration, background)
+    amounts = {"injected": injected, "injection_rate": injection_rate, "discharge": discharge}
+    test = amounts | {"duration": duration, "background": background}
     return Moments._of(analyse(read_stations(data, **reading), test, windowed=bool(reading.get("window"))))

@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.integrate import solve_ivp
+from scipy.stats import norm
 
 import rfaded_jax as rf
 from rfaded_jax.model.parameters import PARAMETERS, disabled_by
@@ -18,8 +19,11 @@ X, T = np.array([4.0, 10.0]), np.array([4.0, 9.0, 16.0, 30.0])
 D, V, ALPHA, AREAS, LOSS, ZONE_LOSS, ZONE_SORPTION = 0.6, 1.0, 0.3, 0.5, 0.01, 0.05, 0.2
 
 
-def otis(rho_kd, rate):
-    """By the method of lines, above the background. The sediment is counted as C_sed / K_d."""
+def otis(rho_kd, rate, x0=0.0):
+    """By the method of lines, above the background. The sediment is counted as C_sed / K_d.
+
+    The tracer is a step at the inlet, or else a bell about `x0`.
+    """
     dx = 0.04
     x = np.arange(1, 1001) * dx
     eye, held, rate = sparse.eye(x.size), sparse.diags(rho_kd(x)), sparse.diags(rate(x))
@@ -33,11 +37,12 @@ def otis(rho_kd, rate):
         ],
         format="csc",
     )
-    inlet = up * (np.arange(3 * x.size) == 0)
+    inlet = up * (np.arange(3 * x.size) == 0) * (not x0)
+    start = np.pad(norm.pdf(x, x0), (0, 2 * x.size)) * bool(x0)
     run = solve_ivp(
-        lambda _, c: matrix @ c + inlet, (0, T[-1]), 0 * inlet, "BDF", T, jac=matrix, rtol=1e-7, atol=1e-9
+        lambda _, c: matrix @ c + inlet, (0, T[-1]), start, "BDF", T, jac=matrix, rtol=1e-7, atol=1e-9
     )
-    return run.y[np.round(X / dx).astype(int) - 1].T
+    return run.y[np.round((x0 + X) / dx).astype(int) - 1].T
 
 
 def sorbing(rho_kd, rate):
@@ -46,14 +51,16 @@ def sorbing(rho_kd, rate):
     return rf.Params(k_beta=D, velocity=V, decay=LOSS, **zone, **sediment)
 
 
-@pytest.mark.parametrize(
-    ("method", "tolerance"), [("exact", 1e-4), pytest.param("grid", 2e-3, marks=pytest.mark.costly)]
-)
-def test_one_reach(method, tolerance):
+def test_a_step_into_one_reach():
     expected = otis(lambda x: 0.8 + 0 * x, lambda x: 0.15 + 0 * x)
-    assert_allclose(
-        rf.predict(STEP, sorbing(0.8, 0.15), X, T[:, None], method=method), expected, atol=tolerance
-    )
+    assert_allclose(rf.predict(STEP, sorbing(0.8, 0.15), X, T[:, None]), expected, atol=1e-4)
+
+
+@pytest.mark.costly
+def test_a_pulse_on_the_grid():
+    expected = otis(lambda x: 0.8 + 0 * x, lambda x: 0.15 + 0 * x, x0=10.0)
+    c = rf.predict(rf.Experiment(width=1.0), sorbing(0.8, 0.15), X, T[:, None], method="grid")
+    assert_allclose(c, expected, atol=2e-3 * expected.max())
 
 
 def test_reaches():

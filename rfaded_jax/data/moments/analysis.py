@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +13,20 @@ from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.moments.bridge import bridged
 from rfaded_jax.data.moments.curve import measure_curve
 from rfaded_jax.data.moments.doubts import curve_doubts
-from rfaded_jax.data.moments.injection import Injection
+from rfaded_jax.data.moments.injection import PER_TRACER, Injection, injections
 from rfaded_jax.data.moments.outline import find_outline
 from rfaded_jax.data.moments.readings import Readings
-from rfaded_jax.data.moments.result import OF_A_REACH, QUANTITIES, CurveMoments, Moments, ReachMoments
+from rfaded_jax.data.moments.result import (
+    OF_A_REACH,
+    OF_A_REACTIVE_REACH,
+    OF_A_TRACER,
+    QUANTITIES,
+    CurveMoments,
+    Moments,
+    ReachMoments,
+)
 from rfaded_jax.data.moments.transport import Uncertain, transport
+from rfaded_jax.data.moments.uptake import injected_ratio, ratio, uptake_length
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.record.screen import Expected, screen_record
 from rfaded_jax.model.errors import InputError
@@ -36,32 +46,88 @@ class _Station:
     doubts: list[str] = field(default_factory=list)
 
 
-def analyse(data: Observations, test: Injection, *, windowed: bool = False) -> Moments:
-    """The moments of each series, which must be a curve in time at one place."""
-    test.gauge({}, data.units)  # An amount that cannot be used is refused before the work.
-    slug = not test.duration and test.injection_rate is None
+@dataclass
+class _Tracer:
+    """A tracer's data, what is known of its injection, and its curves."""
+
+    label: str | None
+    data: Observations
+    test: Injection
+    stations: list[_Station]
+
+    def level(self, x: float) -> Uncertain | None:
+        """What dilution and loss lower, at the station there: the area, or the plateau."""
+        there = [station for station in self.stations if station.x == x]
+        if len(there) != 1:
+            return None
+        steady = self.test.amount is None and there[0].shape == "step"
+        return there[0].numbers.get("plateau" if steady else self.test.diluted)
+
+
+def analyse(data: Observations, options: Mapping[str, Any], *, windowed: bool = False) -> Moments:
+    """The moments of each series, which must be a curve in time at one place. `options` describe the test."""
+    tests = injections(options, list(data._by_tracer()))
+    for (label, own), test in zip(_split_tracers(data).items(), tests, strict=True):
+        try:
+            test.gauge({}, own.units)  # An amount that cannot be used is refused before the work.
+        except InputError as error:
+            raise InputError(f"{label}: {error}" if label else str(error)) from None
+    slug = not any(test.duration or test.injection_rate is not None for test in tests)
     data, _ = screen_record(data, Expected(slug=slug, chosen=windowed, every_station=True))
-    groups = group_rows(data.series)
-    stations = [_station(label, data, rows, test.background) for label, rows in groups.items()]
+    tracers = []
+    for (label, own), test in zip(_split_tracers(data).items(), tests, strict=True):
+        curves = [_station(name, own, rows, test.background) for name, rows in group_rows(own.series).items()]
+        tracers.append(_Tracer(label, own, test, curves))
+    stations = [station for tracer in tracers for station in tracer.stations]
     if all(station.shape == "none" for station in stations):
         raise InputError(
             f"{stations[0].doubts[-1]} Check the columns with 'rfaded inspect', or give --window. "
             "Snapshots have no moments in time: fit a model to them."
         )
-    warnings = [*data.warnings, *_from_release(stations, data, test)]
-    for station in stations:
-        _gauge(station, test, data.units)
-        warnings += [f"{station.label}: {doubt}" if len(stations) > 1 else doubt for doubt in station.doubts]
-    reaches = _reaches(stations, warnings)
-    placed = bool(data.x.any())
-    warnings += [] if placed else _unlike_areas(stations)
-    series = tuple(
-        CurveMoments(s.label, s.x if placed else None, s.shape, *_split(s.numbers, QUANTITIES), *s.extent)
-        for s in stations
-    )
-    options = {name: v if v is None or isinstance(v, str) else float(v) for name, v in vars(test).items()}
-    units = _units(data.units) | {"discharge": test.discharge_unit(data.units)}
-    return Moments(data, series, reaches, units, options, tuple(warnings))
+    warnings, reaches, placed = list(data.warnings), list[ReachMoments](), bool(data.x.any())
+    for tracer in tracers:
+        salt = None if tracer is tracers[0] else tracers[0]
+        warnings += [
+            doubt for doubt in _from_release(tracer.stations, data, tracer.test) if doubt not in warnings
+        ]
+        for station in tracer.stations:
+            if salt:
+                _against(station, tracer, salt)
+            else:
+                _gauge(station, tracer.test, tracer.data.units)
+            warnings += [
+                f"{station.label}: {doubt}" if len(stations) > 1 else doubt for doubt in station.doubts
+            ]
+        reaches += _reaches(tracer, salt, warnings)
+        warnings += [] if placed or salt else _unlike_areas(tracer.stations)
+    by_label = {
+        s.label: CurveMoments(
+            s.label, s.x if placed else None, s.shape, *_split(s.numbers, QUANTITIES), *s.extent, tracer.label
+        )
+        for tracer in tracers
+        for s in tracer.stations
+    }
+    series = tuple(by_label[label] for label in group_rows(data.series))
+    units = units_of(data.units) | {"discharge": tests[0].discharge_unit(data.units)}
+    for tracer in tracers if tracers[1:] else ():
+        units |= {f"{name}[tracer={tracer.label}]": units_of(tracer.data.units)[name] for name in OF_A_TRACER}
+    return Moments(data, series, tuple(reaches), units, _as_given(tests), tuple(warnings))
+
+
+def _split_tracers(data: Observations) -> dict[str | None, Observations]:
+    return dict(data._by_tracer().items() or [(None, data)])
+
+
+def _as_given(tests: list[Injection]) -> dict[str, Any]:
+    """The options as plain values, with a list for what each of several tracers has of its own."""
+    options = {}
+    for name in vars(tests[0]):
+        values = [
+            v if (v := getattr(test, name)) is None or isinstance(v, str) else float(v) for test in tests
+        ]
+        own = len(tests) > 1 and name in PER_TRACER and any(value is not None for value in values)
+        options[name] = values if own else values[0]
+    return options
 
 
 def _station(label: str, data: Observations, rows: NDArray, background: float | None) -> _Station:
@@ -130,6 +196,26 @@ def _gauge(station: _Station, test: Injection, units: Mapping[str, str]) -> None
         )
 
 
+def _against(station: _Station, tracer: _Tracer, salt: _Tracer) -> None:
+    """Add a reactive tracer's recovery and uptake length. Its dilution is no measure of the discharge."""
+    released = injected_ratio(tracer.test, tracer.data.units, salt.test, salt.data.units)
+    if station.shape == "none" or tracer.test.amount is None:
+        return
+    own, other = station.numbers.get(tracer.test.diluted), salt.level(station.x)
+    if not (released and own and other):
+        lacking = f"one {tracer.test.diluted} of each at this place" if released else "the amount of each"
+        station.doubts.append(f"To compare it with {salt.label} takes {lacking}, so no uptake is given.")
+        return
+    passed = ratio(own, other).times(1 / released)
+    # A known discharge gives the conservative tracer's recovery. Without one that is taken as whole.
+    known = salt.test.gauge({salt.test.diluted: other}, salt.data.units).get("recovery")
+    station.numbers["recovery"] = own.times(known.value / other.value / released) if known else passed
+    if station.x > 0:
+        station.numbers |= uptake_length(station.x, passed, station.doubts)
+    else:
+        station.doubts.append("An uptake length needs the distance below the release. Give --x.")
+
+
 def _unlike_areas(stations: list[_Station]) -> list[str]:
     """Without distances it is not known which curve is upstream, but only that they disagree."""
     areas = {s.label: s.numbers["area"].value for s in stations if "area" in s.numbers}
@@ -143,8 +229,9 @@ def _unlike_areas(stations: list[_Station]) -> list[str]:
     ]
 
 
-def _reaches(stations: list[_Station], warnings: list[str]) -> tuple[ReachMoments, ...]:
-    """From each station to the next. Curves that share a place are of different tests or tracers."""
+def _reaches(tracer: _Tracer, salt: _Tracer | None, warnings: list[str]) -> tuple[ReachMoments, ...]:
+    """From each station to the next. Curves that share a place are of different tests."""
+    stations = tracer.stations
     ordered = sorted((s for s in stations if "mean_time" in s.numbers), key=lambda station: station.x)
     if len({s.x for s in stations}) < len(stations) or len({s.shape for s in ordered}) > 1:
         if len({s.x for s in ordered}) > 1:
@@ -161,7 +248,14 @@ def _reaches(stations: list[_Station], warnings: list[str]) -> tuple[ReachMoment
             warnings.append(
                 f"From {up.label} to {down.label} the {what[0]} does not grow, so there is no {what[1]}."
             )
-        reaches.append(ReachMoments(up.label, down.label, *_split(found, OF_A_REACH)))
+        levels = [each.level(station.x) for station in (down, up) for each in (tracer, salt)] if salt else []
+        if len(known := [level for level in levels if level]) == 4:
+            passed, doubts = ratio(ratio(*known[:2]), ratio(*known[2:])), list[str]()
+            found |= uptake_length(down.x - up.x, passed, doubts, f" since {up.label}")
+            warnings += [f"{down.label}: {doubt}" for doubt in doubts]
+        reaches.append(
+            ReachMoments(up.label, down.label, *_split(found, OF_A_REACTIVE_REACH if salt else OF_A_REACH))
+        )
     return tuple(reaches)
 
 
@@ -177,12 +271,12 @@ def _split(numbers: Mapping[str, Uncertain], names: tuple[str, ...]) -> tuple[di
     return {name: values.get(name) for name in names}, {name: errors.get(name) for name in names}
 
 
-def _units(units: Mapping[str, str]) -> dict[str, str | None]:
+def units_of(units: Mapping[str, str]) -> dict[str, str | None]:
     """The unit of each quantity, where those that it is made of are known."""
     forms = dict.fromkeys(("background", "peak_concentration", "plateau"), "{c}")
     forms |= {name: "{t}" for name in QUANTITIES if "time" in name}
     forms |= {"drift": "({c})/{t}", "area": "({c}) {t}", "variance": "{t}^2"}
-    forms |= {"velocity": "{x}/{t}", "dispersion": "{x}^2/{t}"}
+    forms |= {"velocity": "{x}/{t}", "dispersion": "{x}^2/{t}", "uptake_length": "{x}"}
     known = {
         name: form for name, form in forms.items() if all(r in units for r in "xtc" if f"{{{r}}}" in form)
     }

@@ -1,13 +1,19 @@
 """What the user knows of the test, and the discharge and recovery that follow from it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
+
+import numpy as np
 
 from rfaded_jax.data.moments.amounts import cubic_metres_per_second, has_unit, in_own_units, own_unit
 from rfaded_jax.data.moments.transport import Uncertain
+from rfaded_jax.data.read_options import some
 from rfaded_jax.model.errors import InputError
+
+PER_TRACER = ("injected", "injection_rate", "background")
 
 
 @dataclass(frozen=True)
@@ -48,14 +54,42 @@ class Injection:
         """m3/s for an amount with a unit, and the data's own for a bare number."""
         return "m3/s" if has_unit(self.amount or "") else own_unit("discharge", units)
 
+    def in_own_units(self, units: Mapping[str, str]) -> float | None:
+        """The mass or the rate, in the own units of some data."""
+        kind = "mass" if self.diluted == "area" else "rate"
+        return None if self.amount is None else in_own_units(self.amount, kind, units)
+
     def gauge(self, curve: Mapping[str, Uncertain], units: Mapping[str, str]) -> dict[str, Uncertain]:
         """The "discharge" by dilution and the "recovery", as far as they are known."""
-        if self.amount is None:
+        if (amount := self.in_own_units(units)) is None:
             return {}
-        amount = in_own_units(self.amount, "mass" if self.diluted == "area" else "rate", units)
         flow = None if self.discharge is None else in_own_units(self.discharge, "discharge", units)
         if self.diluted not in curve:
             return {}
-        factor = has_unit(self.amount) and cubic_metres_per_second(units)
+        factor = has_unit(self.amount or "") and cubic_metres_per_second(units)
         found = {"discharge": curve[self.diluted].into(amount * (factor or 1.0))}
         return found | ({} if flow is None else {"recovery": curve[self.diluted].times(flow / amount)})
+
+
+def injections(options: Mapping[str, Any], tracers: Sequence[str]) -> list[Injection]:
+    """The test as each tracer saw it; one if there are no `tracers`. The discharge is the first one's."""
+    each = [dict(options) | ({"discharge": None} if k else {}) for k in range(max(len(tracers), 1))]
+    for name in PER_TRACER:
+        if (given := options[name]) is None:
+            continue
+        values, flag = (
+            list(given) if isinstance(given, list | tuple) or np.ndim(given) else [given],
+            "--" + name.replace("_", "-"),
+        )
+        if len(values) != len(each):
+            raise InputError(
+                f"The tracers are {some(tracers)}, each in its own unit. Give {flag} once for each, in that "
+                "order, with none for one that is not known."
+                if tracers
+                else f"There is one tracer, and {len(values)} values of {flag}. Give one."
+            )
+        for own, value in zip(each, values, strict=True):
+            own[name] = None if str(value).strip().lower() == "none" else value
+    if all(any(own[name] is not None for own in each) for name in ("injected", "injection_rate")):
+        raise InputError("Give --injected for a mass or --injection-rate for a plateau, not both.")
+    return [Injection(**own) for own in each]

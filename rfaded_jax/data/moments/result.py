@@ -2,17 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from rfaded_jax.data.observations import Observations
 
 QUANTITIES = (
     *("background", "drift", "arrival_time", "peak_time", "peak_concentration", "plateau"),
     *("time_10", "time_50", "time_90", "area", "tail_fraction", "mean_time", "variance"),
-    *("velocity", "dispersion", "discharge", "recovery"),
+    *("velocity", "dispersion", "discharge", "recovery", "uptake_length"),
 )
 """The names of a curve's numbers, in the order of the report."""
 
+OF_A_TRACER = ("background", "drift", "peak_concentration", "plateau", "area")
+"""Those whose unit holds that of the concentration."""
+
 OF_A_REACH = ("velocity", "dispersion")
+OF_A_REACTIVE_REACH = (*OF_A_REACH, "uptake_length")
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,7 @@ class CurveMoments:
         start: The time of the first reading that is counted. The background is that at this time.
         end: That of the last.
         tail_time: The time in which the extrapolated tail falls by a factor of e.
+        tracer: The label of its tracer, if there are several.
     """
 
     label: str
@@ -39,6 +45,7 @@ class CurveMoments:
     start: float | None = None
     end: float | None = None
     tail_time: float | None = None
+    tracer: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +56,7 @@ class ReachMoments:
         upstream: The label of one station.
         downstream: That of the next.
         values: "velocity" and "dispersion". None if the mean time, or the variance, does not grow.
+            A reactive tracer has "uptake_length" too.
         stderr: Their standard errors.
     """
 
@@ -66,5 +74,9 @@ class Moments:
     series: tuple[CurveMoments, ...]
     reaches: tuple[ReachMoments, ...]
     units: Mapping[str, str | None]
-    options: Mapping[str, float | str | None]
+    options: Mapping[str, Any]
     warnings: tuple[str, ...]
+
+    def _unit(self, name: str, part: CurveMoments | ReachMoments) -> str | None:
+        """The unit of one number of a curve or a reach."""
+        return self.units.get(f"{name}[tracer={getattr(part, 'tracer', None)}]", self.units[name])

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.moments.result import CurveMoments, Moments
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.report.figures import drawing
@@ -16,12 +17,16 @@ _BLUE, _RED, _GREEN = PALETTE[:3]
 
 def moments_figure(moments: Moments, target: Any) -> "drawing.Figure":
     """A row for each curve: the readings as they are, and their excess on a log axis."""
-    curves = [moments.series[i] for i in drawing.evenly(len(moments.series), _MOST_CURVES)]
+    groups = group_rows(np.array([curve.tracer or "" for curve in moments.series])).values()
+    most = max(_MOST_CURVES // len(groups), 1)
+    curves = [moments.series[own[i]] for own in groups for i in drawing.evenly(own.size, most)]
     figure = drawing.canvas(target, 1.5 + 1.6 * len(curves))
     handles: dict[str, Any] = {}
-    units, rows = moments.observations.units, figure.subplots(len(curves), 2, squeeze=False)
+    rows, tracers = figure.subplots(len(curves), 2, squeeze=False), moments.observations._by_tracer()
     for curve, (linear, log) in zip(curves, rows, strict=True):
-        _draw(curve, moments.observations, linear, log)
+        data = tracers.get(curve.tracer or "", moments.observations)
+        units = data.units
+        _draw(curve, data, linear, log)
         time = drawing.axis_label("t", units) if curve is curves[-1] else ""
         title = drawing.literal(curve.label) if len(moments.series) > 1 else ""
         drawing.finish(linear, time, drawing.with_unit("$c$", units.get("c")), title)
@@ -71,8 +76,9 @@ def _draw(curve: CurveMoments, data: Observations, linear: "drawing.Axes", log: 
         linear.axvline(values["mean_time"], color="black", linewidth=0.7, linestyle="--", label="mean time")
 
     if drawing.is_crowded(t):
+        # By itself the excess may span so little that the minor ticks get labels, which collide.
         linear.set_xscale("log")
-        log.set_xscale("log")
+        log.sharex(linear)
 
     shown = near & ~censored & (t >= start)
     excess = c[shown] - background(t[shown])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from rfaded_jax.data.moments.result import OF_A_REACH, QUANTITIES, CurveMoments, Moments, ReachMoments
+from rfaded_jax.data.moments.result import QUANTITIES, CurveMoments, Moments, ReachMoments
 from rfaded_jax.report.saved.folder import Saved, plain
 from rfaded_jax.report.saved.observations import HOW_READ, observation_columns, read_saved_observations
 from rfaded_jax.report.tables import Columns
@@ -37,7 +37,7 @@ def moments_tables(moments: Moments) -> dict[str, Columns]:
     parts: list[tuple[str, CurveMoments | ReachMoments]] = [(curve.label, curve) for curve in moments.series]
     parts += [(f"{reach.upstream} to {reach.downstream}", reach) for reach in moments.reaches]
     rows = [
-        (label, name, value, part.stderr[name], moments.units[name])
+        (label, name, value, part.stderr[name], moments._unit(name, part))
         for label, part in parts
         for name, value in part.values.items()
         if value is not None
@@ -57,14 +57,15 @@ def read_moments(saved: Saved) -> Moments:
             entry["shape"],
             *_numbers(entry, QUANTITIES),
             **{name: entry[name] for name in ("start", "end", "tail_time")},
+            tracer=entry.get("tracer"),
         )
         for entry in record["series"]
     )
     reaches = tuple(
-        ReachMoments(entry["upstream"], entry["downstream"], *_numbers(entry, OF_A_REACH))
+        ReachMoments(entry["upstream"], entry["downstream"], *_numbers(entry, tuple(entry["stderr"])))
         for entry in record["reaches"]
     )
-    units = {name: record["units"].get(name) for name in QUANTITIES}
+    units = dict.fromkeys(QUANTITIES) | record["units"]
     data = read_saved_observations(saved, record)
     return Moments(data, series, reaches, units, dict(record["options"]), tuple(record["warnings"]))
 

@@ -3,7 +3,8 @@
 import re
 
 from rfaded_jax.data.moments.amounts import cubic_metres_per_second, has_unit, own_unit
-from rfaded_jax.data.moments.result import QUANTITIES, CurveMoments, Moments, ReachMoments
+from rfaded_jax.data.moments.analysis import units_of
+from rfaded_jax.data.moments.result import OF_A_TRACER, QUANTITIES, CurveMoments, Moments, ReachMoments
 from rfaded_jax.data.read_options import some
 from rfaded_jax.data.record.screen import faults_in
 from rfaded_jax.model.wording import listed
@@ -28,7 +29,7 @@ def moments_document(moments: Moments) -> Document:
         table = [["quantity", *heads, "unit"]]
         table += [[name, *(_cell(curve, name) for curve in series), _unit(moments, name)] for name in present]
     else:
-        shown = [name for name in _BRIEFLY if name in present]
+        shown = [name for name in (*_BRIEFLY, "uptake_length") if name in present]
         table = [["series", *shown], ["", *(_unit(moments, name) for name in shown)]]
         table += [[c.label, *(_cell(c, name, brief=True) for name in shown)] for c in series[:_MOST_CURVES]]
         after.append(("More", "--json and moments.csv hold every number of every curve, with its error."))
@@ -44,6 +45,7 @@ def moments_document(moments: Moments) -> Document:
             *next_step(moments.warnings),
             *before,
             *record_lines(data),
+            *_units_of_tracers(moments),
             *_given(moments),
             *_assumed(moments, present),
         ],
@@ -70,7 +72,16 @@ def _cell(part: CurveMoments | ReachMoments, name: str, *, brief: bool = False, 
 
 
 def _unit(moments: Moments, name: str) -> str:
+    if name in OF_A_TRACER and moments.series[0].tracer:
+        return (units_of({**moments.observations.units, "c": "[c]"})[name] or "").replace("([c])", "[c]")
     return "%" if name in _PERCENT else moments.units[name] or ""
+
+
+def _units_of_tracers(moments: Moments) -> list[tuple[str, str]]:
+    units = {
+        label: own.units.get("c", "not stated") for label, own in moments.observations._by_tracer().items()
+    }
+    return [("Unit [c]", ", ".join(f"{unit} for {label}" for label, unit in units.items()))] if units else []
 
 
 def _reach(moments: Moments, reach: ReachMoments) -> str:
@@ -93,15 +104,17 @@ def _in_cubic_metres(moments: Moments) -> list[tuple[str, str]]:
 
 def _given(moments: Moments) -> list[tuple[str, str]]:
     """The options, each bare amount with the unit that it is taken in."""
-    phrases = []
-    for name, value in moments.options.items():
-        if value is not None:
-            phrase = f"{name} {value if isinstance(value, str) else format(value, '.10g')}"
-            if name in _AMOUNTS and not has_unit(value):
-                phrase += (
-                    f" {own_unit(_AMOUNTS[name], moments.observations.units) or 'in the units of the file'}"
-                )
-            phrases.append(phrase)
+    phrases, data = [], moments.observations
+    for name, given in moments.options.items():
+        owners = data._by_tracer().items() if isinstance(given, list) else [("", data)]
+        values = []
+        for (label, own), value in zip(owners, given if isinstance(given, list) else [given], strict=True):
+            if value is not None:
+                text = value if isinstance(value, str) else format(value, ".10g")
+                if name in _AMOUNTS and not has_unit(value):
+                    text += f" {own_unit(_AMOUNTS[name], own.units) or 'in the units of the file'}"
+                values.append(f"{text} of {label}" if label else text)
+        phrases += [f"{name} {', '.join(values)}"] if values else []
     return [("Given", "; ".join(phrases))] if phrases else []
 
 
@@ -111,6 +124,9 @@ def _assumed(moments: Moments, present: list[str]) -> list[tuple[str, str]]:
         "discharge": "full mixing and no loss of tracer, for the discharge",
     }
     assumed = [phrase for name, phrase in phrases.items() if name in present]
+    if (salt := moments.series[0].tracer) and "recovery" in present:
+        whole = "" if moments.options["discharge"] else f", and the recovery is relative to {salt}'s"
+        assumed.append(f"{salt} is conservative and the others went in with it at x = 0{whole}")
     if any(curve.shape == "step" for curve in moments.series):
         assumed.append("a step, whose moments are those of its rise")
     return [("Assumes", "; ".join(assumed))] if assumed else []
