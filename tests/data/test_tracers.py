@@ -7,7 +7,9 @@ import pytest
 
 import rfaded_jax as rf
 from rfaded_jax.cli.reading import reading_keywords
+from rfaded_jax.data.inflow_curve import InflowOptions, read_inflow
 from rfaded_jax.data.moments.amounts import in_own_units
+from rfaded_jax.data.read_options import Log
 from rfaded_jax.data.record.screen import Expected, screen_record
 from rfaded_jax.data.units import metres_in, seconds_in
 
@@ -191,3 +193,9 @@ def test_each_mass_is_in_its_own_tracers_unit():
 def test_repeated_flags_keep_every_value():
     flags = {"column": ["tracer=Cl", "tracer=Cl", "tracer=Sr", "t=2"], "injected": ["1 g", "1 g"]}
     assert reading_keywords(flags) == flags | {"column": {"tracer": ["Cl", "Cl", "Sr"], "t": "2"}}
+
+
+def test_an_inflow_is_the_first_tracers():
+    reading = {"column": COLUMNS, "calibration": ["2 mg/L", None]}
+    inflow = {"t": [0, 1], "NH4": [5, 6], "Cl": [30, 40]}
+    assert read_inflow(inflow, read(WIDE, **reading), InflowOptions(), reading, Log())[1].tolist() == [60, 80]

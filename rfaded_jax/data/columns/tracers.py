@@ -124,7 +124,9 @@ def by_rows(table: Table, options: ReadOptions, log: Log) -> list[TracerTable]:
         )
     others = [row for key, rows in groups.items() if key not in kept for row in rows]
     log.left_out("row", "of other tracers", table.lines[others])
-    log.notes.append(f"Column {table.title(index)} names the tracers.")
+    order = some([f"{names[kept[0]][0]}, the conservative one", *(names[key][0] for key in kept[1:])])
+    order = order if len(kept) > 1 else names[kept[0]][0]
+    log.notes.append(f"Column {table.title(index)} names the tracers: {order}.")
     column = {role: name for role, name in options.column.items() if role != "tracer"}
     own = replace(options, column=column, series=[wanted for wanted, keys in picks.items() if not keys])
     table = _without(table, {index})
