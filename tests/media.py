@@ -1,4 +1,4 @@
-"""Synthetic snapshots of a plume in an uneven medium, by a dense scheme of their own."""
+"""Synthetic plumes in uneven media, by a dense scheme of their own, and curves behind synthetic inflows."""
 
 import numpy as np
 from scipy.linalg import expm
@@ -9,6 +9,7 @@ import rfaded_jax as rf
 PLACES, TIMES = np.arange(-15, 60.1, 1.25), (5.0, 10.0, 15.0, 20.0, 30.0, 40.0)
 WIDTH, NOISE = 3.0, 0.004
 PASSED = np.linspace(0, 35, 71)
+COLUMN = {"domain": "column", "inlet": "concentration", "fix": {"velocity": 1.0, "k_beta": 0.4}}
 
 
 def medium(seed):
@@ -45,6 +46,14 @@ def two_humps(t):
     return 4 * np.exp(-(((t - 30) / 9) ** 2)) + 2.5 * np.exp(-(((t - 75) / 14) ** 2))
 
 
+def box(t):
+    return 3.0 * ((t > 30) & (t < 90))
+
+
+def washout(t):
+    return 5 * (t > 20) * np.exp(-(t - 20) / 25)
+
+
 def downstream(inflow, x, t, velocity=1.0, k_beta=0.4):
     """The curve behind a concentration inlet: the inflow convolved with the inverse Gaussian."""
     lags = np.arange(0.025, t.max(), 0.05)
@@ -55,3 +64,16 @@ def downstream(inflow, x, t, velocity=1.0, k_beta=0.4):
     )
     since = t[:, None] - lags
     return 0.05 * (inflow(since) * (since > 0)) @ passage
+
+
+def curve(inflow, seed=0, x=40.0, count=146):
+    """What a station reads in the column `COLUMN`, with noise of 2% of the peak."""
+    t = np.linspace(1.0, 218.5, count)
+    c = downstream(inflow, x, t)
+    return rf.Observations(x, t, np.random.default_rng(seed).normal(c, 0.02 * c.max()))
+
+
+def judged(found, truth, at):
+    """The relative error in the root mean square, and the share of the truth that the 95% band holds."""
+    true, (lower, upper) = truth(at), found.band(at)
+    return np.linalg.norm(found(at) - true) / np.linalg.norm(true), np.mean((lower <= true) & (true <= upper))
