@@ -1,11 +1,12 @@
-"""An unknown smooth function of one variable: a Gaussian process, written as a sum of cosines.
+"""An unknown function of one variable: a sum of fixed shapes, whose amplitudes have normal priors.
 
-Each cosine's amplitude is a parameter with a normal prior, whose width is the spectrum of the Matern 5/2
-covariance at its wavenumber (Solin and Sarkka 2020, "Hilbert space methods for reduced-rank Gaussian process
-regression").
+A `Field` is a Gaussian process in cosines. The width of each prior is the spectrum of the Matern 5/2
+covariance at that wavenumber (Solin and Sarkka 2020, "Hilbert space methods for reduced-rank Gaussian process
+regression"). Cosines ring at a jump, so an inflow is a `History` of ramps, each with a width of its own.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, NamedTuple
@@ -21,24 +22,24 @@ VARIED = ("k_beta", "k_alpha", "velocity")
 """The coefficients that `vary` takes."""
 
 WAVE = Parameter("field", -math.inf, math.inf, "()", "linear", ("Normal", 0.0, 1.0))
-"""The row of a cosine's amplitude. Its unit is the width of its prior."""
+"""The row of an amplitude. Its unit is the width of its prior."""
 
 _MARGIN = 0.1  # Of the span, at each end. The cosines are level there, which must not bind the function.
-_WAVES = {"coefficient": 32, "own": 48, "source": 96}
+_WAVES = {"coefficient": 32, "own": 48}
 _LEVEL = 3.0  # The prior's width for the constant term.
 
 
 @dataclass(frozen=True)
 class Field:
-    """An unknown smooth function of one variable, for `fit`, `sample` and `compare` to find.
+    """An unknown function of one variable, for `fit`, `sample` and `compare` to find.
 
     How rough it is, and over what length it changes, are learned from the data. Beyond its ends it keeps
-    its last value.
+    its last value. As the `source` of an experiment it is zero before `lower`, and may jump.
 
     Attributes:
         lower, upper: The ends of the stretch of x or t on which it is unknown.
         size: Its order of magnitude.
-        positive: Whether it stays above zero. Its logarithm is then what is smooth.
+        positive: Whether it is never negative.
         length: The length over which it changes, if that is known.
 
     Examples:
@@ -69,6 +70,23 @@ class Field:
             )
 
 
+@dataclass(frozen=True)
+class History(Field):
+    """An unknown inflow, which is straight between its `times`. The amplitudes are its changes."""
+
+    times: tuple[float, ...] = ()
+
+    def __repr__(self) -> str:
+        return repr(Field(self.lower, self.upper, self.size, self.positive, self.length))
+
+
+def field_from(record: Mapping[str, Any]) -> Field:
+    """The inverse of `vars`."""
+    if "times" not in record:
+        return Field(**record)
+    return History(**{**record, "times": tuple(map(float, record["times"]))})
+
+
 class Smoothness(NamedTuple):
     """What a fit has learned of a field.
 
@@ -90,7 +108,9 @@ class Smoothness(NamedTuple):
     def assumed(cls, field: Field, count: int) -> "Smoothness":
         """What a search begins with."""
         length = field.length or (field.upper - field.lower) / 8
-        return cls(0.5, length, spreads(field, count, 0.5, length))
+        even = np.full(count, 2 / math.sqrt(count))
+        widths = even if isinstance(field, History) else spreads(field, count, 0.5, length)
+        return cls(0.5, length, widths)
 
 
 def waves_of(name: str) -> str:
@@ -99,24 +119,45 @@ def waves_of(name: str) -> str:
 
 
 def wave_count(field: Field, use: str) -> int:
-    """How many cosines it has: the usual number for its `use`, or as many as a given length needs."""
+    """How many amplitudes it has: the usual number for its `use`, or as many as a given length needs."""
+    return len(field.times) if isinstance(field, History) else max(_WAVES[use], needed_count(field))
+
+
+def needed_count(field: Field) -> int:
+    """How many amplitudes resolve its length; 0 if none is given."""
     needed = 0 if field.length is None else math.ceil(2.5 * (field.upper - field.lower) / field.length)
     if needed > 256:
         raise InputError(
             f"A length of {field.length:g} is too short for a Field from {field.lower:g} to {field.upper:g}. "
             "Give at least a hundredth of that span."
         )
-    return max(_WAVES[use], needed)
+    return needed
 
 
 def knots(field: Field) -> tuple[np.ndarray, np.ndarray]:
     """An empty inflow curve, with the times between which an unknown one is straight."""
-    return np.linspace(field.lower, field.upper, 385), np.zeros(385)
+    assert isinstance(field, History)
+    return np.array(field.times), np.zeros(len(field.times))
 
 
-def cosines(field: Field, count: int, points: Any) -> Float[Numbers, "... waves"]:
-    """Each cosine at the points. The first is constant."""
+def busy_span(field: Field) -> float:
+    """For how long an inflow can change quickly: until its times thin out."""
+    steps = np.diff(times := knots(field)[0])
+    return float(times[1:][steps < 2 * steps.min()][-1] - field.lower)
+
+
+def is_logarithmic(field: Field) -> bool:
+    """Whether the sum is its logarithm. An inflow is the sum itself: readings are linear in it."""
+    return field.positive and not isinstance(field, History)
+
+
+def shapes(field: Field, count: int, points: Any) -> Float[Numbers, "... waves"]:
+    """Each cosine or ramp at the points. The first is constant."""
     xp, span = namespace(points), field.upper - field.lower
+    if isinstance(field, History):
+        times = np.reshape(field.times, (*[1] * np.ndim(points), -1))
+        ramps = xp.clip((points[..., None] - times[..., :-1]) / np.diff(times), 0.0, 1.0)
+        return xp.concatenate([points[..., None] >= field.lower, ramps], axis=-1)
     shares = ((xp.clip(points, field.lower, field.upper) - field.lower) / span + _MARGIN) / (1 + 2 * _MARGIN)
     angles = np.pi * shares[..., None]
     return xp.cos(angles * np.arange(count).reshape(*[1] * np.ndim(points), -1))
@@ -125,12 +166,12 @@ def cosines(field: Field, count: int, points: Any) -> Float[Numbers, "... waves"
 def value_at(field: Field, waves: Any, points: Any) -> Any:
     """The function with these amplitudes."""
     points = namespace(waves, points).asarray(points, float)
-    total = cosines(field, len(waves), points) @ waves
-    return field.size * (namespace(total).exp(total) if field.positive else total)
+    total = shapes(field, len(waves), points) @ waves
+    return field.size * (namespace(total).exp(total) if is_logarithmic(field) else total)
 
 
 def spreads(field: Field, count: int, roughness: float, length: float) -> Float[np.ndarray, " waves"]:
-    """The widths of the amplitudes' priors."""
+    """The widths of the priors of a sum of cosines."""
     period = (field.upper - field.lower) * (1 + 2 * _MARGIN)
     wavenumbers = np.pi * np.arange(1, count) / period
     spectrum = 16 / 3 / math.sqrt(5) * length / (1 + (wavenumbers * length) ** 2 / 5) ** 3
