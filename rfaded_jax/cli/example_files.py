@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 import rfaded_jax as rf
@@ -65,6 +66,27 @@ def column() -> tuple[dict[str, str], str]:
         lines.append(f"{vial};{hours:g};{reading}".replace(".", ","))
     advice = "Wrote a synthetic effluent curve to {0}. See it with: rfaded inspect {0} --x 20"
     return {"": "\n".join([*lines, ""])}, advice
+
+
+def medium() -> tuple[dict[str, str], str]:
+    """Snapshots of a Fickian plume, in an aquifer with a more and a less dispersive stretch. In m and d."""
+
+    def k_beta(x: Any, t: Any) -> Any:
+        return 0.5 * jnp.exp(0.9 * jnp.exp(-(((x - 12) / 6) ** 2)) - 0.6 * jnp.exp(-(((x - 28) / 7) ** 2)))
+
+    x, t = np.arange(-10.0, 56.0, 1.5), np.array([5.0, 10.0, 20.0, 30.0, 40.0])
+    problem = rf.Problem((-40.0, 88.0), initial=lambda x: 100 * jnp.exp(-(x**2) / 18))
+    with jax.enable_x64():
+        grid = rf.Grid(1024, 400, 40.0, stencil="centered")
+        solution = rf.solve(problem, rf.Params(k_beta=k_beta, velocity=1.0), grid, times=t)
+        c = [np.interp(x, solution.x, row) for row in np.asarray(solution.u)]
+    rows = (
+        f"{place:g},{time:g},{reading:.2f}"
+        for time, row in zip(t, np.random.default_rng(0).normal(c, 0.4), strict=True)
+        for place, reading in zip(x, row, strict=True)
+    )
+    advice = "Wrote synthetic snapshots to {0}. Fit them with: rfaded fit {0} --model ade --fix width=3"
+    return {"": "\n".join(["x (m),t (d),c (mg/L)", *rows, ""])}, advice
 
 
 def _readings(*arguments: Any, **options: Any) -> np.ndarray:

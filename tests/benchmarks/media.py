@@ -20,7 +20,7 @@ KNOWN = {"fix": {"width": media.WIDTH}, "free": ["beta"]}
 
 def timed(*arguments, **options):
     began = time.process_time()
-    return rf.fit(*arguments, **options), time.process_time() - began
+    return rf.fit(*arguments, **options, progress=False), time.process_time() - began
 
 
 def uneven(seeds=40):
@@ -40,23 +40,24 @@ def uneven(seeds=40):
     print(f"CPU seconds: {seconds[0]:.0f} for the first, then a median of {np.median(seconds[1:]):.1f}")
 
 
-def orders(seeds=8):
+def orders(seeds=5):
     for title, beta in (("Fickian and uneven", 2.0), ("fractional and even", 1.7)):
         for seed in range(seeds):
             k_beta = media.medium(seed) if beta == 2 else lambda x: 0.5 + 0 * x
             data = media.snapshots(k_beta, beta, seed)
             fits = {
-                "even": rf.fit(data, "ade", **KNOWN),
-                "varied": rf.fit(data, "ade", vary=["k_beta"], **KNOWN),
-                "varied Fickian": rf.fit(data, "ade", vary=["k_beta"], fix=KNOWN["fix"]),
+                "even": timed(data, "ade", **KNOWN)[0],
+                "varied": timed(data, "ade", vary=["k_beta"], **KNOWN)[0],
             }
-            best = min(fit.aicc for fit in fits.values())
-            betas = {name: np.round(fits[name].parameters["beta"].interval, 3) for name in ("even", "varied")}
-            behind = {name: round(fit.aicc - best, 1) for name, fit in fits.items()}
-            print(f"{title}, seed {seed}: beta {betas}; AICc behind the best {behind}", flush=True)
+            ranking = rf.compare(fits)
+            betas = {
+                name: np.round(fit.parameters["beta"].interval, 3).tolist() for name, fit in fits.items()
+            }
+            lead = ranking.table[1].delta
+            print(f"{title}, seed {seed}: beta {betas}; {ranking.best} leads by {lead:.1f}", flush=True)
 
 
-def inflows(seeds=40):
+def inflows(seeds=20):
     at = np.linspace(0.25, 150, 300)
     for inflow in (media.two_humps, media.box, media.washout):
         rows = []
