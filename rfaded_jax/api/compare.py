@@ -148,7 +148,9 @@ def _priors(observations: Observations, requests: Mapping[str, Options], prior: 
     """Each model's priors, checked. A prior applies in the models that leave its parameter free."""
     each = {model: free_parameters(observations, own) for model, own in requests.items()}
     free = dict.fromkeys(
-        name for own in each.values() for name in (*own.free, *own.layout.kinds_of(own.free))
+        name
+        for own in each.values()
+        for name in (*own.free, *(own.layout[each].keys[1] for each in own.free))
     )
     priors = {model: own_priors(own, prior, free) for model, own in each.items()}
     for model, own in requests.items():

@@ -75,7 +75,10 @@ class Designing:
             targets = np.linalg.qr((rows.T @ mix).T)[0].T
         else:
             targets = target_of(fit, target, draws)[None] @ mix
-        chosen, errors = choose(readings / noise_at(fit, self.values, model)[:, None], targets, n)
+        own = self._forward.sharing.at(
+            self._layout.arrays(self.values), self._ensemble().series_at(x, t, series)
+        )
+        chosen, errors = choose(readings / noise_at(fit, own, model)[:, None], targets, n)
         return pd.DataFrame({"x": points.x[chosen], "t": points.t[chosen], "stderr": errors})
 
 

@@ -103,19 +103,22 @@ def fit(
     inlet: str = "flux",
     concentration: str = "resident",
     mass_per_series: bool = False,
+    per_series: Sequence[str] = (),
+    reactive: Sequence[str] = (),
     bin_width: float | None = None,
     cumulative: bool = False,
     reaches: str | Sequence[float] | None = None,
     share: Sequence[str] = (),
-    injected: float | str | None = None,
+    injected: float | str | Sequence[float | str] | None = None,
     discharge: float | str | Sequence[float | str] | None = None,
+    channel_width: float | None = None,
     noise: str = "mixed",
     student_t: float | None = None,
     correlated: bool = False,
     independent: bool = False,
     method: str = "auto",
     grid: Grid | None = None,
-    problem: Problem | Callable[..., Problem] | None = None,
+    problem: Problem | Callable[..., Problem] | Sequence[Problem | Callable[..., Problem]] | None = None,
     extra: Mapping[str, float | tuple[float, float, float] | Field] | None = None,
     vary: Sequence[str] = (),
     optimizer: "optax.GradientTransformation | None" = None,
@@ -144,14 +147,20 @@ def fit(
         inlet: A column's inlet: "flux" or "concentration".
         concentration: What the instrument reads: "resident" or "flux".
         mass_per_series: Give each snapshot or station its own `mass`, or `c0`.
+        per_series: Names that each series has a value of its own for, such as `velocity[A]`; "noise" stands
+            for all its levels. They are fitted. To fix one, as `duration[A]`, implies it.
+        reactive: What each tracer after the first has of its own, such as `decay[tracer=NH4]`; by default
+            "decay". That loss is on top of the first tracer's dilution.
         bin_width: The data are averages over bins of this width.
         cumulative: The data are the mass to the left of x.
         reaches: "stations", or the places where reaches end. Each reach gets its own transport
             parameters and its own `decay`, named like `velocity[reach=1]`.
         share: Names that have one value in all reaches.
         injected: The mass of tracer, such as "100 kg". `derived` then holds the discharge at each station.
+            A list gives that of each tracer, which fixes their ratio.
         discharge: A known one, such as "0.25 m3/s". `derived` then holds the recovery instead. With
             reaches give one for the end of each: `decay` is then the loss without the dilution.
+        channel_width: With the discharge, it gives a tracer's uptake velocity and areal uptake.
         noise: "mixed" has the variance a^2 + (b m)^2, and never gives up the peak of the model m for its
             tails. "gaussian", "sqrt" and "log" have the residuals m - c, (m - c) / sqrt(c) and ln m - ln c.
             Where the data have a sigma, it gives the size of the noise.
@@ -163,6 +172,7 @@ def fit(
         grid: A grid of your own. It is checked against a finer one, but not changed.
         problem: A `Problem` in place of `source` and `domain`, or a function `problem(params, **extra)`
             that returns one. For coefficients that vary, it returns the `Params` to solve with as well.
+            With a list of them, `data` is a list with the samples of each.
         extra: That function's own parameters: for each name a start, (start, lower, upper), or a `Field`,
             which it gets as a function.
         vary: Fit "k_beta", "k_alpha" or "velocity" as a function of x, which `fields` then holds.

@@ -106,7 +106,7 @@ class Forecasting:
             x: The station.
             threshold: A concentration, background included.
             until: The last time that counts. By default the curve is followed until it has passed.
-            series: The label whose mass applies, where each series has its own.
+            series: The label of a series, or of a tracer, where they have their own values.
             level: The probability in each interval.
             draws: How many draws to solve for.
             progress: Show on standard error what is being done, unless the result was made without.
@@ -118,9 +118,9 @@ class Forecasting:
             "peak_concentration" and "peak_time". With a threshold also "arrival_time", when it is first
             exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
         """
-        ensemble = _released(self, draws, level, fix, injected, flow_factor)[0]
+        ensemble = _released(self, x, series, draws, level, fix, injected, flow_factor)[0]
         with jax.enable_x64(), self._showing(progress) as show:
-            curves = follow(ensemble, x, series, threshold, until, show)
+            curves = follow(ensemble, x, None, threshold, until, show)
         ensemble.caution(x)
         found = answers(curves, threshold, until, level)
         for doubt in (*silence(self), *station_doubts(ensemble, x, found, until)):
@@ -146,28 +146,35 @@ class Forecasting:
 
         The times `t` of the curves are by default chosen to show them.
         """
-        ensemble, release = _released(self, draws, level, fix, injected, flow_factor)
         places, times = (
             np.unique(finite_numbers("x", x)),
             None if t is None else finite_numbers("t", t).ravel(),
         )
         require_count("the number of stations", places.size, 1, 100)
+        pairs = [
+            _released(self, x, series, draws, level, fix, injected, flow_factor) for x in places.tolist()
+        ]
+        ensembles, (ensemble, release) = [each for each, _ in pairs], pairs[0]
         with self._showing(progress) as show:
             each = tuple(
-                station_outlook(ensemble, place, times, series, threshold, until, level, show)
-                for place in places.tolist()
+                station_outlook(own, place, times, None, threshold, until, level, show)
+                for own, place in zip(ensembles, places.tolist(), strict=True)
             )
         basis = "posterior" if hasattr(self, "draws") else "fit"
         doubts = (
             not self.converged and f"The {basis} did not converge, so this forecast means little.",
             *silence(self),
             self.goodness.misses and "The model misses the data that it was fitted to; see its report.",
-            *(text for one in each for text in station_doubts(ensemble, one.x[0], one.answers, until)),
+            *(
+                text
+                for own, one in zip(ensembles, each, strict=True)
+                for text in station_doubts(own, one.x[0], one.answers, until)
+            ),
             ensemble.assumption(places),
             *river_doubts(ensemble, places),
             *(f"From the {basis}: {text}" for text in self.warnings),
         )
-        about = self.observations, self.options.model, basis, level, threshold, release
+        about = ensemble.observations, self.options.model, basis, level, threshold, release
         return Forecast(*about, each, self.converged, tuple(doubt for doubt in doubts if doubt), until)
 
     def plot_reaches(self, target: Any = None) -> "Figure":
@@ -186,6 +193,8 @@ class Forecasting:
 
 def _released(
     result: Any,
+    x: float,
+    series: str | None,
     draws: int,
     level: float,
     fix: Mapping[str, float] | None,
@@ -200,7 +209,10 @@ def _released(
             f"flow_factor = {flow_factor!r} is out of range. Give the discharge as a multiple of the test's, "
             "above 0."
         )
-    ensemble, options = trusted(result, draws).steady(), result.options
+    # No snapshot was taken at the largest time there is, so only a station can settle the series.
+    index = result._ensemble().series_at(x, np.finfo(float).max, series).item()
+    ensemble = trusted(result, draws, index).steady()
+    options = ensemble.options
     spill = Spill(dict(Options(fix=fix or {}).fix), flow=float(flow_factor))
     release = {**spill.fix, **({} if spill.flow == 1 else {"flow_factor": spill.flow})}
     if injected is None:
@@ -212,7 +224,7 @@ def _released(
             "A mass gives a concentration only if the flow is known. Give the fit the test's own --injected, "
             "or its --discharge; or else fix `mass`, in the units of its report."
         )
-    mass = in_own_units(injected, "mass", result.observations.units)
+    mass = in_own_units(injected, "mass", ensemble.observations.units)
     if options.injected is None:
         spill = replace(spill, area=mass / options.discharge[0])
         return ensemble.released(spill), release | {"injected": mass}

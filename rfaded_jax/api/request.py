@@ -11,7 +11,8 @@ from rfaded_jax.api.fields import along_x, unknown_source
 from rfaded_jax.data.discharges import check_count, read_discharges
 from rfaded_jax.data.formats.files import paths_of
 from rfaded_jax.data.inflow_curve import InflowOptions, read_inflow
-from rfaded_jax.data.moments.amounts import in_own_units
+from rfaded_jax.data.joining import side_by_side
+from rfaded_jax.data.moments.amounts import in_own_units, volume_ratio
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.per_source import check_inflow
 from rfaded_jax.data.read_options import Log, ReadOptions
@@ -21,6 +22,7 @@ from rfaded_jax.fitting.search.descent import SearchOptions
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.field import Field
+from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import EXPERIMENT, Options
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.presets import MODELS
@@ -39,19 +41,22 @@ def screened(data: Observations, options: Options, *, windowed: bool = False) ->
     """The readings to fit, and the options with a drift if those show one. Own problems are left alone."""
     if options.problem is not None or options.cumulative:
         return data, options
-    named = {*options.free, *options.start, *options.fix, *MODELS[options.model]}
+    asked = {*options.free, *options.start, *options.fix}
+    named = {*(parse(name)[0] for name in asked), *options.per_series, *MODELS[options.model]}
     brief = options.source == "pulse" and "duration" not in named
     # Where each reach ends at a station, and no list has an entry for each, a station can be left out.
     at_stations = options.reaches == tuple(np.unique(data.x)) and not (
-        options.discharge or any("[" in name for name in named)
+        options.discharge or options.per_series or any("[" in name for name in asked)
     )
     expected = Expected(
-        release=-np.inf if "t0" in options.free or options.inflow else options.fix.get("t0", 0.0),
+        release=-np.inf
+        if "t0" in (*options.free, *options.per_series) or options.inflow
+        else options.fix.get("t0", 0.0),
         slug=brief,
         one_peak="tau" not in named,
         chosen=windowed,
         robust=options.student_t is not None,
-        every_station=options.mass_per_series or (options.reaches is not None and not at_stations),
+        every_station=bool(options.per_series) or (options.reaches is not None and not at_stations),
         steady_start=options.source in ("pulse", "step") and "width" not in named,
     )
     data, drifts = screen_record(data, expected)
@@ -71,10 +76,15 @@ def read_request(data: Any, **keywords: Any) -> tuple[Observations, Options, Sea
     ]
     for name in keywords:
         require_choice(
-            "option", name, [name for name in (*known, *EXPERIMENT) if name not in ("inflow", "fields")]
+            "option",
+            name,
+            [name for name in (*known, *EXPERIMENT) if name not in ("inflow", "fields", "members")],
         )
     searching, reading = SearchOptions(**take(keywords, SearchOptions)), take(keywords, ReadOptions)
-    observations = read_observations(data, **reading)
+    if isinstance(keywords.get("problem"), list | tuple):
+        observations, keywords["members"] = _for_each_problem(data, len(keywords["problem"]), reading)
+    else:
+        observations = read_observations(data, **reading)
     check_inflow(keywords.get("source", "pulse"), reading)
     if not _is_same_file(data, keywords.get("source")):
         reading.pop("sheet", None)
@@ -86,6 +96,15 @@ def read_request(data: Any, **keywords: Any) -> tuple[Observations, Options, Sea
         remarks["_files"] = paths_of(observations, keywords.get("source"))
         observations = Observations(**vars(observations) | remarks)
     return observations, options, searching
+
+
+def _for_each_problem(data: Any, count: int, reading: dict[str, Any]) -> tuple[Observations, list[int]]:
+    """The samples of all problems, and for each series the index of its problem."""
+    if not isinstance(data, list | tuple) or len(data) != count or not count:
+        raise InputError(f"Give a list with the data of each of the {count} problems, in their order.")
+    each = [read_observations(one, **reading) for one in data]
+    sizes = [np.unique(one.series).size for one in each]
+    return side_by_side(each), np.repeat(np.arange(count), sizes).tolist()
 
 
 def _is_same_file(data: Any, source: Any) -> bool:
@@ -118,7 +137,7 @@ def _options(
         raise InputError("An Experiment has a keyword of its own. Give it as experiment=.")
     units = {} if observations is None else observations.units
     if options.get("injected") is not None:
-        options["injected"] = in_own_units(options["injected"], "mass", units)
+        options["injected"] = _injected(options["injected"], observations)
     if options.get("discharge") is not None:
         options["discharge"] = read_discharges(options["discharge"], None if observations is None else units)
     own = InflowOptions(**take(options, InflowOptions))
@@ -147,6 +166,19 @@ def _options(
     check_count(request.discharge, reaches, ends)
     varied = {name: along_x(observations, request) for name in request.vary}
     return replace(request, reaches=ends, share=share, fields={**request.fields, **varied})
+
+
+def _injected(given: Any, data: Observations | None) -> float | tuple[float, ...]:
+    """The mass in the data's own units, or that of each tracer, for the first one's unit of volume."""
+    masses, units = np.ravel(np.array(given, object)).tolist(), {} if data is None else data.units
+    tracers = [] if data is None else list(data._tracer_rows())
+    if len(tracers) > 1 and len(masses) == len(tracers):
+        return tuple(
+            in_own_units(mass, "mass", units, name) * volume_ratio(units, name)
+            for mass, name in zip(masses, tracers, strict=True)
+        )
+    own = tuple(in_own_units(mass, "mass", units) for mass in (masses if tracers else dict.fromkeys(masses)))
+    return own[0] if len(own) == 1 else own
 
 
 def _ends(reaches: Any, observations: Observations | None, options: Options) -> tuple[float, ...]:

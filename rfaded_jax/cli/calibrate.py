@@ -10,7 +10,6 @@ from rfaded_jax.cli.flags import NO_VALUE
 from rfaded_jax.cli.options import MODEL_NAMES, Model, with_calibration_options, with_sampling_options
 from rfaded_jax.cli.output import Output, tell, with_output_options
 from rfaded_jax.cli.reading import Files
-from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.presets import COMPARED
 from rfaded_jax.prediction.disk_cache import own_folder
 
@@ -102,8 +101,6 @@ def compare(
 
 def run_verb(verb: str, kind: str, files: list[Path], output: Output, **keywords: Any) -> None:
     """Call a verb, and deliver its result. Both go by name, so that importing them shows progress too."""
-    if isinstance(keywords.get("injected"), list):
-        raise InputError("One fit is of one release. Give --injected once, or fit each file with --each.")
     with output.working():
         output.check(getattr(rf, kind), [*files, *keywords.values()])
         result = getattr(rf, verb)(files, **keywords, progress=output.progress)

@@ -27,6 +27,12 @@ _FREE: Flags = {
     "start": (list[str] | None, "NAME=VALUE", "A starting value; none is needed. Repeatable."),
     "share": (list[str] | None, "NAME", "Fit one value of this parameter for all reaches. Repeatable."),
     "vary": (list[str] | None, "NAME", "Fit k_beta, k_alpha or velocity as a function of x. Repeatable."),
+    "per_series": (list[str] | None, "NAME", "Fit a value of this parameter for each series. Repeatable."),
+    "reactive": (
+        list[str] | None,
+        "NAME",
+        "What further tracers have of their own. Default: decay. Repeatable.",
+    ),
     "mass_per_series": (bool, None, "Fit one mass, or c0, for each snapshot or station."),
 }
 _EXPERIMENT: Flags = {
@@ -47,12 +53,17 @@ _BALANCE: Flags = {
     "injected": (
         list[str] | None,
         "MASS",
-        "The mass of tracer, such as '100 kg', which gives the discharge.",
+        "The mass of tracer, such as '100 kg', which gives the discharge. Once for each tracer.",
     ),
     "discharge": (
         str | None,
         "Q",
         "A known one, as in '0.25 m3/s', for the recovery. With reaches: Q1,Q2,... at their ends.",
+    ),
+    "channel_width": (
+        float | None,
+        "W",
+        "With the discharge, gives a tracer's uptake velocity and areal uptake.",
     ),
 }
 _NOISE: Flags = {

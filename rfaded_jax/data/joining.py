@@ -1,12 +1,14 @@
 """The samples of several sources as one set of observations."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rfaded_jax.data.columns.samples import Samples
+from rfaded_jax.data.formats.files import paths_of
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import COLUMNS_READ, Log, some
 from rfaded_jax.data.tracers import labelled, unit_name
@@ -90,3 +92,20 @@ def _labels(labels: dict[str, NDArray]) -> NDArray:
     if max(uses.values()) > 1:
         labels = {name: np.char.add(f"{name}: ", own) for name, own in labels.items()}
     return np.concatenate(list(labels.values()))
+
+
+def side_by_side(each: Sequence[Observations]) -> Observations:
+    """Several sets of observations as one. Labels that collide gain the number of their set."""
+    named, log = {str(number): one for number, one in enumerate(each, 1)}, Log()
+    if any(one.tracer is not None for one in each):
+        raise InputError("The data of a problem are of one tracer. Give each tracer a problem of its own.")
+    if len({one.sigma is None for one in each}) > 1:
+        raise InputError("Only some of the data have a sigma. Give it for all, or for none.")
+    columns = ["x", "t", "c", "censored", "at_least", *["sigma"] * (each[0].sigma is not None)]
+    joined: dict[str, Any] = {name: np.concatenate([getattr(one, name) for one in each]) for name in columns}
+    units = common_units({name: one.units for name, one in named.items()}, log)
+    for kind in ("notes", "warnings"):
+        own = (naming_source(name, text) for name, one in named.items() for text in getattr(one, kind))
+        joined[kind] = [*own, *getattr(log, kind)]
+    series = _labels({name: one.series for name, one in named.items()})
+    return Observations(**joined, series=series, units=units, _files=paths_of(*each))

@@ -7,6 +7,7 @@ import numpy as np
 
 from rfaded_jax.fitting.advice.curves import curve_warnings
 from rfaded_jax.fitting.advice.parameters import noise_warnings, parameter_warnings, rival_warnings
+from rfaded_jax.fitting.advice.parts import uptake_warnings
 from rfaded_jax.fitting.advice.switches import switch_warning, switches
 from rfaded_jax.fitting.advice.verdict import gain_warnings
 from rfaded_jax.fitting.advice.zones import zone_warnings
@@ -93,6 +94,7 @@ def assemble_result(
         *gain_warnings(fit),
         *inaccurate,
         *calibration.forward.growth_warnings(fit._arrays, latest),
+        *uptake_warnings(fit),
         *zone_warnings(fit, fit.derived),
         *(() if stuck else parameter_warnings(fit, errors)),
         *rival_warnings(fit, handicaps, errors.quantile),

@@ -17,6 +17,7 @@ from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.likelihood import Weighting
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError, require_choice
+from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.presets import MODELS
 
@@ -90,11 +91,17 @@ def options_by_model(options: Options, models: Sequence[str]) -> dict[str, Optio
     owned = {name for model in models for name in MODELS[model]} - set(options.free)
 
     def own(values: Mapping[str, float], model: str) -> dict[str, float]:
-        return {name: value for name, value in values.items() if name in MODELS[model] or name not in owned}
+        return {name: value for name, value in values.items() if has(parse(name)[0], model)}
 
-    return {
-        m: replace(options, model=m, fix=own(options.fix, m), start=own(options.start, m)) for m in models
-    }
+    def has(kind: str, model: str) -> bool:
+        return kind in MODELS[model] or kind not in owned
+
+    def of(model: str) -> Options:
+        per_series = [kind for kind in options.per_series if has(kind, model)]
+        fix, start = own(options.fix, model), own(options.start, model)
+        return replace(options, model=model, fix=fix, start=start, per_series=per_series)
+
+    return {model: of(model) for model in models}
 
 
 def fit_alike(
@@ -118,10 +125,11 @@ def _refit(
 ) -> FitResult:
     """A poor model would follow the tails and call the peak noise. Then its relative noise is held lower."""
     fit = first = calibrate(each.weighted(weighting), searching, progress)
-    for share in _LOWER if "noise_relative" in fit.free else ():
+    relative = [name for name in fit.free if fit._layout[name].kind == "noise_relative"]
+    for share in _LOWER if relative else ():
         if (own.goodness.nse or 0.0) - (fit.goodness.nse or 0.0) < _MOST_LOSS:
             break
-        held = {**each.options.fix, "noise_relative": share * first.values["noise_relative"]}
+        held = {**each.options.fix, **{name: share * first.values[name] for name in relative}}
         start = {name: value for name, value in each.options.start.items() if name not in held}
         free = tuple(name for name in each.options.free if name not in held)
         lower = set_up(each.observations, replace(each.options, fix=held, start=start, free=free))

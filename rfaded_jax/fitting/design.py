@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import Float
 
-from rfaded_jax.fitting.derived import quantities
+from rfaded_jax.fitting.derived.quantities import quantities
 from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import require_choice
-from rfaded_jax.model.layout import name_of
+from rfaded_jax.model.layout import Values, name_of
 
 if TYPE_CHECKING:
     from rfaded_jax.fitting.fit_result import FitResult
@@ -57,7 +57,7 @@ def choose(readings: Errors, targets: Errors, n: int) -> tuple[list[int], np.nda
     return chosen, np.exp(np.log(axes).mean(axis=1))
 
 
-def noise_at(fit: "FitResult", values: Mapping[str, float], model: np.ndarray) -> np.ndarray:
+def noise_at(fit: "FitResult", values: Values, model: np.ndarray) -> np.ndarray:
     """The standard deviation of independent normal noise that tells as much as a new sample would."""
     data, noise, nu = fit.observations, noise_of(fit.options), fit.options.student_t
     if data.sigma is not None:

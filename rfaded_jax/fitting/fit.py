@@ -1,7 +1,5 @@
 """Calibration: search on a plan, let the full solver correct it, and say how well the values are known."""
 
-from dataclasses import replace
-
 import jax
 import numpy as np
 
@@ -9,17 +7,17 @@ from rfaded_jax.fitting.assembly import assemble_result
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import trace_profiles
 from rfaded_jax.fitting.reweighting import Keeps, allow_for_correlation, settle_weights
-from rfaded_jax.fitting.search.descent import NEAR, REACHED, SearchOptions, descend, expand
+from rfaded_jax.fitting.search.descent import NEAR, REACHED, Optimum, SearchOptions, descend, expand
 from rfaded_jax.fitting.search.multistart import Optima, Progress, contenders, distinct, search
 from rfaded_jax.fitting.search.polish import is_sound, measure, polish, solved
+from rfaded_jax.fitting.search.seeds import seeded
 from rfaded_jax.fitting.search.smoothness import settle_smoothness
 from rfaded_jax.fitting.search.starts import first_guess, usual_starts
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.rough_fit import thin
-from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.prediction.methods import finer_remedy
-from rfaded_jax.prediction.plan import FINEST, Whole
+from rfaded_jax.prediction.plan import FINEST
 from rfaded_jax.prediction.resolution import Accuracy, Resolution, refine
 
 _SEARCHED = 500  # The most samples that a search from many starts sees.
@@ -53,18 +51,21 @@ def _find(
 
     On the open line the transform solution does that for a grid, which then takes over.
     """
-    if whole.options.vary:
-        whole, searching = _from_an_even_medium(whole, searching, progress), replace(searching, starts=1)
-    whole, optima = _meshed(whole), Optima()
+
+    def alone(part: Calibration) -> tuple[Calibration, Optimum]:
+        calibration, _, optima = _explore(
+            _meshed(seeded(part, alone, searching)).planned(0), [], searching, progress
+        )
+        return calibration, optima[0]
+
+    whole, optima = _meshed(seeded(whole, alone, searching)), Optima()
     for level in range(FINEST + 1):
         calibration, keeps, optima = _explore(whole.planned(level), optima, searching, progress)
         whole = whole.weighted(whole.weighting._replace(smoothness=calibration.smoothness))
         optima, resolution = _polished(calibration, optima, searching, progress), whole.forward.resolution
         scouting = resolution.method != whole.method
         accuracy = Accuracy(0.0, {}) if scouting else measure(calibration, optima[0])
-        if isinstance(calibration.plan, Whole) or (
-            accuracy.loss < _ARTEFACT and is_sound(calibration, optima[0])
-        ):
+        if calibration.is_solver or (accuracy.loss < _ARTEFACT and is_sound(calibration, optima[0])):
             break
         if accuracy.loss >= _ARTEFACT and np.isfinite(optima[0].point.loss):
             whole = whole.at(resolution.refined(accuracy.errors) or resolution)
@@ -81,6 +82,7 @@ def _explore(
     """The weights, and the optima of one plan. A long record is thinned while many starts are tried."""
     starts = searching.starts or (usual_starts(whole) if searching.optimizer is None else 3)
     most = 200 if whole.costly else _SEARCHED * len(whole.options.reaches or [None])
+    most *= len(whole.parts) or 1
     cheap = (
         whole
         if len(whole.observations) <= most
@@ -103,27 +105,16 @@ def _explore(
     return calibration, keeps, optima
 
 
-def _from_an_even_medium(whole: Calibration, searching: SearchOptions, progress: Progress) -> Calibration:
-    """The calibration with the fit of constant coefficients for its start. That one can try many starts."""
-    options = whole.options
-    fields = {name: field for name, field in options.fields.items() if name not in options.vary}
-    free = (*options.free, *(name for name in options.vary if name not in options.fix))
-    even = set_up(whole.observations, replace(options, vary=(), fields=fields, free=free))
-    even, _, optima = _explore(_meshed(even).planned(0), [], searching, progress)
-    values = even.values(optima[0].point.z)
-    start = {name: values[name] for name in even.layout.reported(even.names)}
-    return replace(whole, parameters=replace(whole.parameters, start=start))
-
-
 def _meshed(whole: Calibration) -> Calibration:
     """With a first mesh, where the search itself needs one."""
     needed = whole.method == "grid" and not whole.on_the_open_line
-    return whole.at(_mesh(whole, first_guess(whole))) if needed else whole
+    given = whole.layout.arrays(whole.seeds[0], np.nan) if whole.seeds else None
+    return whole.at(_mesh(whole, first_guess(whole, given))) if needed else whole
 
 
 def _mesh(calibration: Calibration, z: np.ndarray) -> Resolution:
     return calibration.forward.mesh(
-        calibration.coordinates.values(z), calibration.points, calibration.options.grid
+        calibration.coordinates.values(z), calibration.points, calibration.series, calibration.options.grid
     )
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -11,7 +11,7 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.derived import Derived, propagate
+from rfaded_jax.fitting.derived.intervals import Derived, propagate
 from rfaded_jax.fitting.fields import FittedField, fitted_fields
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.fitting.profiles import Profile
@@ -19,8 +19,9 @@ from rfaded_jax.fitting.propagation import Errors, degrees_of_freedom, effective
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.forecasting.ensemble import DRAWS, Draw, Ensemble
 from rfaded_jax.forecasting.outlook import typical
-from rfaded_jax.likelihood.likelihood import Weighting
+from rfaded_jax.likelihood.likelihood import Likelihood, Weighting, curves_of, series_index
 from rfaded_jax.likelihood.noise import noise_of
+from rfaded_jax.likelihood.parts import Part, parts_of
 from rfaded_jax.model.errors import InputError, require_level, tails
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.layout import Layout
@@ -75,7 +76,55 @@ class FitResult:
     @property
     def _background(self) -> Any:
         """The background at each observation, or at all of them."""
-        return self.values["background"] + self._forward.drifted(self.values, self.observations.t)
+        return self._forward.baseline(self._arrays, self._series, self.observations.t)
+
+    @cached_property
+    def _series(self) -> np.ndarray:
+        return series_index(self.observations)
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        places = self._forward.sharing.of_samples(self._series)
+        return Likelihood.of(self.observations, self.options, self._weighting.reference, places)
+
+    @cached_property
+    def _parts(self) -> list[tuple[Part, Self]]:
+        """Of a joint fit, the series that have one signal, each with this fit as a plain one of theirs."""
+        parts = parts_of(self.observations, self.options, self._layout, self._forward)
+        return [(part, self._seen_by(part)) for part in parts]
+
+    def _seen_by(self, part: Part) -> Self:
+        """An entry that is a sum keeps the errors of its last term; the covariance has those of the whole."""
+        values, parameters = part.values(self.values), {}
+        for name, sources in part.sources.items():
+            last, factor = next(((n, f) for n, f in reversed(sources.items()) if n in self.free), (None, 1.0))
+            one = Estimate(0.0, False) if last is None else self.parameters[last]
+            interval = one.interval and tuple(
+                values[name] + factor * (end - one.value) for end in one.interval
+            )
+            parameters[name] = replace(
+                one, value=values[name], stderr=one.stderr and factor * one.stderr, interval=interval
+            )  # type: ignore[arg-type]
+        free = [name for name, one in parameters.items() if one.free]
+        slopes = np.reshape(
+            [[part.sources[own].get(n, 0.0) for n in self.free] for own in free], (len(free), len(self.free))
+        )
+        reference = self._weighting.reference
+        return replace(
+            self,
+            observations=part.observations,
+            options=part.options,
+            parameters=parameters,
+            covariance=slopes @ self.covariance @ slopes.T,
+            fitted=self.fitted[part.rows],
+            residuals=self.residuals[part.rows],
+            rivals=(),
+            profiles={},
+            _weighting=self._weighting._replace(
+                reference=None if reference is None else reference[part.rows]
+            ),
+            _plausible=(),
+        )
 
     @cached_property
     def derived(self) -> dict[str, Derived]:
@@ -122,6 +171,10 @@ class FitResult:
 
         With reaches, a field that differs among them has an entry for each. One that varies is a function.
         """
+        if any(entry.is_split and entry.row.role == "transport" for entry in self._layout.values()):
+            raise InputError(
+                "The series of this fit have their own transport. Use its predict, with series=."
+            )
         if self.options.vary:
             return self._forward.varied(self._arrays)
         return params_of(stacked(self._forward.each_reach(self._arrays)))
@@ -130,12 +183,16 @@ class FitResult:
     def experiment(self) -> Experiment:
         """The fitted release, ready for `predict`."""
         forward, values = self._forward, self._arrays
-        if not isinstance(forward.template, Experiment) or np.size(values[str(forward.amplitude)]) > 1:
+        if (
+            not isinstance(forward.template, Experiment)
+            or forward.sharing.ratios is not None
+            or any(np.size(values[kind]) > 1 for kind in SOURCE_PARAMETERS[forward.template.source])
+        ):
             raise InputError("This fit has its own Problem, or a mass for each series. Use its predict.")
         named: dict[str, Any] = {
             kind: np.ravel(values[kind])[0].item() for kind in SOURCE_PARAMETERS[forward.template.source]
         }
-        return replace(forward.parts(values)[0], **named)  # type: ignore[return-value]
+        return replace(forward.of_series(0).parts(forward.sharing.at(values, 0))[0], **named)  # type: ignore[return-value]
 
     @property
     def correlation(self) -> Float[np.ndarray, "p p"]:
@@ -152,7 +209,7 @@ class FitResult:
     def predict(self, x: ArrayLike, t: ArrayLike, *, series: ArrayLike | None = None) -> np.ndarray:
         """The fitted model's readings at places `x` and times `t`, which broadcast.
 
-        With a mass for each series, `series` gives the label whose mass applies. It may be left
+        Where series have their own values, `series` gives the label of one, or of a tracer. It may be left
         out at the time of a snapshot or the place of a station. Beyond the last of the reaches, the
         river is taken to be typical of them.
         """
@@ -170,7 +227,9 @@ class FitResult:
         band = np.array(self._curve(x, t, series, level, check=True)[1:])
         if (unknown := self._ensemble().unknown(x)).any():
             drawn = np.quantile(self._ensemble(DRAWS).curves(x, t, series), tails(level), axis=0)
-            band = np.where(unknown, np.maximum(drawn, min(self.values["background"], band.min())), band)
+            band = np.where(
+                unknown, np.maximum(drawn, min(np.min(self._arrays["background"]), band.min())), band
+            )
         self._ensemble().caution(x, t)
         return band[0], band[1]
 
@@ -189,7 +248,9 @@ class FitResult:
         seen = np.append(self.fitted, middle)
         signed = seen.min() < -1e-3 * np.abs(seen).max()
         positive = (
-            (middle > 1e-12 * reach + 1e-300) & (not signed) & {"background", "drift"}.isdisjoint(self.free)
+            (middle > 1e-12 * reach + 1e-300)
+            & (not signed)
+            & {"background", "drift"}.isdisjoint(self._layout.kinds_of(self.free))
         )
         lower, upper = np.where(
             positive, ends(np.where(positive, middle, 1.0), reach, "log"), ends(middle, reach)
@@ -218,7 +279,7 @@ class FitResult:
 
     @cached_property
     def _layout(self) -> Layout:
-        return Layout.read(self.parameters, self.options.parameter)
+        return self.options.layout_of(self.parameters)
 
     @cached_property
     def _arrays(self) -> dict[str, Any]:
@@ -226,4 +287,4 @@ class FitResult:
 
     @cached_property
     def _forward(self) -> Forward:
-        return Forward.of(self.options, self._layout, self.resolution)
+        return Forward.of(self.options, self._layout, self.resolution, curves_of(self.observations))

@@ -85,7 +85,7 @@ def _is_cheap(calibration: Calibration, best: Expansion) -> bool:
     # A mass that has run to the end of the search would bound every profile in place of the data.
     if np.any((best.z >= box.upper) & calibration.marks(lambda entry: entry.row.transform == "log")):
         return False
-    if calibration.smoothness:
+    if calibration.smoothness or len(calibration.parts) > 3:
         return False
     if isinstance(resolution, Mesh):
         # A profile leaves the values that a window on the open line was checked for.

@@ -97,12 +97,24 @@ def _carry(calibration: Calibration, optima: Optima, searching: SearchOptions) -
 def _by_station(
     calibration: Calibration, values: np.ndarray, size: Callable[[np.ndarray], Any]
 ) -> np.ndarray:
-    """For each sample the size of all `values`; or, with reaches, of those at its own station."""
-    sizes = np.full(values.size, size(values))
-    if calibration.options.reaches is not None:
-        for rows in group_rows(calibration.observations.x).values():
-            sizes[rows] = size(values[rows]) if rows.size >= 6 and np.ptp(values[rows]) else sizes[rows]
+    """For each sample the size of the `values` in its part; or, with reaches, at its own station there."""
+    sizes, parts = np.empty(values.size), _parts(calibration)
+    for rows in group_rows(parts).values():
+        sizes[rows] = size(values[rows])
+    for rows in group_rows(_stations(calibration)).values() if calibration.options.reaches else ():
+        sizes[rows] = size(values[rows]) if rows.size >= 6 and np.ptp(values[rows]) else sizes[rows]
     return sizes
+
+
+def _parts(calibration: Calibration) -> np.ndarray:
+    parts = calibration.forward.sharing.parts
+    return np.take(parts, calibration.series) if parts else 0 * calibration.series
+
+
+def _stations(calibration: Calibration) -> np.ndarray:
+    """For each sample a number that those of one part and one place have in common."""
+    places = np.unique(calibration.observations.x, return_inverse=True)[1]
+    return _parts(calibration) * places.size + places
 
 
 def keeps_the_peak(calibration: Calibration, plain: Expansion) -> Keeps:
@@ -113,9 +125,10 @@ def keeps_the_peak(calibration: Calibration, plain: Expansion) -> Keeps:
     data = calibration.observations
     seen, height = data._measured, _by_station(calibration, data.c, np.ptp)
     c, (order, gap) = (data.c / height)[seen], chain_of(data if seen.all() else data.select(seen))[0]
-    total, least = np.sum((c - c.mean()) ** 2), np.sum(((plain.model / height)[seen] - c) ** 2)
+    total = sum(rows.size * c[rows].var() for rows in group_rows(_parts(calibration)[seen]).values())
+    least = np.sum(((plain.model / height)[seen] - c) ** 2)
 
-    stations = group_rows(data.x[seen][order]).values() if calibration.options.reaches else ()
+    stations = group_rows(_stations(calibration)[seen][order]).values() if calibration.options.reaches else ()
     before = ((plain.model / height)[seen] - c)[order]
 
     def keeps(point: Expansion) -> bool:
@@ -145,13 +158,14 @@ def _follow(
     calibration: Calibration, optima: Optima, keeps: Keeps, searching: SearchOptions
 ) -> tuple[Calibration, Optima] | None:
     """Make the fitted curve the reference until the two agree. None if that loses the peak."""
-    moving, noise = optima[:1], noise_of(calibration.options)
+    moving = optima[:1]
     for _ in range(_ROUNDS):
         calibration = _about(calibration, moving[0].point.model)
         moving = _carry(calibration, moving, searching)
         if not keeps(point := moving[0].point):
             return None
-        change = np.log(noise.scale(calibration.coordinates.values(point.z), point.model) / point.scale)
+        own = calibration.forward.sharing.at(calibration.coordinates.values(point.z), calibration.series)
+        change = np.log(noise_of(calibration.options).scale(own, point.model) / point.scale)
         if np.abs(change).max() < _SETTLED or not moving[0].converged:
             break
     carried = _carry(calibration, [*moving, *contenders(optima)[1:]], searching)
@@ -186,7 +200,7 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
     )
     pulls = best.standardised if nu is None else best.standardised / (1 + best.standardised**2 / nu)
     values = calibration.coordinates.values(best.z)
-    excess = best.model - values["background"] - calibration.forward.drifted(values, data.t)
+    excess = best.model - calibration.forward.baseline(values, calibration.series, data.t)
     signal = excess * np.asarray(noise_of(calibration.options).stretch(data.c)) / best.scale
     # Noise that the user has declared is overruled only on strong evidence.
     evidence = 7.0 if calibration.weighting.reference is None else 3.0

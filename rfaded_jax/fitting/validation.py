@@ -47,7 +47,12 @@ def cross_validate(
     """One fit, and one forecast, for each station or snapshot but the first."""
     axis = axis_of(data)
     # The whole request is checked before the long work.
-    set_up(data, options)
+    whole = set_up(data, options)
+    if whole.parts or set(whole.forward.sharing.places) - {whole.forward.amplitude}:
+        raise InputError(
+            "A series cannot be forecast from others if it has values of its own, other than its mass. "
+            "Validate one tracer, without --per-series."
+        )
     order = data.t if axis == "t" else _downstream(data, options)
     if not (levels := np.unique(order[order > -np.inf])[1:]).size:
         raise InputError("Validation needs two or more stations downstream of the release. Give more.")

@@ -22,14 +22,15 @@ def silent_stations(result: Any) -> list[float]:
     if result.options.reaches is None:
         return []
     heard = [label for label, one in each.items() if one.misses or (one.nse or 0.0) > _EXPLAINED]
-    places = np.unique(data.x[data.x > result.values["x0"]])
+    places = np.unique(data.x[data.x > np.max(getattr(result, "fit", result)._arrays["x0"])])
     silent = np.setdiff1d(places, data.x[np.isin(data.series, heard)])
     return silent.tolist() if silent.size < places.size else []
 
 
-def trusted(result: Any, draws: int) -> Ensemble:
-    """The draws of a result, without the reaches below its last station that has a signal."""
+def trusted(result: Any, draws: int, series: int | None = None) -> Ensemble:
+    """The draws of a result, or of one of its series, without the reaches below its last signal."""
     ensemble, silent, x = result._ensemble(draws), silent_stations(result), result.observations.x
+    ensemble = ensemble if series is None else ensemble.of_series(series)
     return ensemble.as_far_as(x[~np.isin(x, silent)].max()) if x.max() in silent else ensemble
 
 

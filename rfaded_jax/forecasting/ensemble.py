@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.forecasting.gauges import Gauges, plan_gauges
+from rfaded_jax.forecasting.gauges import Gauges, plan_gauges, which_series
 from rfaded_jax.forecasting.population import Population, Unknown, chances, extended, known_only
 from rfaded_jax.forecasting.spill import Change, Spill
+from rfaded_jax.likelihood.parts import Part
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.reaches import River
@@ -60,6 +61,7 @@ class Ensemble:
         fitted_loss: For each reach, whether its `decay` was fitted.
         draws: The draws.
         population: How rivers vary.
+        parts: In a joint fit, the series that have one signal.
         spilled: After `released`, the test's own ensemble and the spill.
     """
 
@@ -72,6 +74,7 @@ class Ensemble:
     draws: tuple[Draw, ...] = ()
     population: Population = field(default_factory=Population)
     spilled: tuple["Ensemble", Spill] | None = None
+    parts: tuple[Part, ...] = ()
 
     @classmethod
     def of(cls, result: Any, central: dict[str, Any], draws: Iterable[Draw]) -> "Ensemble":
@@ -79,7 +82,32 @@ class Ensemble:
         layout, free = result._layout, result.free
         fitted = np.array([name in free for name in layout.kinds["decay"]])
         about = result._forward, result.observations, result.options
-        return cls(*about, central, layout.kinds_of(free), fitted, tuple(draws))
+        parts = tuple(part for part, _ in getattr(result, "fit", result)._parts)
+        return cls(*about, central, layout.kinds_of(free), fitted, tuple(draws), parts=parts)
+
+    def series_at(self, x: ArrayLike, t: ArrayLike, series: Any) -> np.ndarray:
+        """For each point, the index of the series whose values apply."""
+        points, shape = Points.of(x, t)
+        return which_series(self.forward, self.observations, points, series, shape)
+
+    def of_series(self, index: int) -> "Ensemble":
+        """The ensemble of one series by itself."""
+        sharing = self.forward.sharing
+        if not sharing.places and not sharing.parts:
+            return self
+        own: Any = self.parts[sharing.parts[index]] if self.parts else self
+        return replace(
+            self,
+            forward=self.forward.of_series(index),
+            observations=own.observations,
+            options=own.options,
+            central=sharing.at(self.central, index),
+            fitted_loss=np.ravel(sharing.at({"decay": 1.0 * self.fitted_loss}, index)["decay"] > 0),
+            draws=tuple(
+                Draw(sharing.at(v, index), error and sharing.at(error, index)) for v, error in self.draws
+            ),
+            parts=(),
+        )
 
     def gauges(self, x: ArrayLike, t: ArrayLike, series: Any, check: bool = True) -> Gauges:
         """The model, ready to be read at these points. Needs float64 on."""
@@ -196,6 +224,13 @@ class Ensemble:
         points, shape = Points.of(x, t)
         unknown, curves = self.unknown(points.x), np.empty((len(self.draws), len(points.x)))
         labels = None if series is None else np.broadcast_to(np.asarray(series, str), shape).ravel()
+        if unknown.any() and self.forward.sharing.matters:
+            for index, rows in group_rows(self.series_at(points.x, points.t, labels)).items():
+                own = self.of_series(index)
+                curves[:, rows] = own.curves(
+                    points.x[rows], points.t[rows], None, check=check, typical=typical
+                )
+            return curves.reshape(-1, *shape)
         with jax.enable_x64():
             for far, rows in group_rows(unknown).items():
                 part = self if not far else self._extended(typical=True) if typical else self.beyond
@@ -207,6 +242,9 @@ class Ensemble:
 
     def assumption(self, x: ArrayLike, t: ArrayLike | None = None) -> str | None:
         """What the model takes for granted at points that lie beyond its data, if any do."""
+        if self.parts:
+            texts = [self.of_series(part.first).assumption(x, t) for part in self.parts]
+            return texts[0] if all(texts) else None
         test = self.central if self.spilled is None else self.spilled[0].central
         data, x0, t0 = self.observations, test.get("x0"), test.get("t0")
         if x0 is None or t0 is None or self.options.reaches is not None:

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.likelihood.likelihood import curves_of
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.layout import Values
 from rfaded_jax.prediction.compiled import Solver
-from rfaded_jax.prediction.forward import Forward, scaled
+from rfaded_jax.prediction.forward import Forward
+from rfaded_jax.prediction.joint.solver import solver_for
 from rfaded_jax.prediction.meshing import covers
 from rfaded_jax.prediction.methods import check_points
 from rfaded_jax.prediction.points import Points
@@ -28,7 +30,7 @@ class Gauges:
     Attributes:
         forward: The model, at a resolution that covers the points.
         points: Where it is read.
-        series: Which amplitude applies at each.
+        series: Whose values apply at each.
         shape: The shape that the points came in.
         values: Every parameter.
         varied: The kinds that may differ from one reading to the next.
@@ -43,7 +45,7 @@ class Gauges:
 
     @cached_property
     def _solver(self) -> Solver:
-        return Solver(self.forward, self.points, self.values, self.varied)
+        return solver_for(self.forward, self.points, self.series, self.values, self.varied)
 
     def readings(self, values: Values, error: Values | None = None, at: Points | None = None) -> np.ndarray:
         """The readings for one set of values, to first order in their `error`.
@@ -58,19 +60,20 @@ class Gauges:
         return self._scaled(values, signal + change, t) + self._scaled(error, signal * bool(amplitude), t)
 
     def _scaled(self, values: Values, signal: np.ndarray, t: Any) -> np.ndarray:
-        readings = scaled(self.forward.amplitude, values, signal, self.series)
-        return np.reshape(readings + self.forward.drifted(values, t), self.shape)
+        return np.reshape(self.forward.readings(values, signal, self.series, t), self.shape)
 
     def linearise(self, values: Values) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """The readings in one row, and their slopes as `Solver.linearise` gives them."""
-        (signal, shaping), amplitude = self._solver.linearise(values), self.forward.amplitude
-        factor = scaled(amplitude, {**values, "background": 0.0}, np.ones_like(signal), self.series)
-        slopes = {kind: factor * each for kind, each in shaping.items()}
-        slopes["background"] = slopes.get("background", 0 * signal) + 1
-        if amplitude is not None:
-            entries = np.arange(np.size(values[amplitude])).reshape(np.shape(values[amplitude]))
-            slopes[amplitude] = signal * (self.series == entries[..., None])
-        slopes.setdefault("drift", np.asarray(self.points.t))
+        (signal, shaping), forward = self._solver.linearise(values), self.forward
+        slopes = {kind: forward.factor(values, self.series) * each for kind, each in shaping.items()}
+        linear = {
+            "background": 1.0,
+            forward.amplitude: signal,
+            "drift": 0.0 if "drift" in forward.extra else self.points.t,
+        }
+        for kind in (kind for kind in values if kind in linear):
+            weights = forward.sharing.weights(kind, np.shape(values[kind]), self.series).T
+            slopes[kind] = slopes.get(kind, 0.0) + weights * linear[kind]
         return self._scaled(values, signal, self.points.t).ravel(), slopes
 
 
@@ -87,14 +90,14 @@ def plan_gauges(
 ) -> Gauges:
     """Cover the points at `values`; with `check`, refine until the readings settle. Needs float64 on."""
     points, shape = Points.of(x, t)
-    setting, _ = forward.parts(values)
-    check_points(setting, points, None)
-    index = np.zeros(len(points.x), dtype=int)
-    if np.size(values.get(str(forward.amplitude), 1.0)) > 1:
-        index = _which_series(observations, points, series, shape)
-    resolution = forward.resolution
-    if isinstance(resolution, Mesh) and not covers(resolution, setting, points, forward.bin_width):
-        resolution, check = forward.mesh(values, points), True
+    index = which_series(forward, observations, points, series, shape)
+    resolution, covered = forward.resolution, True
+    for first, _, own in forward.split(points, index):
+        setting = forward.of_series(first).parts(forward.sharing.at(values, first))[0]
+        check_points(setting, own, None)
+        covered &= not isinstance(resolution, Mesh) or covers(resolution, setting, own, forward.bin_width)
+    if not covered:
+        resolution, check = forward.mesh(values, points, index), True
 
     def at(resolution: Resolution) -> Gauges:
         return Gauges(forward.at(resolution), points, index, shape, values, varied)
@@ -105,26 +108,39 @@ def plan_gauges(
     return at(resolution)
 
 
-def _which_series(
-    observations: Observations, points: Points, series: Any, shape: tuple[int, ...]
+def which_series(
+    forward: Forward, observations: Observations, points: Points, series: Any, shape: tuple[int, ...]
 ) -> np.ndarray:
-    groups = group_rows(observations.series)
-    index = np.full(len(points.x), -1)
-    if series is not None:
-        labels = np.broadcast_to(np.asarray(series, dtype=str), shape).ravel()
-        for label, rows in group_rows(labels).items():
-            require_choice("series", label, groups)
-            index[rows] = list(groups).index(label)
+    """For each point, the series whose values apply: by its label or its tracer's, and else by its place."""
+    index = np.zeros(len(points.x), dtype=int)
+    if not forward.sharing.matters:
         return index
-    matches = np.zeros(index.size, dtype=int)
-    for number, rows in enumerate(groups.values()):
-        for known, asked in ((observations.t[rows], points.t), (observations.x[rows], points.x)):
-            if np.ptp(known) == 0:
-                index[asked == known[0]] = number
-                matches += asked == known[0]
-                break
-    if (matches != 1).any():
-        raise InputError(
-            f"Each series has its own mass. Say which applies: series= one of {', '.join(groups)}."
-        )
+    curves, groups = curves_of(observations), list(group_rows(observations.series).values())
+    names = list(dict.fromkeys(name for side in (1, 0) for curve in curves if (name := curve[side])))
+    labels = np.broadcast_to(np.asarray("" if series is None else series, dtype=str), shape).ravel()
+    for label, rows in group_rows(labels).items():
+        if series is not None:
+            require_choice("series", label, names)
+        among = [i for i, curve in enumerate(curves) if series is None or label in curve]
+        index[rows] = among[0]
+        if not any(forward.sharing.differ(among[0], other) for other in among[1:]):
+            continue
+        matches = np.zeros(rows.size, dtype=int)
+        for number in among:
+            for known, asked in ((observations.t, points.t), (observations.x, points.x)):
+                if np.ptp(known[groups[number]]) == 0:
+                    here = asked[rows] == known[groups[number][0]]
+                    index[rows[here]], matches = number, matches + here
+                    break
+        if (matches != 1).any():
+            own = (
+                "mass"
+                if not forward.sharing.parts
+                and len(forward.sharing.places) == 1
+                and forward.amplitude in forward.sharing.places
+                else "values"
+            )
+            raise InputError(
+                f"Each series has its own {own}. Say which applies: series= one of {', '.join(names)}."
+            )
     return index

@@ -76,7 +76,7 @@ class Change:
                 for kind in forward.transport
                 if (PARAMETERS[kind].time or PARAMETERS[kind].per_time)
                 and (np.ndim(central[kind]) or central[kind])
-                and (dilutes if kind == "decay" else kind != "storage_decay")
+                and (dilutes if kind == "decay" else kind not in ("storage_decay", "storage_decay2"))
             )
 
     def __call__(self, test: dict[str, Any], chances: np.ndarray) -> dict[str, Any]:
@@ -105,8 +105,9 @@ class Change:
             return self._spill.area
         if self._test.inflow is None or "mass" in self.fix:
             return (test | self.fix)["mass"] / _speed(test)
-        times, levels = self._parts(test)[0].inflow  # type: ignore[union-attr, misc]
-        return test["c0"] * np.diff(times) @ ((levels[1:] + levels[:-1]) / 2 - test["background"])
+        fed: Any = self._parts(test)[0]
+        times, levels = fed.inflow
+        return test["c0"] * np.diff(times) @ ((levels[1:] + levels[:-1]) / 2 - fed.background)
 
     def _mass_per_area(self, values: dict[str, Any]) -> float:
         """`mass` is per cross-section of the first reach, and the solver dilutes it by each reach's flow."""

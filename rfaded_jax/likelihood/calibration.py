@@ -13,13 +13,16 @@ from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.free_parameters import FreeParameters
 from rfaded_jax.likelihood.likelihood import Likelihood, Weighting
 from rfaded_jax.likelihood.objective import Chart, Objective
+from rfaded_jax.likelihood.parts import Part
 from rfaded_jax.model.field import Smoothness, waves_of
 from rfaded_jax.model.layout import Entry, Layout, Values
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.prediction.compiled import Solver, bound
-from rfaded_jax.prediction.forward import Forward, scaled
-from rfaded_jax.prediction.plan import Plan, Whole, make_plan
+from rfaded_jax.prediction.forward import Forward
+from rfaded_jax.prediction.joint.plan import JointPlan
+from rfaded_jax.prediction.joint.solver import solver_for
+from rfaded_jax.prediction.plan import FINEST, Plan, Whole, make_plan
 from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points, row_blocks
 from rfaded_jax.prediction.resolution import Exact, Resolution
@@ -39,6 +42,8 @@ class Calibration:
         coordinates: The free parameters, made dimensionless by the data's scales.
         plan, level: What stands in for the solver, once that is chosen, and how fine it is.
         weighting, best: What the fit has settled about the likelihood, and its best curve.
+        parts, plumes: In a joint fit, the series that have one signal, and the plume of each such part.
+        seeds: Values by name that a search starts from, in place of random ones.
         priors: Those of a posterior, which then take the place of `coordinates` in the objective.
     """
 
@@ -55,6 +60,9 @@ class Calibration:
     weighting: Weighting = field(default_factory=Weighting)
     best: Float[np.ndarray, " n"] | None = None
     priors: Chart | None = None
+    parts: tuple[Part, ...] = ()
+    plumes: tuple[Classical, ...] = ()
+    seeds: tuple[Mapping[str, float], ...] = ()
 
     def on(self, rows: Int[np.ndarray, " m"]) -> "Calibration":
         """The same calibration on some of its samples, for which it has no plan yet."""
@@ -69,13 +77,32 @@ class Calibration:
             if self.on_the_open_line and self.forward.resolution.method == "grid"
             else self.forward
         )
-        plan = make_plan(forward, self.points, self.plume, self.parameters.held, level)
-        return self._with(plan=plan, level=level)
+        plumes = dict(zip(forward.sharing.firsts, self.plumes or [self.plume], strict=True))
+
+        def plan(forward: Forward, points: Points, held: Values, first: int) -> Plan:
+            return make_plan(forward, points, plumes[first], held, level)
+
+        return self._with(plan=self._plan(forward, plan, exact=False), level=level)
 
     def unplanned(self, priors: Chart | None = None) -> "Calibration":
         """The same calibration on the full solver, at the samples alone; with `priors` for a posterior."""
-        points = self.points if self.options.reaches is None else self.points.by_station()
-        return replace(self, plan=Whole(self.forward, points), priors=priors)
+
+        def plan(forward: Forward, points: Points, *_: Any) -> Plan:
+            return Whole(forward, points if self.options.reaches is None else points.by_station())
+
+        return replace(self, plan=self._plan(self.forward, plan, exact=True), priors=priors, level=FINEST)
+
+    def _plan(self, forward: Forward, plan: Callable[..., Plan], *, exact: bool) -> Plan:
+        """The one `plan`, or one for each part. In a part, a kind with any free entry counts as free."""
+        held = self.parameters.held
+        if not self.parts:
+            return plan(forward, self.points, held, 0)
+        held |= {kind: np.nan * held[kind] for kind in self.coordinates.kinds}
+        plans = [
+            (first, rows, plan(forward.of_series(first), points, forward.sharing.at(held, first), first))
+            for first, rows, points in forward.split(self.points, self.series)
+        ]
+        return JointPlan.of(forward, plans, exact)
 
     def at(self, resolution: Resolution) -> "Calibration":
         """The same calibration with the full solver at another resolution. Its plan stays."""
@@ -139,7 +166,18 @@ class Calibration:
     @property
     def is_own_plan(self) -> bool:
         """Whether the plan is the full solver already, and so needs no correction."""
-        return isinstance(self.plan, Whole) and self.plan.forward is self.forward and not self.plan.formula
+        if self.plan is None or not self.is_solver or self.plan.forward is not self.forward:
+            return False
+        return not any(plan.formula for plan in self._plans) and not (self.parts and self.level < 0)
+
+    @property
+    def is_solver(self) -> bool:
+        """Whether the plan is a solver, of any resolution, and so has no nodes of its own to refine."""
+        return all(isinstance(plan, Whole) for plan in self._plans)
+
+    @property
+    def _plans(self) -> list[Any]:
+        return [plans for plans, _ in self.plan.stacks] if isinstance(self.plan, JointPlan) else [self.plan]
 
     @property
     def costly(self) -> bool:
@@ -167,8 +205,7 @@ class Calibration:
 
     def readings(self, values: Values) -> Float[np.ndarray, " n"]:
         """The model at the observations, by the full solver."""
-        readings = scaled(self.forward.amplitude, values, self.solver.signal(values), self.series)
-        return readings + self.forward.drifted(values, self.observations.t)
+        return self.forward.readings(values, self.solver.signal(values), self.series, self.observations.t)
 
     @cached_property
     def points(self) -> Points:
@@ -178,7 +215,9 @@ class Calibration:
     @cached_property
     def solver(self) -> Solver:
         """The compiled full solver at the observations."""
-        return Solver(self.forward, self.points, self.parameters.held, self.coordinates.kinds)
+        return solver_for(
+            self.forward, self.points, self.series, self.parameters.held, self.coordinates.kinds
+        )
 
     @cached_property
     def objective(self) -> Objective:
@@ -186,9 +225,12 @@ class Calibration:
         assert self.plan is not None
         data, size = self.observations, self.plan.size
         rows = row_blocks(len(data), size)[0]
+        likelihood = Likelihood.of(
+            data, self.options, self.weighting.reference, self.forward.sharing.of_samples(self.series)
+        )
         return Objective(
             plan=self.plan,
-            likelihood=Likelihood.of(data, self.options, self.weighting.reference).padded(size),
+            likelihood=likelihood.padded(size),
             chart=self.chart,
             series=self.series[rows],
             times=data.t[rows],

@@ -91,11 +91,12 @@ class Coordinates:
             for kind, count in zip(kinds, counts, strict=True)
         }
         ends, firmness = [], []
-        for kind, row, axis, _, _ in map(layout.__getitem__, names):
+        for entry in map(layout.__getitem__, names):
+            kind, row = entry.kind, entry.row
             numbers = np.array([*(limits.get(kind) or _limits(row)), math.exp(row.prior[1])])
             numbers[2] *= kind not in anchored
             ends.append(_stretch(numbers, row.transform, knees.get(kind, KNEE)))
-            firm = axis == "reach" and np.size(scales.length) > 1 and row.prior[0] == "LogNormal"
+            firm = entry.reach and np.size(scales.length) > 1 and row.prior[0] == "LogNormal"
             firmness.append(row.prior[2] ** -2 if firm or kind in anchored else 0.0)
         lower, upper, typical = np.transpose(ends)
         return cls(

@@ -1,25 +1,28 @@
 """Which parameters a calibration has, and which of them are free."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-from rfaded_jax.data.groups import group_rows
+import numpy as np
+
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.likelihood.axes import lay_out, per_series_kinds
+from rfaded_jax.likelihood.likelihood import curves_of
 from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS
-from rfaded_jax.model.field import wave_count, waves_of
-from rfaded_jax.model.layout import Layout, parse, reach_labels
+from rfaded_jax.model.field import waves_of
+from rfaded_jax.model.layout import Curve, Layout, parse
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.parameters import PARAMETERS, check_range, disabled_by
+from rfaded_jax.model.parameters import PARAMETERS, Parameter, check_range, disabled_by
 from rfaded_jax.model.params import OPTIONAL, TRANSPORT
 from rfaded_jax.model.presets import MODELS
 from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.model.zones import check_total
-
-_AMPLITUDES = ("mass", "c0")
+from rfaded_jax.prediction.joint.sharing import AMPLITUDES
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,13 @@ class FreeParameters:
     Attributes:
         layout: Every entry by name, in the order in which results list them.
         fixed, start: The values of those that are not free, and the user's starts.
+        curves: The series, each with its tracer.
     """
 
     layout: Layout
     fixed: dict[str, float]
     start: dict[str, float]
+    curves: tuple[Curve, ...] = ()
 
     @cached_property
     def free(self) -> tuple[str, ...]:
@@ -49,9 +54,22 @@ class FreeParameters:
             kind, role = self.layout[name].kind, self.layout[name].row.role
             if role in ("own", "field"):
                 return False, len(ranks)
-            return kind in _AMPLITUDES or role in ("noise", "correlation"), ranks[kind]
+            return kind in AMPLITUDES or role in ("noise", "correlation"), ranks[kind]
 
         return tuple(sorted(self.free, key=rank))
+
+    def cell(self, name: str) -> tuple[int, int]:
+        """The indices of the first series, and of the first reach, in which an entry holds."""
+        entry = self.layout[name]
+        if entry.axis == "series":
+            return entry.place, 0
+        series = next((i for i, curve in enumerate(self.curves) if curve.tracer == entry.tracer), 0)
+        return series, (entry.reach or 1) - 1
+
+    def beside(self, name: str, named: Mapping[str, Any]) -> dict[str, Any]:
+        """By kind, what holds in an entry's `cell`, of anything that is kept by name."""
+        series, reach = self.cell(name)
+        return self.layout.local(named, reach + 1, self.curves[series] if self.curves else None)
 
     @property
     def held(self) -> dict[str, Scalar]:
@@ -62,94 +80,97 @@ class FreeParameters:
 def free_parameters(observations: Observations, options: Options) -> FreeParameters:
     """Which parameters there are and which are free, from `model`, `fix`, `free`, `start` and `extra`."""
     asked = {name: parse(name) for name in (*options.fix, *options.free, *options.start)}
-    release = ("background",) if options.problem is not None else SOURCE_PARAMETERS[options.source]
-    levels = noise_of(options).parameters if observations.sigma is None else ("noise_factor",)
-    noise = (*levels, "correlation_range", "correlation_share") if options.correlated else levels
-    named = {*MODELS[options.model], *(kind for kind, _, _ in asked.values())} - set(options.extra)
-    transport = [*TRANSPORT, *(kind for kind in (*OPTIONAL, "total_retardation") if kind in named)]
-    release += ("drift",) * ("drift" in named)
-    for name in options.extra:
-        row = PARAMETERS.get(kind := parse(name)[0])
-        if kind in (*transport, *MODELS[options.model]) or (row and row.role not in ("transport", "record")):
-            raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
-    wanted = {*MODELS[options.model], *_AMPLITUDES, *noise, *options.extra} - {"noise_factor"}
-    axes = {release[0]: "series"} if options.mass_per_series else {}
-    if options.reaches is not None:
-        singled = {kind for kind, _, reach in asked.values() if reach}
-        axes |= dict.fromkeys(_apart(options, transport, wanted, singled), "reach")
-        # A loss is a smaller release to the data, where each series has a mass of its own.
-        wanted |= set() if options.mass_per_series else {"decay"}
-    labels = {
-        "reach": reach_labels(len(options.reaches or ())),
-        "series": list(group_rows(observations.series)),
-    }
-    waves = [waves_of(name) for name in options.fields]
-    for kind, (name, field) in zip(waves, options.fields.items(), strict=True):
-        use = "coefficient" if name in options.vary else "own" if options.problem else "source"
-        axes[kind], labels[kind] = kind, list(map(str, range(wave_count(field, use))))
-    wanted |= {*waves, *options.vary}
+    rows, curves = (
+        _rows(observations, options, {kind for kind, _, _ in asked.values()}),
+        curves_of(observations),
+    )
+    _check_tracers(observations, options)
+    wanted = {*MODELS[options.model], *AMPLITUDES, *options.vary, *per_series_kinds(options, rows)}
+    wanted |= {kind for kind, row in rows.items() if row.role in ("noise", "correlation", "own", "field")}
+    wanted -= {"noise_factor"} if not {"noise", "noise_factor"} & set(options.per_series) else set()
     wanted -= {"c0"} if options.unknown_source else set()
-    rows = {kind: options.parameter(kind) for kind in (*transport, *release, *noise, *options.extra, *waves)}
-    layout = Layout.of(rows, axes, labels)
+    wanted -= {"total_retardation", "retardation"} if "total_retardation" in rows else set()
+    # A loss is a smaller release to the data, where each series has a mass of its own.
+    wanted |= {"decay"} if options.reaches is not None and not options.mass_per_series else set()
+    layout = lay_out(rows, options, curves, (wanted | set(options.free)) - set(options.fix))
     _check_requests(options, layout, asked)
 
     fixed, start = {}, dict[str, float]()
+    released = any(asked[name][0] in AMPLITUDES for name in options.fix)
     for name, entry in layout.items():
-        keys = (name, entry.kind) if entry.reach else (name,)
-        key = next((key for key in keys if key in options.fix or key in options.free), None)
+        key = next((key for key in entry.keys if key in options.fix or key in options.free), None)
+        reacts = entry.tracer is not None and entry.row.role == "transport"
         # So is one before the first station, unless the release is known.
-        unseen = (entry.kind, entry.reach) == ("decay", 1) and not set(_AMPLITUDES) & set(options.fix)
-        if key in options.fix or (key is None and (unseen or entry.kind not in wanted)):
+        known = released or (reacts and isinstance(options.injected, tuple))
+        unseen = (entry.kind, entry.reach) == ("decay", 1) and not known
+        if key in options.fix or (key is None and (unseen or not (reacts or entry.kind in wanted))):
             fixed[name] = options.fix[key] if key else entry.row.default
-        if started := [key for key in keys if key in options.start]:
+        if started := [key for key in entry.keys if key in options.start]:
             start[name] = options.start[started[0]]
-    fixed |= _without_effect(options, layout, fixed)
+    cells = _cells(options, layout, curves)
+    fixed |= _without_effect(options, layout, fixed, cells)
     for name in options.vary:
         # The coefficient itself is the level about which it varies.
         fixed[layout.kinds[waves_of(name)][0]] = 0.0
         if fixed.get(name) == 0:
             raise InputError(f"{name} is fixed at 0, so it cannot vary. Leave it free.")
     freed = [asked[name][0] for name in (*options.free, *options.start)]
-    given = {name: value for name, value in fixed.items() if {name, layout[name].kind} & set(options.fix)}
-    for number in range(1, len(options.reaches or [None]) + 1):
-        check_total(layout.local(given, number), freed)
+    given = {name: value for name, value in fixed.items() if set(layout[name].keys) & set(options.fix)}
+    for cell in cells:
+        check_total({kind: given[name] for kind, name in cell.items() if name in given}, freed)
+        _check_second_loss(cell, fixed, given)
     for name in options.start:
         if name in fixed:
             raise InputError(
                 f"{name} is not free here, so it takes no start. Free it, or fix it at that value."
             )
-    if all(fixed.get(name) == 0 for name in levels):
+    levels = [name for name in layout if layout[name].row.role == "noise"]
+    if any(all(fixed.get(n) == 0 for n in levels if layout[n].holds(1, curve)) for curve in curves):
         raise InputError(
             "The noise is fixed at zero, so nothing could fit. Give it a size, or leave it free."
         )
-    return FreeParameters(layout, fixed, start)
+    return FreeParameters(layout, fixed, start, tuple(curves))
 
 
-def _apart(options: Options, kinds: list[str], wanted: set[str], singled: set[str]) -> list[str]:
-    """The transport parameters that may differ among the reaches."""
-    fitted = (wanted | {"decay"} | set(options.free)) - set(options.fix)
-    for name in options.share:
-        require_choice("free transport parameter to share", name, [kind for kind in kinds if kind in fitted])
-        if name in singled:
-            raise InputError(f"{name} is shared, so no reach has its own. Choose one.")
-    apart = (fitted | singled) - set(options.share)
-    apart |= {"retardation"} if "total_retardation" in kinds else set()
-    return [kind for kind in kinds if kind in apart]
+def _rows(observations: Observations, options: Options, asked: set[str]) -> dict[str, Parameter]:
+    """The kinds that there are, each with its row of the table."""
+    release = ("background",) if options.problem is not None else SOURCE_PARAMETERS[options.source]
+    levels = noise_of(options).parameters if observations.sigma is None else ("noise_factor",)
+    noise = (*levels, "correlation_range", "correlation_share") if options.correlated else levels
+    named = {*MODELS[options.model], *asked, *options.per_series, *options.reactive} - set(options.extra)
+    transport = [*TRANSPORT, *(kind for kind in (*OPTIONAL, "total_retardation") if kind in named)]
+    release += ("drift",) * ("drift" in named)
+    for name in options.extra:
+        row = PARAMETERS.get(kind := parse(name)[0])
+        if kind in (*transport, *MODELS[options.model]) or (row and row.role not in ("transport", "record")):
+            raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
+    kinds = *transport, *release, *noise, *options.extra, *map(waves_of, options.fields)
+    return {kind: options.parameter(kind) for kind in kinds}
 
 
-def _without_effect(options: Options, layout: Layout, fixed: dict[str, float]) -> dict[str, float]:
-    """The defaults of the free entries whose term is off, in their own reach or else in all."""
-    transport = {name: fixed.get(name, math.nan) for name in layout if layout[name].row.role == "transport"}
-    reaches = [layout.local(transport, j + 1) for j in range(len(options.reaches or [None]))]
+def _cells(options: Options, layout: Layout, curves: Sequence[Curve]) -> list[dict[str, str]]:
+    """For each reach and curve, by kind, the name of the transport parameter that holds there."""
+    names = {name: name for name in layout if layout[name].row.role == "transport"}
+    apart = curves if any(layout[name].is_split for name in names) else curves[:1]
+    return [
+        layout.local(names, j + 1, curve) for j in range(len(options.reaches or [None])) for curve in apart
+    ]
+
+
+def _without_effect(
+    options: Options, layout: Layout, fixed: dict[str, float], cells: list[dict[str, str]]
+) -> dict[str, float]:
+    """The defaults of the free entries whose term is off wherever they hold."""
     idle = {}
     for name, entry in layout.items():
-        own = reaches[entry.place : entry.place + 1] if entry.reach else reaches
-        if (
-            name not in fixed
-            and entry.row.needs
-            and all(causes := [disabled_by(entry.row, each) for each in own])
-        ):
-            if name in options.free:
+        if name in fixed or not entry.row.needs:
+            continue
+        own = [cell for cell in cells if cell[entry.kind] == name]
+        causes = [
+            disabled_by(entry.row, {k: fixed.get(n, math.nan) for k, n in cell.items()}) for cell in own
+        ]
+        if all(causes):
+            if name in options.free or (entry.tracer and not entry.reach):
                 raise InputError(
                     f"{name} has no effect while {causes[0]} = {PARAMETERS[str(causes[0])].off:g}. "
                     f"Free {causes[0]} too, or fix it at another value."
@@ -158,9 +179,40 @@ def _without_effect(options: Options, layout: Layout, fixed: dict[str, float]) -
     return idle
 
 
+def _check_second_loss(
+    cell: Mapping[str, str], fixed: Mapping[str, float], given: Mapping[str, float]
+) -> None:
+    """Once it is named anywhere, `storage_decay2` no longer follows `storage_decay`, and would be 0."""
+    name, others = cell.get("storage_decay2"), [cell.get(kind) for kind in ("storage_decay", "storage2")]
+    if name in fixed and name not in given and all(each and fixed.get(each) != 0 for each in others):
+        raise InputError(
+            f"storage_decay2 is set apart from storage_decay, but {name} is not. Fix or free it."
+        )
+
+
+def _check_tracers(observations: Observations, options: Options) -> None:
+    count = len(observations._tracer_rows()) or 1
+    if count > 1 and (options.inflow is not None or options.members):
+        raise InputError(
+            "Several tracers need one pulse, step or flush: an inflow curve or a list of problems is of one "
+            "tracer. Fit each by itself."
+        )
+    if options.injected is not None and np.size(options.injected) != count:
+        raise InputError(
+            f"Give --injected once for each of the {count} tracers."
+            if count > 1
+            else "One fit is of one release. Give --injected once, or fit each file with --each."
+        )
+    if options.channel_width is not None and (count < 2 or not (options.discharge or options.injected)):
+        raise InputError(
+            "The channel's width gives the uptake of a second tracer, with the discharge. Give those, or "
+            "leave --channel-width out."
+        )
+
+
 def _check_requests(options: Options, layout: Layout, asked: Mapping[str, tuple]) -> None:
     rows = {name: entry.row for name, entry in layout.items()}
-    rows |= {entry.kind: entry.row for entry in layout.values() if entry.reach}
+    rows = {entry.keys[1]: entry.row for entry in layout.values()} | rows
     for name, (_, _, reach) in asked.items():
         if reach and options.reaches is None and name not in options.extra:
             raise InputError(f"{name} names a reach, but there are none. Add --reaches.")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +15,7 @@ from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.noise import Noise, noise_of
 from rfaded_jax.model.field import Smoothness
+from rfaded_jax.model.layout import Curve
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.tracing import Numbers, Scalar
 
@@ -37,6 +38,15 @@ def series_index(observations: Observations) -> Int[np.ndarray, " n"]:
     for number, members in enumerate(group_rows(observations.series).values()):
         index[members] = number
     return index
+
+
+def curves_of(observations: Observations) -> list[Curve]:
+    """The series in that order, each with its tracer."""
+    tracers = observations.tracer
+    return [
+        Curve(label, None if tracers is None else str(tracers[rows[0]]))
+        for label, rows in group_rows(observations.series).items()
+    ]
 
 
 def chain_of(observations: Observations) -> tuple[Chain, str, float]:
@@ -95,6 +105,7 @@ class Likelihood:
         student_t: Degrees of freedom of the residuals, or None for normal ones.
         reference: As in `Weighting`. With None, the size of the noise follows the model itself.
         counted: 1 for each sample, and 0 for the repeats that fill the arrays up.
+        places: For each noise level that differs among the series, the entry of each sample.
     """
 
     c: Float[Numbers, " n"]
@@ -106,15 +117,25 @@ class Likelihood:
     student_t: float | None = field(metadata={"static": True})
     reference: Float[Numbers, " n"] | None
     counted: Float[Numbers, " n"]
+    places: dict[str, Int[Numbers, " n"]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, data: Observations, options: Options, reference: np.ndarray | None = None) -> "Likelihood":
-        """The likelihood that `options` ask for."""
+    def of(
+        cls,
+        data: Observations,
+        options: Options,
+        reference: np.ndarray | None = None,
+        places: Mapping[str, Any] | None = None,
+    ) -> "Likelihood":
+        """The likelihood that `options` ask for. `places` are as `Sharing.of_samples` gives them."""
         censored, side = (None, None) if data._measured.all() else (~data._measured, 1 - 2.0 * data.at_least)
         chain = chain_of(data)[0] if options.correlated else None
         student_t = None if options.student_t is None else float(options.student_t)
         noise, counted = noise_of(options), np.ones(len(data))
-        return cls(data.c, data.sigma, censored, side, chain, noise, student_t, reference, counted)
+        places = {
+            kind: own for kind, own in (places or {}).items() if kind in (*noise.parameters, "noise_factor")
+        }
+        return cls(data.c, data.sigma, censored, side, chain, noise, student_t, reference, counted, places)
 
     def padded(self, size: int) -> "Likelihood":
         """The same likelihood in arrays of this size, so that the number of samples needs no compilation."""
@@ -128,6 +149,7 @@ class Likelihood:
 
     def scale(self, values: Mapping[str, Scalar], model: Float[Array, " n"]) -> Float[Array, " n"]:
         """The standard deviation (for Student-t, the scale) of each residual."""
+        values = {**values, **{kind: jnp.asarray(values[kind])[own] for kind, own in self.places.items()}}
         if self.sigma is not None:
             return values["noise_factor"] * self.sigma * self.noise.stretch(self.c)
         followed = model if self.reference is None else self.reference

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -14,7 +14,7 @@ from rfaded_jax.likelihood.likelihood import Likelihood
 from rfaded_jax.model.layout import Values
 from rfaded_jax.model.tracing import Numbers, Scalar
 from rfaded_jax.prediction.compiled import push
-from rfaded_jax.prediction.forward import scaled
+from rfaded_jax.prediction.joint.plan import JointPlan
 from rfaded_jax.prediction.plan import Plan
 
 
@@ -102,8 +102,7 @@ class Objective:
     def readings(self, values: Values, signal: Array | None = None) -> Float[Array, " n"]:
         """The model at the observations, from its `signal` if that is known."""
         signal = self.plan.signal(values) if signal is None else signal
-        forward = self.plan.forward
-        return scaled(forward.amplitude, values, signal, self.series) + forward.drifted(values, self.times)
+        return self.plan.forward.readings(values, signal, self.series, self.times)
 
     def log_likelihood(self, values: Values, model: Float[Array, " n"]) -> Float[Array, ""]:
         """Of the data, for these readings."""
@@ -137,7 +136,10 @@ class Objective:
         (free, log_prior, _), (by_z, d_prior, d_scores) = push(unfolded, z, jnp.eye(z.size))
         # Amplitudes and noise levels, of which there may be hundreds, take no pass through the plan.
         shaping = jax.tree.map(lambda slopes: slopes[: self.shaping], by_z)
-        signal, slopes = push(lambda free: self.plan.signal(fixed | free), free, shaping)
+        if isinstance(self.plan, JointPlan):
+            signal, slopes = self.plan.push(fixed, free, shaping)
+        else:
+            signal, slopes = push(lambda free: self.plan.signal(fixed | free), free, shaping)
         signal, slopes = signal + self._mended(z, defect), slopes + defect.slopes
         z, free = adjust(z, free, fixed, signal)
         parts, changes = push(
@@ -172,31 +174,28 @@ class Objective:
         self, z: Array, free: dict, fixed: dict, signal: Array, walls: tuple[Array, Array]
     ) -> tuple[Array, dict]:
         """Solve for the amplitudes that suit a signal, and then for the noise level, within the `walls`."""
-        box, likelihood, amplitude, free = (
-            self.chart,
-            self.likelihood,
-            str(self.plan.forward.amplitude),
-            dict(free),
-        )
+        box, likelihood, forward, free = self.chart, self.likelihood, self.plan.forward, dict(free)
         if not isinstance(box, Coordinates):
             return z, free
-        noise, c = likelihood.noise, jnp.asarray(likelihood.c)
+        noise, c, amplitude = likelihood.noise, jnp.asarray(likelihood.c), str(forward.amplitude)
         seen = likelihood.counted * (1.0 if likelihood.censored is None else ~likelihood.censored)
 
-        def total(each: Array) -> Array:
-            shape = jnp.shape(free[amplitude])
-            return jax.ops.segment_sum(each, self.series, shape[0]) if shape else each.sum()
+        def total(kind: str, each: Any) -> Array:
+            """The sum over the samples of each entry."""
+            if not (shape := jnp.shape(free[kind])):
+                return each.sum()
+            return jax.ops.segment_sum(each, jnp.asarray(forward.sharing.places[kind])[self.series], shape[0])
 
         if amplitude in free:
             weights = jnp.square(noise.stretch(c) / likelihood.scale(fixed | free, signal)) * seen
-            excess = c - self.readings(fixed | free, jnp.zeros_like(signal))
-            factor = noise.amplitude(signal, excess, weights, total) / free[amplitude]
+            excess = c - forward.baseline(fixed | free, self.series, self.times)
+            unit = signal * forward.factor({amplitude: jnp.ones_like(free[amplitude])}, self.series)
+            factor = noise.amplitude(unit, excess, weights, partial(total, amplitude)) / free[amplitude]
             z, free[amplitude] = box.multiplied(z, amplitude, free[amplitude], factor, walls)
         model = self.readings(fixed | free, signal)
-        factor = jnp.sqrt(
-            seen @ (noise.residuals(model, c) / likelihood.scale(fixed | free, model)) ** 2 / seen.sum()
-        )
+        squares = seen * (noise.residuals(model, c) / likelihood.scale(fixed | free, model)) ** 2
         for kind in (kind for kind in (*noise.parameters, "noise_factor") if kind in free):
+            factor = jnp.sqrt((total(kind, squares) + 1e-300) / (total(kind, seen) + 1e-300))
             z, free[kind] = box.multiplied(z, kind, free[kind], factor, walls)
         return z, free
 

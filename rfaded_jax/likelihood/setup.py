@@ -1,6 +1,9 @@
 """From observations and options to a calibration, once it is checked that they can be fitted."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -8,12 +11,14 @@ import numpy as np
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.calibration import Calibration
+from rfaded_jax.likelihood.checks import check_curves, check_data
 from rfaded_jax.likelihood.coordinates import Coordinates
 from rfaded_jax.likelihood.free_parameters import FreeParameters, free_parameters
-from rfaded_jax.likelihood.likelihood import Weighting, chain_of, series_index
+from rfaded_jax.likelihood.likelihood import Weighting, chain_of, curves_of, series_index
 from rfaded_jax.likelihood.noise import noise_of
+from rfaded_jax.likelihood.parts import Part, parts_of
 from rfaded_jax.likelihood.rough_fit import guess_background, rough_fit
-from rfaded_jax.likelihood.scales import Scales
+from rfaded_jax.likelihood.scales import Scales, joint_scales
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
 from rfaded_jax.model.field import Smoothness, waves_of
@@ -21,7 +26,6 @@ from rfaded_jax.model.layout import Layout
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.tracing import as_arrays
-from rfaded_jax.model.wording import counted
 from rfaded_jax.model.zones import stored
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.gridded import check_varying
@@ -36,7 +40,88 @@ from rfaded_jax.solvers.grid.guards import check_gradient_memory
 def set_up(observations: Observations, options: Options) -> Calibration:
     """Check the request, and measure the data's scales."""
     parameters = free_parameters(observations, options)
-    layout, forward = parameters.layout, Forward.of(options, parameters.layout)
+    forward = Forward.of(options, parameters.layout, curves=parameters.curves)
+    parts = parts_of(observations, options, parameters.layout, forward)
+    if not parts:
+        return _calibration(
+            observations, options, parameters, *_measured(observations, options, parameters, whole=True)
+        )
+    check_data(observations, options, parameters)
+    each = []
+    for part in parts:
+        try:
+            each.append(_measured(part.observations, part.options, _own(part, parameters, parameters.fixed)))
+        except InputError as error:
+            raise InputError(f"{part.label or parameters.curves[0].tracer}: {error}") from None
+    plumes, methods, scales, limits, knees = zip(*each, strict=True)
+    widest = {
+        kind: (min(ends[kind][0] for ends in limits), max(ends[kind][1] for ends in limits))
+        if kind not in ("x0", *options.extra)
+        else ends
+        for kind, ends in limits[0].items()
+        if all(kind in ends for ends in limits)
+    }
+    if options.domain == "column":
+        widest["x0"] = _limits(observations, options, scales[0], plumes[0])["x0"]
+    finest = {kind: min(own[kind] for own in knees) for kind in knees[0]}
+    method = "grid" if "grid" in methods else "exact"
+    joint = joint_scales(parameters, forward.sharing.parts, scales)
+    whole = _calibration(observations, options, parameters, plumes[0], method, joint, widest, finest)
+    return replace(whole, parts=tuple(parts), plumes=plumes)
+
+
+@jax.enable_x64()
+def set_up_part(part: Part, joint: FreeParameters, known: Mapping[str, float]) -> Calibration | None:
+    """That of a part by itself, with the `known` joint values held. None if that leaves none free."""
+    parameters = _own(part, joint, known)
+    if not parameters.free:
+        return None
+    return _calibration(
+        part.observations, part.options, parameters, *_measured(part.observations, part.options, parameters)
+    )
+
+
+def _own(part: Part, joint: FreeParameters, known: Mapping[str, float]) -> FreeParameters:
+    fixed = part.values(known)
+    start = {
+        name: value for name, value in part.values({**known, **joint.start}).items() if name not in fixed
+    }
+    return FreeParameters(part.layout, fixed, start, tuple(curves_of(part.observations)))
+
+
+class _Measures(NamedTuple):
+    """What the data say before any fit. The last two are as `Coordinates.of` takes them."""
+
+    plume: Classical
+    method: str
+    scales: Scales
+    limits: dict[str, tuple[float, float]]
+    knees: dict[str, float]
+
+
+def _calibration(
+    observations: Observations, options: Options, parameters: FreeParameters, *measures: Any
+) -> Calibration:
+    (plume, method, scales, limits, knees), layout = measures, parameters.layout
+    smoothness = {
+        name: Smoothness.assumed(field, len(layout.kinds[waves_of(name)]))
+        for name, field in options.fields.items()
+    }
+    scales = replace(
+        scales, units=scales.units | {waves_of(n): each.spreads for n, each in smoothness.items()}
+    )
+    anchored = [*map(waves_of, options.fields), *["background"] * bool(options.unknown_source)]
+    coordinates = Coordinates.of(parameters, scales, limits, knees, anchored)
+    forward = Forward.of(options, layout, curves=parameters.curves)
+    made = observations, options, series_index(observations), parameters, plume, method, forward, coordinates
+    return Calibration(*made, weighting=Weighting(smoothness=smoothness))
+
+
+def _measured(
+    observations: Observations, options: Options, parameters: FreeParameters, whole: bool = False
+) -> _Measures:
+    """Check series that have one signal, and measure them. Only the `whole` data must suffice for a fit."""
+    layout, forward = parameters.layout, Forward.of(options, parameters.layout, curves=parameters.curves)
     known = (
         {name: start for name, (start, _, _) in options.extra.items()} | parameters.start | parameters.fixed
     )
@@ -53,7 +138,9 @@ def set_up(observations: Observations, options: Options) -> Calibration:
         assert isinstance(varied, Experiment)
         check_reaches(varied, params, terms, spatial=spatial or options.method == "grid")
     check_points(setting, Points.of(observations.x, observations.t)[0], options.grid)
-    check_data(observations, options, parameters)
+    if whole:
+        check_data(observations, options, parameters)
+    check_curves(observations, options, parameters)
     if options.grid is not None:
         shaping = sum(forward.shapes_signal(layout[name].kind) for name in parameters.free)
         check_gradient_memory(options.grid, len(terms.memory), shaping)
@@ -62,26 +149,28 @@ def set_up(observations: Observations, options: Options) -> Calibration:
             "With k_beta and k_alpha both at 0 nothing spreads. Free k_beta, or give it a value."
         )
 
-    background = known.get("background", guess_background(observations, options))
+    levels = _backgrounds(observations, options, layout, known)
+    excess = observations.c - (levels[series_index(observations)] if np.ndim(levels) else levels)
     if isinstance(setting, Problem):
         ages = observations.t[observations.t > 0]
         age = float(np.exp(np.log(ages).mean())) if ages.size else 1.0
         plume = Classical(0.0, (setting.domain[1] - setting.domain[0]) / 10, age)
+    elif np.ndim(levels):
+        level = guess_background(observations, options)
+        plume = rough_fit(Observations(**vars(observations) | {"c": excess + level}), options, known, level)
     else:
-        plume = rough_fit(observations, options, known, background)
-    smoothness = {
-        name: Smoothness.assumed(field, len(layout.kinds[waves_of(name)]))
-        for name, field in options.fields.items()
-    }
-    scales = _scales(observations, options, layout, plume, background)
-    scales.units.update({waves_of(name): each.spreads for name, each in smoothness.items()})
+        plume = rough_fit(observations, options, known, levels)
+    scales = _scales(observations, options, layout, plume, levels, float(np.abs(excess).max()) or 1.0)
     limits, knees = noise_of(options).limits(observations.c[~observations.censored] / scales.concentration)
-    anchored = [*map(waves_of, options.fields), *["background"] * bool(options.unknown_source)]
-    limits |= _limits(observations, options, scales, plume)
-    coordinates = Coordinates.of(parameters, scales, limits, knees, anchored)
-    series = series_index(observations)
-    made = observations, options, series, parameters, plume, method, forward, coordinates
-    return Calibration(*made, weighting=Weighting(smoothness=smoothness))
+    return _Measures(plume, method, scales, limits | _limits(observations, options, scales, plume), knees)
+
+
+def _backgrounds(data: Observations, options: Options, layout: Layout, known: Mapping[str, float]) -> Any:
+    """The background, or that of each series: as it is known, or else as it seems."""
+    if not layout.first("background").is_split:
+        return known.get("background", guess_background(data, options))
+    each = zip(layout.kinds["background"], group_rows(data.series).values(), strict=True)
+    return np.array([known.get(name, np.quantile(data.c[rows], 0.05)) for name, rows in each])
 
 
 def _ordinary(parameters: FreeParameters, observations: Observations, options: Options) -> dict[str, float]:
@@ -94,14 +183,13 @@ def _ordinary(parameters: FreeParameters, observations: Observations, options: O
     if not isinstance(options.domain, str):
         special["x0"] = float(np.mean(options.domain))
     special |= dict.fromkeys(map(waves_of, options.fields), 0.0)
-    built_in = (name for name in parameters.free if name not in options.extra)
+    built_in = (name for name in parameters.free if parameters.layout[name].row.role != "own")
     return {name: special.get(parameters.layout[name].kind, 0.5) for name in built_in}
 
 
 def _scales(
-    data: Observations, options: Options, layout: Layout, plume: Classical, background: float
+    data: Observations, options: Options, layout: Layout, plume: Classical, background: Any, height: float
 ) -> Scales:
-    height = float(np.abs(data.c - background).max())
     origins = {"x0": plume.x0, "t0": plume.t0, "background": background}
     units = {"correlation_range": chain_of(data)[2]} if options.correlated else {}
     if options.unknown_source:
@@ -141,93 +229,3 @@ def _limits(observations: Observations, options: Options, scales: Scales, plume:
         origin, unit = scales.frame(name, {})
         limits[name] = float((lower - origin) / unit), float((upper - origin) / unit)
     return limits
-
-
-def check_data(observations: Observations, options: Options, parameters: FreeParameters) -> None:
-    """Raise, with the remedy, if these data cannot be fitted with these options."""
-    detected = observations.c[observations._measured]
-    names = [*parameters.layout.reported(parameters.free), *map(waves_of, options.fields)]
-    free = len(names)
-    if not detected.any():
-        raise InputError("The data hold nothing but zeros and non-detects. Check the file and its c column.")
-    if not free:
-        raise InputError("Every parameter is fixed, so there is nothing to fit. Free one, or use predict.")
-    if detected.size <= free:
-        raise InputError(
-            f"Too few points: {counted(detected.size, 'measured value')} for {free} free parameters "
-            f"({', '.join(names)}). Give more data, fix some parameters, or choose a simpler model."
-        )
-    if np.ptp(observations.c) == 0:
-        raise InputError(f"Every concentration is {detected[0]:g}, so there is no curve. Check the c column.")
-    _check_signs(observations, options)
-    _check_balance(observations, options, parameters)
-    background = parameters.fixed.get("background")
-    if background is not None and options.problem is None and options.source != "inflow":
-        _check_signal(observations, options, background)
-    if options.problem is None and options.source != "inflow" and "t0" in parameters.fixed:
-        _check_release(observations, options, parameters)
-
-
-def _check_signs(observations: Observations, options: Options) -> None:
-    bad = np.flatnonzero(observations.c <= 0)
-    if bad.size and noise_of(options).power < 0:
-        x, t, c = (values[bad[0]] for values in (observations.x, observations.t, observations.c))
-        raise InputError(
-            f"{options.noise} noise needs concentrations above zero, but the data hold {bad.size} zero or "
-            f"negative (c = {c:g} at x = {x:g}, t = {t:g}). Give a detection limit (--detection-limit), "
-            "leave them out (--drop-zeros), or use mixed noise."
-        )
-
-
-def _check_balance(observations: Observations, options: Options, parameters: FreeParameters) -> None:
-    if options.unknown_source and options.injected is not None:
-        raise InputError("The size of an unknown source is fitted. Leave --injected out.")
-    states_mass = options.injected is not None or options.inflow is not None
-    if (
-        options.discharge is not None
-        and options.reaches is None
-        and (not states_mass or len(options.discharge) > 1)
-    ):
-        raise InputError(
-            "One discharge and the injected mass give the recovery. Add --injected, and give one."
-        )
-    passes = options.source == "pulse" or (options.source == "step" and parameters.fixed.get("duration") != 0)
-    if options.inflow is not None:
-        levels = options.inflow[1]
-        passes = abs(levels[-1] - levels[0]) < 0.1 * np.ptp(levels)
-    stations = np.unique(observations.x).size <= len(observations) / 3 and not options.cumulative
-    if options.injected is not None and not (passes and stations and options.problem is None):
-        raise InputError(
-            "The injected mass gives a discharge only from the curve of a pulse, a step with a duration "
-            "or an inflow that falls again, at stations. Leave it out; rfaded moments takes a plateau."
-        )
-
-
-def _check_signal(observations: Observations, options: Options, background: float) -> None:
-    above = (observations.c > background) & ~observations.censored
-    if not above.any():
-        raise InputError(
-            f"No concentration lies above the background of {background:g}. Check it, and the c column."
-        )
-    for label, rows in group_rows(observations.series).items():
-        if options.mass_per_series and not above[rows].any():
-            raise InputError(
-                f"The series {label} holds no tracer, so it has no mass of its own to fit. "
-                "Leave it out, or fit one mass for all series."
-            )
-
-
-def _check_release(observations: Observations, options: Options, parameters: FreeParameters) -> None:
-    t0 = parameters.fixed["t0"]
-    spread_out = parameters.fixed.get("width") != 0 and options.source == "pulse"
-    early = observations.t < t0 if spread_out else observations.t <= t0
-    if (observations.t <= t0).all():
-        raise InputError(
-            f"Every sample was taken before the release at t0 = {t0:g}. Set t0, or check the times."
-        )
-    clean = options.source != "flush" and parameters.fixed.get("background") == 0
-    if options.noise == "log" and clean and (early & ~observations.censored).any():
-        raise InputError(
-            f"Samples taken up to the release at t0 = {t0:g} read the background, which is fixed at zero and "
-            "has no logarithm. Free or fix the background (--free background), or use mixed noise."
-        )

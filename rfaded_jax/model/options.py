@@ -1,16 +1,16 @@
 """What a user asks of a calibration: the model, the experiment and the noise."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.experiment import Experiment, amplitude_of
 from rfaded_jax.model.field import VARIED, WAVE, Field, waves_of
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.layout import parse
+from rfaded_jax.model.layout import Layout, parse, tracer_in
 from rfaded_jax.model.parameters import PARAMETERS, Parameter
 from rfaded_jax.model.presets import MODELS
 from rfaded_jax.model.problem import Problem
@@ -26,7 +26,8 @@ class Options:
     `experiment` says what kind of release and reading it is; its numbers stand in `fix` and `start`.
     Each of `extra` is (start, lower, upper). `reaches` holds the end of every reach.
     `fields` holds every unknown function: those of `vary`, the "source", and the user's own.
-    `injected` and `discharge` are in the data's own units.
+    `injected` and `discharge` are in the data's own units, and `injected` may be each tracer's.
+    With several problems, `members` says which of them each series belongs to.
     """
 
     model: str = "riesz"
@@ -42,15 +43,19 @@ class Options:
     cumulative: bool = False
     method: str = "auto"
     grid: Grid | None = None
-    problem: Problem | Callable[..., Problem] | None = None
+    problem: Any = None
     extra: Mapping[str, Any] = field(default_factory=dict)
     reaches: tuple[float, ...] | None = None
     share: Sequence[str] = ()
-    injected: float | None = None
+    injected: Any = None
     discharge: tuple[float, ...] | None = None
     independent: bool = False
     vary: Sequence[str] = ()
     fields: Mapping[str, Field] = field(default_factory=dict)
+    per_series: Sequence[str] = ()
+    reactive: Sequence[str] = ()
+    channel_width: float | None = None
+    members: Sequence[int] = ()
 
     # The keywords of `fit` that the experiment holds.
     source, inflow, domain, inlet, concentration = (
@@ -66,11 +71,15 @@ class Options:
 
     def parameter(self, name: str) -> Parameter:
         """A parameter's row of the table. The user's own win, so that a new built-in name breaks nothing."""
-        if name not in self.extra:
-            kind = parse(name)[0]
+        kind = name if name in self.extra else parse(name)[0]
+        if kind not in self.extra:
             return WAVE if kind in map(waves_of, self.fields) else PARAMETERS[kind]
-        _, lower, upper = self.extra[name]
+        _, lower, upper = self.extra[kind]
         return Parameter("own", lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
+
+    def layout_of(self, names: Iterable[str]) -> Layout:
+        """The layout behind the names of a result."""
+        return Layout.read(names, self.parameter, self.per_series)
 
     @property
     def unknown_source(self) -> Field | None:
@@ -87,8 +96,10 @@ class Options:
             start={name: _number(name, value) for name, value in dict(self.start or {}).items()},
             extra={name: _extra(name, value) for name, value in extra.items()},
             fields={**self.fields, **own},
-            **{name: _names(getattr(self, name)) for name in ("free", "share", "vary")},
+            **{name: _names(getattr(self, name)) for name in ("free", "share", "vary", "reactive")},
+            members=tuple(self.members),
         )
+        self._settle_series()
         if self.student_t is not None and not _number("student_t", self.student_t) > 1:
             raise InputError(
                 f"student_t = {self.student_t} is out of range. Give degrees of freedom above 1; 4 is usual."
@@ -96,6 +107,10 @@ class Options:
         vars(self).update(
             {n: tuple(vars(self)[n]) for n in ("reaches", "discharge") if vars(self)[n] is not None}
         )
+        if isinstance(self.injected, list):
+            vars(self)["injected"] = tuple(self.injected)
+        if self.channel_width is not None and not _number("channel_width", self.channel_width) > 0:
+            raise InputError(f"channel_width = {self.channel_width} is out of range. Give a width above 0.")
         if self.share and self.reaches is None:
             raise InputError("Only reaches can share a parameter. Add --reaches, or leave --share out.")
         if self.independent and self.correlated:
@@ -108,11 +123,21 @@ class Options:
             raise InputError("A coefficient that varies needs the grid. Leave --reaches and --method out.")
         self._check_own_problem(bool(own))
 
+    def _settle_series(self) -> None:
+        """`mass_per_series` is a case of `per_series`, and a name with the label of a series implies it."""
+        asked = (parse(name) for name in (*self.fix, *self.free, *self.start) if name not in self.extra)
+        implied = [kind for kind, label, reach in asked if label and not reach and not tracer_in(label)]
+        amplitude = [amplitude_of(self.experiment)] * bool(self.mass_per_series)
+        kinds = _names([*_names(self.per_series), *implied, *amplitude])
+        vars(self).update(per_series=kinds, mass_per_series=amplitude_of(self.experiment) in kinds)
+
     def _check_own_problem(self, takes_fields: bool) -> None:
-        if self.problem is None or isinstance(self.problem, Problem):
-            if self.extra or takes_fields:
-                raise InputError("`extra` needs `problem` to be a function: problem(params, **extra).")
-        elif not callable(self.problem):
+        if isinstance(self.problem, list):
+            vars(self)["problem"] = tuple(self.problem)
+        each = self.problem if isinstance(self.problem, tuple) else [self.problem]
+        if all(one is None or isinstance(one, Problem) for one in each) and (self.extra or takes_fields):
+            raise InputError("`extra` needs `problem` to be a function: problem(params, **extra).")
+        if self.problem is not None and not all(isinstance(one, Problem) or callable(one) for one in each):
             raise InputError("`problem` is neither a Problem nor a function that returns one. Give either.")
         if self.problem is not None:
             for name in ("source", "domain", "inlet", "concentration", "mass_per_series", "reaches"):

@@ -42,11 +42,13 @@ class NumpyroModel:
         priors, layout = self._priors, self._priors.parameters.layout
         for name in given:
             require_choice(
-                "free parameter", name, dict.fromkeys([*priors.names, *layout.kinds_of(priors.names)])
+                "free parameter",
+                name,
+                dict.fromkeys([*priors.names, *(layout[n].keys[1] for n in priors.names)]),
             )
         named, allowed = dict[str, Any](priors.parameters.fixed), jnp.array(True)
         for name, prior in priors.items():
-            value = given.get(name, given.get(layout[name].kind))
+            value = given.get(name, given.get(layout[name].keys[1]))
             if value is None:
                 value = _distribution(prior, *priors.frame(name, named))
             if isinstance(value, numpyro.distributions.Distribution):

@@ -60,7 +60,7 @@ def _conditional(likelihood: Likelihood, values: Values, model: Float[Array, " n
 
 
 def with_noise(
-    options: Options, rows: Sequence[Mapping[str, float]], curves: Float[np.ndarray, "s ..."]
+    options: Options, rows: Sequence[Values], curves: Float[np.ndarray, "s ..."]
 ) -> Float[np.ndarray, "m ..."]:
     """Several new samples about each curve, for quantiles at each point.
 
@@ -71,6 +71,7 @@ def with_noise(
     z = ndtri(shares) if options.student_t is None else stdtrit(options.student_t, shares)
     m = np.repeat(curves, _NOISE_DRAWS, axis=0)
     noise = noise_of(options)
-    levels = {n: np.repeat([row[n] for row in rows], _NOISE_DRAWS).reshape(shape) for n in noise.parameters}
+    each = {kind: [np.broadcast_to(row[kind], curves.shape[1:]) for row in rows] for kind in noise.parameters}
+    levels = {kind: np.repeat(values, _NOISE_DRAWS, axis=0) for kind, values in each.items()}
     with jax.enable_x64():
         return noise.draw(m, np.asarray(noise.scale(levels, m)) * z)

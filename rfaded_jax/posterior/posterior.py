@@ -11,12 +11,11 @@ import numpy as np
 from jaxtyping import ArrayLike, Float
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.derived import Derived, summarise_draws
+from rfaded_jax.fitting.derived.intervals import Derived, summarise_draws
 from rfaded_jax.fitting.fields import FittedField, fitted_fields
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness, goodness_of
 from rfaded_jax.forecasting.ensemble import DRAWS, Draw, Ensemble
-from rfaded_jax.likelihood.likelihood import Likelihood
 from rfaded_jax.model.errors import InputError, require_count, tails
 from rfaded_jax.model.layout import Layout
 from rfaded_jax.model.options import Options
@@ -66,8 +65,8 @@ class Posterior:
         """How closely the curve of the most probable draw follows the data."""
         if self._fitted is None:
             return self.fit.goodness
-        drifted = self._forward.drifted(self._central, self.observations.t)
-        return goodness_of(self.observations, self._fitted, self._central["background"] + drifted)
+        baseline = self._forward.baseline(self._central, self.fit._series, self.observations.t)
+        return goodness_of(self.observations, self._fitted, baseline)
 
     @cached_property
     def derived(self) -> dict[str, Derived]:
@@ -145,7 +144,9 @@ class Posterior:
             )
         curves = self.curves(x, t, series=series, draws=draws)
         if noise:
-            curves = with_noise(self.options, list(self._thinned(draws)), curves)
+            index = self._ensemble().series_at(x, t, series).reshape(curves.shape[1:])
+            rows = [self._forward.sharing.at(self._layout.arrays(row), index) for row in self._thinned(draws)]
+            curves = with_noise(self.options, rows, curves)
         lower, upper = np.quantile(curves, ends, axis=0)
         return lower, upper
 
@@ -154,7 +155,7 @@ class Posterior:
     ) -> Float[np.ndarray, "draws ..."]:
         """The readings at places `x` and times `t`, which broadcast: a row for each of some draws.
 
-        With a mass for each series, `series` gives the label whose mass applies. It may be left
+        Where series have their own values, `series` gives the label of one, or of a tracer. It may be left
         out at the time of a snapshot or the place of a station. `draws` says how many draws to
         solve for, evenly spaced among all. Beyond the last of the reaches, each draws its own unknown ones.
         """
@@ -180,14 +181,20 @@ class Posterior:
 
     def _at_the_data(self, function: Callable[..., np.ndarray]) -> np.ndarray:
         kept = {name: draws[:, :: self._stride].ravel() for name, draws in self.draws.items()}
-        data, fixed = self.observations, {n: value for n, value in self.fit.values.items() if n not in kept}
+        data, layout = self.observations, self._layout
         with jax.enable_x64():
             if "_models" not in vars(self):
                 gauges = self._ensemble().gauges(data.x, data.t, data.series, check=False)
                 models = [gauges.readings(self._layout.arrays(row)) for row in self._rows(kept)]
                 vars(self)["_models"] = np.array(models)
-            likelihood = Likelihood.of(data, self.options, self.fit._weighting.reference)
-            table = function(likelihood, fixed, kept, vars(self)["_models"])
+            models = vars(self)["_models"]
+            named = {
+                name: kept.get(name, value) + np.zeros(len(models)) for name, value in self.fit.values.items()
+            }
+            noise = {
+                kind: rows.T for kind, rows in layout.arrays(named).items() if not layout.first(kind).modelled
+            }
+            table = function(self.fit._likelihood, {}, noise, models)
         return table.reshape(len(self.stats["lp"]), -1, len(data))
 
     @property
@@ -238,4 +245,4 @@ class Posterior:
 
     @cached_property
     def _forward(self) -> Forward:
-        return Forward.of(self.options, self._layout, self.resolution)
+        return self.fit._forward.at(self.resolution)

@@ -188,8 +188,10 @@ class Priors:
 
     def frame(self, name: str, values: Mapping[str, Scalar]) -> tuple[Scalar, Scalar]:
         """`Scales.frame` of one entry, for values by name that may be draws."""
-        layout, entry = self.parameters.layout, self.parameters.layout[name]
-        local = layout.local({**self.parameters.fixed, **values}, entry.reach)
+        entry, local = (
+            self.parameters.layout[name],
+            self.parameters.beside(name, {**self.parameters.fixed, **values}),
+        )
         return self.box.scales.of_entry(entry).frame(entry.kind, local)
 
     def values(self, u: Float[Numbers, " p"]) -> dict[str, Scalar]:
@@ -340,9 +342,11 @@ def own_priors(parameters: FreeParameters, given: Any, others: Collection[str] =
             raise InputError(
                 f"{name} is fixed at {parameters.fixed[name]:g} here, so it takes no prior. Free it first."
             )
-        require_choice("free parameter", name, dict.fromkeys([*free, *layout.kinds_of(free), *others]))
+        require_choice(
+            "free parameter", name, dict.fromkeys([*free, *(layout[n].keys[1] for n in free), *others])
+        )
         distributions[name] = distribution_of(name, prior)
-    chosen = {name: distributions.get(name, distributions.get(layout[name].kind)) for name in free}
+    chosen = {name: distributions.get(name, distributions.get(layout[name].keys[1])) for name in free}
     return {name: distribution for name, distribution in chosen.items() if distribution is not None}
 
 

@@ -1,6 +1,7 @@
 """From parameters to readings: the model that fitting, sampling and forecasting share."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -13,13 +14,14 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment, amplitude_of
 from rfaded_jax.model.field import Field, value_at, waves_of
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.layout import Layout, Values
+from rfaded_jax.model.layout import Curve, Layout, Values
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.params import Params, Terms, params_of
 from rfaded_jax.model.problem import Problem
 from rfaded_jax.model.reaches import River
 from rfaded_jax.model.tracing import Numbers, Scalar, as_arrays, is_exactly
 from rfaded_jax.model.zones import with_retardation
+from rfaded_jax.prediction.joint.sharing import Sharing
 from rfaded_jax.prediction.meshing import choose_mesh
 from rfaded_jax.prediction.methods import Setting
 from rfaded_jax.prediction.points import Points, capacity
@@ -42,10 +44,12 @@ class Forward:
         amplitude: The parameter that scales the signal, if any. It may have an entry for each series.
         extra: The user's own parameters, which `template` takes.
         river: The reaches, or None.
+        sharing: Which values hold for each series. With several problems, `template` has one for each part.
+        own_level: Whether an inflow curve keeps its own background, since each series has another.
         fields, vary: The unknown functions by name, and those of them that are coefficients.
     """
 
-    template: Setting | Callable[..., Any]
+    template: Any
     bin_width: Scalar | None
     resolution: Resolution
     cumulative: bool = field(metadata={"static": True})
@@ -55,12 +59,23 @@ class Forward:
     river: River | None = None
     fields: tuple[tuple[str, Field], ...] = field(default=(), metadata={"static": True})
     vary: tuple[str, ...] = field(default=(), metadata={"static": True})
+    sharing: Sharing = field(default_factory=Sharing)
+    own_level: bool = field(default=False, metadata={"static": True})
 
     @classmethod
-    def of(cls, options: Options, layout: Layout, resolution: Resolution | None = None) -> "Forward":
-        """The model that `options` describe, for the parameters in `layout`."""
-        template, ends = options.problem or options.experiment, options.reaches
-        return cls(
+    def of(
+        cls,
+        options: Options,
+        layout: Layout,
+        resolution: Resolution | None = None,
+        curves: Sequence[Curve] = (),
+    ) -> "Forward":
+        """The model that `options` describe, for the parameters in `layout` and for these series."""
+        template: Any = options.problem or options.experiment
+        ends = options.reaches
+        if own_level := options.inflow is not None and layout.first("background").is_split:
+            template = replace(template, background=np.asarray(options.inflow[1][0]))
+        forward = cls(
             template=template,
             bin_width=None if options.bin_width is None else np.asarray(options.bin_width, float),
             resolution=as_arrays(resolution or Exact()),
@@ -71,7 +86,30 @@ class Forward:
             river=None if ends is None else River.of(ends, options.fix.get("x0", 0.0), options.discharge),
             fields=tuple(options.fields.items()),
             vary=tuple(options.vary),
+            own_level=own_level,
         )
+        shaping = list(filter(forward.shapes_signal, layout.kinds))
+        sharing = Sharing.of(layout, curves, options.injected, shaping, options.members)
+        if options.members:
+            template = tuple(_taking(template[options.members[first]]) for first in sharing.firsts)
+        return replace(
+            forward,
+            template=template if sharing.parts or not options.members else template[0],
+            sharing=sharing,
+        )
+
+    def of_series(self, series: int) -> "Forward":
+        """The model of one series, for the values that `Sharing.at` gives."""
+        template = (
+            self.template[self.sharing.parts[series]] if isinstance(self.template, tuple) else self.template
+        )
+        return replace(self, template=template, sharing=Sharing())
+
+    def split(self, points: Points, series: np.ndarray) -> list[tuple[int, np.ndarray, Points]]:
+        """For each part that has any of the points: its first series, and their rows and themselves."""
+        parts = np.asarray(self.sharing.parts)[series] if self.sharing.parts else 0 * series
+        members = ((first, np.flatnonzero(parts == part)) for part, first in enumerate(self.sharing.firsts))
+        return [(first, rows, points.select(rows)) for first, rows in members if rows.size]
 
     def at(self, resolution: Resolution) -> "Forward":
         """The same model at another resolution."""
@@ -84,12 +122,23 @@ class Forward:
         if not isinstance(self.template, Experiment):
             return False
         if name == "background":
-            return self.template.source == "inflow"
+            return self.template.source == "inflow" and not self.own_level
         return name in SOURCE_PARAMETERS[self.template.source][1:]
 
-    def drifted(self, values: Values, t: Any) -> Any:
-        """What the background has gained since t = 0. A user's own parameter may be called `drift` too."""
-        return values["drift"] * t if "drift" in values and "drift" not in self.extra else 0.0
+    def factor(self, values: Values, series: Any) -> Any:
+        """What the signal of each of these series is multiplied by."""
+        kind = self.amplitude
+        return 1.0 if kind is None else self.sharing.at({kind: values[kind]}, series)[kind]
+
+    def baseline(self, values: Values, series: Any, t: Any) -> Any:
+        """The readings without tracer. A user's own parameter may be called `drift` too."""
+        kinds = ["background", *["drift"] * ("drift" in values and "drift" not in self.extra)]
+        own = self.sharing.at({kind: values[kind] for kind in kinds}, series)
+        return own["background"] + own["drift"] * t if "drift" in own else own["background"]
+
+    def readings(self, values: Values, signal: Any, series: Int[Numbers, " n"], t: Any) -> Any:
+        """The readings of these series at the times t, from their signal."""
+        return signal * self.factor(values, series) + self.baseline(values, series, t)
 
     def each_reach(self, values: Values) -> list[dict[str, Scalar]]:
         """The transport parameters in each reach. Without reaches there is one."""
@@ -124,7 +173,7 @@ class Forward:
             if "source" in functions and template.inflow is not None:
                 own["inflow"] = (
                     template.inflow[0],
-                    values["background"] + functions["source"](template.inflow[0]),
+                    own.get("background", template.background) + functions["source"](template.inflow[0]),
                 )
             return replace(template, **own), params
         if not isinstance(template, Problem):
@@ -139,17 +188,29 @@ class Forward:
         return template, params
 
     def growth_warnings(self, values: Values, latest: float) -> list[str]:
-        """Whether the delay equation has growing modes, in the first reach that has any."""
-        setting = self.parts(values)[0]
+        """Whether the delay equation has growing modes, in the first part and reach that has any."""
+        each = [(self.of_series(first), self.sharing.at(values, first)) for first in self.sharing.firsts]
         return [
             text
-            for one in self.each_reach(values)
-            for text in growth_warnings(setting, params_of(one), latest)
+            for forward, own in each
+            for one in forward.each_reach(own)
+            for text in growth_warnings(forward.parts(own)[0], params_of(one), latest)
         ][:1]
 
-    def mesh(self, values: Values, points: Points, grid: Grid | None = None) -> Mesh:
-        """A first mesh for these concrete values and points."""
-        return choose_mesh(*self._even.parts(values), points, self.bin_width, grid)
+    def mesh(self, values: Values, points: Points, series: np.ndarray, grid: Grid | None = None) -> Mesh:
+        """A first mesh for these concrete values and points. It serves every part."""
+        meshes = [
+            choose_mesh(
+                *self.of_series(first)._even.parts(self.sharing.at(values, first)), own, self.bin_width, grid
+            )
+            for first, _, own in self.split(points, series)
+        ]
+        if len(meshes) == 1:
+            return meshes[0]
+        sizes = {name: max(getattr(each.grid, name) for each in meshes) for name in ("nx", "nt", "t_end")}
+        ends = np.ravel([each.window or (0.0, 0.0) for each in meshes]).tolist()
+        window = meshes[0].window and (min(ends), max(ends))
+        return replace(meshes[0], grid=replace(meshes[0].grid, **sizes), window=window)
 
     @property
     def _even(self) -> "Forward":
@@ -204,7 +265,17 @@ def _steady(shape: Callable[[Any], Any], level: Scalar, x: Any, t: Any) -> Any:
     return level * shape(x)
 
 
-def scaled(amplitude: str | None, values: Values, signal: Any, series: Int[Numbers, " n"]) -> Any:
-    """The readings, from the signal. `series` says which entry of the `amplitude` applies to each."""
-    factor: Any = 1.0 if amplitude is None else values[amplitude]
-    return signal * (factor[series] if np.ndim(factor) else factor) + values["background"]
+@dataclass(frozen=True)
+class _Taking:
+    """One of several functions that make a Problem. It gets those of the extra parameters that it names."""
+
+    function: Callable[..., Any]
+
+    def __call__(self, params: Params, **extra: Any) -> Any:
+        named = inspect.signature(self.function).parameters
+        takes_all = any(each.kind is each.VAR_KEYWORD for each in named.values())
+        return self.function(params, **{name: v for name, v in extra.items() if takes_all or name in named})
+
+
+def _taking(problem: Any) -> Any:
+    return problem if isinstance(problem, Problem) else _Taking(problem)

@@ -15,6 +15,7 @@ from rfaded_jax.model.layout import Values
 from rfaded_jax.model.tracing import is_exactly
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.fourier_plan import FourierPlan
+from rfaded_jax.prediction.joint.plan import JointPlan
 from rfaded_jax.prediction.laplace_plan import LaplacePlan
 from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points, capacity
@@ -44,7 +45,7 @@ class Whole(NamedTuple):
         return jnp.asarray(self.forward.signal(values, self.points))
 
 
-Plan = Whole | LaplacePlan | FourierPlan
+Plan = Whole | LaplacePlan | FourierPlan | JointPlan
 
 
 def make_plan(forward: Forward, points: Points, plume: Classical, values: Values, level: int) -> Plan:

@@ -48,6 +48,10 @@ class Points(NamedTuple):
         table = np.array([rows[block] for rows in stations for block in row_blocks(rows.size, width)])
         return Points(self.x, self.t, np.arange(len(order)), table, np.unique(table, return_index=True)[1])
 
+    def select(self, rows: np.ndarray) -> "Points":
+        """Some of the points."""
+        return Points.of(self.x[rows], self.t[rows])[0]
+
     def padded(self, size: int, times: int) -> "Points":
         """The points, filled up with repeats to these lengths."""
         rows = row_blocks(len(self.x), size)[0]

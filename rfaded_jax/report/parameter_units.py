@@ -3,9 +3,12 @@
 from collections.abc import Iterable, Mapping
 
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.derived import POWERS, discharge_unit
-from rfaded_jax.likelihood.likelihood import chain_of
-from rfaded_jax.model.layout import Entry, Layout, parse
+from rfaded_jax.data.tracers import own_units
+from rfaded_jax.fitting.derived.balance import discharge_unit
+from rfaded_jax.fitting.derived.channel import SI_UNITS, areal_unit
+from rfaded_jax.fitting.derived.quantities import POWERS
+from rfaded_jax.likelihood.likelihood import chain_of, curves_of
+from rfaded_jax.model.layout import Entry, parse, tracer_in
 from rfaded_jax.model.options import Options
 
 
@@ -16,21 +19,34 @@ def parameter_units(values: Mapping[str, float], data: Observations, options: Op
     """
     if not data.units:
         return dict.fromkeys(values, "")
-    symbols = {role: data.units.get(role) or f"[{role}]" for role in ("c", "x", "t")}
-    layout = Layout.read(values, options.parameter)
-    local = {reach: layout.local(values, reach) for reach in {entry.reach for entry in layout.values()}}
-    return {
-        name: _product(symbols, _powers(entry, local[entry.reach], data, options))
-        for name, entry in layout.items()
-    }
+    layout, curves = options.layout_of(values), curves_of(data)
+    orders, units = (
+        {name: values[name] for name in layout if layout[name].kind in ("alpha", "beta", "gamma")},
+        {},
+    )
+    for name, entry in layout.items():
+        curve = next((each for each in curves if entry.holds(entry.reach or 1, each)), curves[0])
+        powers = _powers(entry, layout.local(orders, entry.reach, curve), data, options)
+        units[name] = _product(_symbols(data, curve.tracer), powers)
+    return units
 
 
 def derived_units(names: Iterable[str], data: Observations) -> dict[str, str]:
     """The unit of each derived quantity."""
-    symbols = {role: data.units.get(role) or f"[{role}]" for role in "xt"}
-    powers = {name: dict(zip("xt", POWERS.get(parse(name)[0], (0, 0)), strict=True)) for name in names}
-    units = {name: _product(symbols, powers[name]) if data.units else "" for name in powers}
-    return units | {name: discharge_unit(data.units) for name in units if parse(name)[0] == "discharge"}
+    tracers, units = {curve.series: curve.tracer for curve in curves_of(data)}, {}
+    for name in names:
+        kind, label, _ = parse(name)
+        tracer = tracer_in(label) or tracers.get(label or "")
+        powers = dict(zip("xt", POWERS.get(kind, (0, 0)), strict=True)) | {"c": kind == "areal_uptake"}
+        own = data.units if tracer is None else own_units(data.units, tracer)
+        given = SI_UNITS | {"discharge": discharge_unit(data.units), "areal_uptake": areal_unit(own)}
+        units[name] = given.get(kind) or (_product(_symbols(data, tracer), powers) if data.units else "")
+    return units
+
+
+def _symbols(data: Observations, tracer: str | None) -> dict[str, str]:
+    units = data.units if tracer is None else own_units(data.units, tracer)
+    return {role: units.get(role) or f"[{role}]" for role in ("c", "x", "t")}
 
 
 def _powers(

@@ -76,6 +76,12 @@ def cubic_metres_per_second(units: Mapping[str, str]) -> float | None:
     return None if size is None else size.factor
 
 
+def volume_ratio(units: Mapping[str, str], tracer: str | None) -> float:
+    """The volume in a tracer's unit of concentration over that in the first's; 1 unless both are known."""
+    own, first = (cubic_metres_per_second(each) for each in (own_units(units, tracer or ""), units))
+    return own / first if own and first else 1.0
+
+
 def has_unit(given: float | str) -> bool:
     """Whether an amount is more than a bare number."""
     found = _NUMBER.fullmatch(str(given))

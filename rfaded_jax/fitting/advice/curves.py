@@ -8,6 +8,7 @@ import numpy as np
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.fitting.advice.parts import by_part
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness, Series, missed_part, series_of
 from rfaded_jax.model.options import Options
@@ -22,9 +23,12 @@ _UNFINISHED = 0.15
 
 def curve_warnings(fit: FitResult) -> Iterator[str]:
     """How the curve misses the data and what suits them; then doubts of the background, record and mass."""
-    options, background = fit.options, fit.values["background"]
+    if fit._parts:
+        yield from by_part(fit, curve_warnings)
+        return
+    options, free = fit.options, fit._layout.kinds_of(fit.free)
     curves = [each for each in series_of(fit.observations, fit.fitted, fit._background) if each.has_signal]
-    raised = [*_background(fit.observations, options, background, fit.free)]
+    raised = [*_background(fit.observations, options, float(np.max(fit._arrays["background"])), free)]
     levels = raised or [*_level(fit, curves)]
     shapes = [] if raised else [*_shape(fit, curves)]
     if advice := _advice(fit, curves, drifts=bool(levels), explained=bool(raised or shapes)):
@@ -130,6 +134,7 @@ def _shape(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
 
 def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
     """A background that is wrong, or drifts. A tail dies away, and a drift lasts to the end of the record."""
+    free = fit._layout.kinds_of(fit.free)
     for each in curves:
         if each.axis != "t" or fit.options.problem is not None or fit.options.source == "flush":
             continue
@@ -146,7 +151,7 @@ def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
         end = end if start or (growing if end > 0 else _ends(each.c[loud[-1] + 1 :])[0] < 0) else 0.0
         steady = start and (after.size < 6 or abs(end - start) < 0.5 * abs(start))
         # A free background that is off alike at both ends has been pulled by a misfit between them.
-        if not (start or end) or (steady and "background" in fit.free):
+        if not (start or end) or (steady and "background" in free):
             continue
         first, last = each.c[: before.size], each.c[each.c.size - after.size // 3 :]
         back = min(first.size, last.size) > 2 and abs(np.median(first) - np.median(last)) < 0.002 * height
@@ -161,7 +166,7 @@ def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
             yield (
                 f"The background seems to drift by {end - start:+.2g} over the record. The fit takes that "
                 "for tracer. "
-                + ("Leave" if "drift" in fit.free else "Give --free drift, or leave")
+                + ("Leave" if "drift" in free else "Give --free drift, or leave")
                 + " out the end (--window)."
             )
         return
@@ -218,7 +223,7 @@ def _masses(fit: FitResult) -> Iterator[str]:
     data, values, ratios = fit.observations, fit._layout.local(fit.values, 1), []
     masses = fit._layout.kinds["mass"]
     for name, rows in zip(cycle(masses), group_rows(data.series).values()):
-        x, t, c = data.x[rows], data.t[rows], data.c[rows] - values["background"]
+        x, t, c = data.x[rows], data.t[rows], (data.c - fit._background)[rows]
         along = x if np.ptp(t) == 0 else t if np.ptp(x) == 0 else None
         if along is None or not fit.parameters[name].free or c.max() <= 0 or np.ptp(along) == 0:
             continue

@@ -9,7 +9,9 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.profiles import misleads
 from rfaded_jax.fitting.search.multistart import AHEAD
 from rfaded_jax.fitting.uncertainty import Estimate, Uncertainty
+from rfaded_jax.likelihood.likelihood import curves_of
 from rfaded_jax.likelihood.noise import LOG_FLOOR
+from rfaded_jax.model.layout import Curve, Entry
 from rfaded_jax.model.parameters import Parameter, disabled_by
 
 
@@ -18,7 +20,7 @@ def limit_warnings(fit: FitResult) -> Iterator[str]:
     idle, layout, groups = idle_parameters(fit), fit._layout, dict[tuple, list[str]]()
     for name in layout.modelled(name for name in fit.free if name not in idle):
         limit = fit.parameters[name].limit
-        groups.setdefault((layout[name].kind, limit) if layout[name].reach and limit else (name,), []).append(
+        groups.setdefault((layout[name].stem, limit) if layout[name].reach and limit else (name,), []).append(
             name
         )
     sentences = [
@@ -43,9 +45,18 @@ def idle_parameters(fit: FitResult) -> list[str]:
         name
         for name, entry in entries.items()
         if entry.row.needs
-        and disabled_by(entry.row, fit._layout.local(values, entry.reach))
+        and disabled_by(entry.row, fit._layout.local(values, entry.reach, _curve(fit, entry)))
         and (values[name] != entry.row.off or not fit.parameters[name].limit)
     ]
+
+
+def _curve(fit: FitResult, entry: Entry) -> Curve | None:
+    """One for which an entry holds, if it does not hold for all."""
+    return (
+        next(c for c in curves_of(fit.observations) if entry.holds(entry.reach or 1, c))
+        if entry.is_split
+        else None
+    )
 
 
 def confounded(fit: FitResult) -> list[str]:
@@ -187,8 +198,10 @@ def noise_warnings(fit: FitResult, *, sampled: bool = False) -> Iterator[str]:
             )
     if options.noise == "log" and (lost := np.sum(seen & (fit.fitted < 1e3 * LOG_FLOOR * data.c))):
         yield f"The model gives next to nothing at {lost} samples that hold tracer, and sse understates that."
-    floor = fit.parameters.get("noise_absolute")
-    if options.noise == "mixed" and floor and floor.limit == "lower" and (data.c[seen] == 0).any():
+    floored = any(
+        fit.parameters[name].limit == "lower" for name in fit._layout.kinds.get("noise_absolute", ())
+    )
+    if options.noise == "mixed" and floored and (data.c[seen] == 0).any():
         yield (
             "Zeros are being fitted as exact readings, which gives them great weight. "
             "If they are non-detects, give a detection limit."

@@ -12,7 +12,7 @@ def switches(calibration: Calibration, best: Expansion) -> list[str]:
     """Those without a slope that change the curve over a finite step, as `t_off` in `t < t_off` does."""
     box, found = calibration.coordinates, []
     for place, name in enumerate(calibration.names):
-        if name in calibration.options.extra and not best.design[place].any():
+        if calibration.layout[name].row.role == "own" and not best.design[place].any():
             steps = np.outer([0.0, -_STEP, _STEP], np.arange(best.z.size) == place)
             points = np.clip(best.z + steps, box.lower, box.upper)
             if np.ptp([calibration.solver.signal(box.values(z)) for z in points], axis=0).any():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.record.screen import faults_in
 from rfaded_jax.fitting.advice.parameters import confounded, idle_parameters
-from rfaded_jax.fitting.derived import Derived
+from rfaded_jax.fitting.derived.intervals import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.model.layout import parse

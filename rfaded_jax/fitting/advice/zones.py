@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 
-from rfaded_jax.fitting.derived import Derived, is_loose
+from rfaded_jax.fitting.advice.parts import by_part
+from rfaded_jax.fitting.derived.balance import is_loose
+from rfaded_jax.fitting.derived.intervals import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.model.layout import name_of, reach_labels
@@ -15,6 +17,10 @@ _READ = (*_SUMS, "residence_time", "residence_time2", "damkohler", "damkohler2")
 
 def zone_warnings(fit: FitResult, derived: Mapping[str, Derived]) -> Iterator[str]:
     """One warning for each cause, with the reaches in which it holds."""
+    if fit._parts:
+        labels_of = {id(own): part.label for part, own in fit._parts}
+        yield from by_part(fit, lambda own: zone_warnings(own, _own(derived, labels_of[id(own)])))
+        return
     found: dict[str, list[str]] = {}
     record = float(fit.observations.t.max()) - fit.values.get("t0", 0.0)
     labels: list = [None] if fit.options.reaches is None else reach_labels(len(fit.options.reaches))
@@ -24,6 +30,18 @@ def zone_warnings(fit: FitResult, derived: Mapping[str, Derived]) -> Iterator[st
             found.setdefault(text, []).extend([str(number)] if label else [])
     for text, numbers in found.items():
         yield f"In reach {', '.join(numbers)}: {text}" if numbers else text
+
+
+def _own(derived: Mapping[str, Derived], label: str | None) -> dict[str, Derived]:
+    """The quantities, with those of one part under their plain names."""
+    if label is None:
+        return dict(derived)
+    plain = {
+        n.replace(f"[{label}]", "").replace(f"[{label},", "["): one
+        for n, one in derived.items()
+        if label in n
+    }
+    return {**derived, **plain}
 
 
 def _causes(

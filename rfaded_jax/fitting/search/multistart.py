@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Float
 
 from rfaded_jax.fitting.search.descent import Box, Optimum, SearchOptions, breadth, descend, expand
-from rfaded_jax.fitting.search.starts import candidates, mirrored, on_the_other_hump
+from rfaded_jax.fitting.search.starts import candidates, first_guess, mirrored, on_the_other_hump
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.objective import Expansion
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.wording import counted
 
 Progress = Callable[[str], None]
 """Told, in a few words, what is being done now."""
@@ -64,14 +65,17 @@ def search(
     calibration: Calibration, starts: int, searching: SearchOptions, progress: Progress, known: Optima
 ) -> Optima:
     """The optima that these many starts reach on the plan, and the `known` ones; the best first."""
-    groups = candidates(calibration, starts)
+    seeds = [first_guess(calibration, calibration.layout.arrays(seed, np.nan)) for seed in calibration.seeds]
+    groups, starts = (
+        (np.array(seeds)[:, None], len(seeds)) if seeds else (candidates(calibration, starts), starts)
+    )
     if known:
         noise = ~calibration.modelled
         groups[..., noise] = known[0].point.z[noise]
-    if len(calibration.options.reaches or ()) > 1:
+    if len(calibration.options.reaches or ()) > 1 and not seeds:
         first = known[0].point.z if known else groups[0, 0]
         groups = _down_the_river(calibration, groups, first, searching, progress)[:, None]
-    progress(f"Compiling the model, and fitting from {starts} starts")
+    progress(f"Compiling the model, and fitting from {counted(starts, 'start')}")
     found = distinct(calibration, [*known, *_race(calibration, groups, searching)])
     if not np.isfinite(found[0].point.loss):
         raise InputError(
@@ -79,7 +83,11 @@ def search(
             "and that the functions of a Problem are finite on its whole domain."
         )
     best = found[0].point
-    others = [*mirrored(calibration, best.z), *on_the_other_hump(calibration, best)] if starts > 1 else []
+    others = (
+        [*mirrored(calibration, best.z), *on_the_other_hump(calibration, best)]
+        if starts > 1 and not seeds
+        else []
+    )
     return distinct(calibration, [*found, *(descend(calibration, z, searching) for z in others)])
 
 

@@ -10,7 +10,7 @@ from rfaded_jax.report.figures import drawing
 from rfaded_jax.report.figures.drawing import GREY, PALETTE
 from rfaded_jax.report.figures.panels import Panels, centre
 from rfaded_jax.report.figures.traces import Curve, Model, Trace, curves_of, other_axis, scattered, traces_of
-from rfaded_jax.report.saved.fit import absent_problem
+from rfaded_jax.report.saved.fit import lacks_problem
 from rfaded_jax.report.text.phrases import misses
 
 _MOST_BANDS = 4
@@ -20,7 +20,7 @@ _RESIDUAL = r"(Data $-$ model) / $\sigma$"
 
 def model_of(fit: FitResult) -> Model | None:
     """The fitted model with its 95% band, or None if the fit was loaded without its Problem."""
-    return None if fit.options.problem is absent_problem else fit._curve
+    return None if lacks_problem(fit.options) else fit._curve
 
 
 def fit_figure(

@@ -10,7 +10,7 @@ import numpy as np
 
 from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
-from rfaded_jax.fitting.derived import Derived
+from rfaded_jax.fitting.derived.intervals import Derived
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.uncertainty import Estimate
@@ -46,6 +46,10 @@ _SIMPLE_OPTIONS = (
         "reaches",
         "share",
         "vary",
+        "per_series",
+        "reactive",
+        "channel_width",
+        "members",
     ),
 )
 
@@ -96,7 +100,7 @@ def derived_record(derived: Mapping[str, Derived], data: Observations) -> dict[s
 
 def fracfit_dispersion(fit: FitResult) -> tuple[float, float | None] | None:
     """D = k_beta / |cos(pi beta / 2)| and its standard error, by linear propagation. None at beta = 2."""
-    if fit.options.reaches is not None or fit.options.vary:
+    if fit.options.reaches is not None or fit.options.vary or {"k_beta", "beta"} - set(fit.parameters):
         return None
     k_beta, beta = fit.parameters["k_beta"], fit.parameters["beta"]
     if beta.value == 2 or k_beta.value == 0:
@@ -181,8 +185,14 @@ def _profile_from(entry: Record) -> Profile:
 def _in_series_order(parameters: Record, observations: Observations) -> list[tuple[str, Record]]:
     """The model matches masses to series by position, and a tool that rewrites JSON may sort its keys."""
     place = {label: i for i, label in enumerate(group_rows(observations.series))}
-    masses = {name: place[label] for name in parameters if (label := parse(name)[1]) in place}
-    ordered = iter(sorted(masses, key=masses.__getitem__))
+    masses = {
+        name: (kind, place[label])
+        for name in parameters
+        for kind, label, _ in [parse(name)]
+        if label in place
+    }
+    first = {kind: number for number, (kind, _) in reversed(list(enumerate(masses.values())))}
+    ordered = iter(sorted(masses, key=lambda name: (first[masses[name][0]], masses[name][1])))
     names = [next(ordered) if name in masses else name for name in parameters]
     return [(name, parameters[name]) for name in names]
 
@@ -253,7 +263,10 @@ def read_fit(saved: Saved, record: Record, problem: Any) -> FitResult:
     inflow, own = read_saved_inflow(saved, record), record["options"]["problem"]
     try:
         observations = read_saved_observations(saved, record)
-        options = options_from(record["options"], inflow, absent_problem if own else None)
+        count = max(record["options"].get("members") or [-1]) + 1
+        options = options_from(
+            record["options"], inflow, ((absent_problem,) * count or absent_problem) if own else None
+        )
         fit = fit_from(record, observations, options, numbers(model["fitted"]), numbers(model["residual"]))
     except InputError as error:
         raise damaged(saved.folder, f"an entry is not valid ({error})") from error
@@ -265,9 +278,17 @@ def read_fit(saved: Saved, record: Record, problem: Any) -> FitResult:
     inflation = float(record.get("inflation", 1.0))
     fit = replace(fit, _weighting=Weighting(reference, most_share, inflation, smoothness=smoothness))
     if own and problem is not None:
+        if count != (len(problem) if isinstance(problem, list | tuple) else 0):
+            fitted = f"a list of {count} problems" if count else "one problem"
+            raise InputError(f"This result was fitted to {fitted}. Give the same.")
         fit = replace(fit, options=replace(options, problem=problem))
         _check_problem(fit)
     return fit
+
+
+def lacks_problem(options: Options) -> bool:
+    """Whether a result was loaded without the user's own Problem."""
+    return (options.problem[0] if options.members else options.problem) is absent_problem
 
 
 def absent_problem(*_: Any, **__: Any) -> NoReturn:

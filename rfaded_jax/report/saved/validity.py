@@ -12,7 +12,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS
 from rfaded_jax.model.field import waves_of
-from rfaded_jax.model.layout import Layout, name_of, reach_labels
+from rfaded_jax.model.layout import name_of, reach_labels
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import check_range
 from rfaded_jax.report.saved.fit import read_fit
@@ -54,7 +54,7 @@ def _require(saved: Saved, what: str, kind: type, *values: Any) -> None:
 
 def check_values(saved: Saved, values: Mapping[str, float], options: Options) -> None:
     """Refuse parameters of which one is absent or outside its range. Call it within `reading`."""
-    layout = Layout.read(values, options.parameter)
+    layout = options.layout_of(values)
     needed = [*_ALWAYS, *options.extra, *map(waves_of, options.fields)]
     if options.problem is None:
         needed += SOURCE_PARAMETERS[options.source]
@@ -62,7 +62,7 @@ def check_values(saved: Saved, values: Mapping[str, float], options: Options) ->
         if kind not in layout.kinds:
             raise KeyError(kind)
     for name in (*options.fix, *options.free):
-        if name not in layout and name not in layout.kinds:
+        if not any(name in entry.keys for entry in layout.values()):
             raise KeyError(name)
     for kind, names in layout.kinds.items():
         if layout.first(kind).axis == "reach":
@@ -71,7 +71,7 @@ def check_values(saved: Saved, values: Mapping[str, float], options: Options) ->
             for label in reach_labels(len(options.reaches)):
                 if name_of(kind, label) not in names:
                     raise KeyError(name_of(kind, label))
-    given = (options.bin_width, options.injected)
+    given = (options.bin_width, options.channel_width, *np.ravel(np.array(options.injected, object)))
     _require(saved, "option", Real, *filter(None, given), *options.discharge or (), *options.reaches or ())
     for name, value in values.items():
         try:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rfaded_jax.fitting.advice.verdict import objections
-from rfaded_jax.fitting.derived import counts_only_the_record
+from rfaded_jax.fitting.derived.balance import counts_only_the_record
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit import fracfit_dispersion

@@ -8,7 +8,7 @@ import numpy as np
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import COLUMNS_READ
 from rfaded_jax.fitting.advice.verdict import Objection, objections
-from rfaded_jax.fitting.derived import Derived
+from rfaded_jax.fitting.derived.intervals import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.fitting.goodness import Goodness, missed_part
 from rfaded_jax.likelihood.noise import noise_of
@@ -71,11 +71,13 @@ def weights_lines(fit: FitResult, curve: str | None = None) -> list[tuple[str, s
         return [
             ("Weights", f"{noise.weights}, where m is {curve} for all models, and each fits its own levels")
         ]
-    scale = np.asarray(noise.scale(fit._arrays, reference))
-    ratio = float(scale.max() / scale.min()) ** 2
+    levels = fit._forward.sharing.at(fit._arrays, fit._series)
+    scale = np.asarray(noise.scale(levels, reference))
+    own: list = [part.rows for part, _ in fit._parts] if fit.observations.tracer is not None else []
+    ratio = max(float(scale[rows].max() / scale[rows].min()) ** 2 for rows in own or [slice(None)])
     if ratio < 1.1:
         return [("Weights", "equal")]
-    follows = np.abs(np.log(noise.scale(fit._arrays, fit.fitted) / scale)).max() < 0.1
+    follows = np.abs(np.log(noise.scale(levels, fit.fitted) / scale)).max() < 0.1
     curve = "the fitted curve" if follows else "a reference curve"
     spread = f"the lowest reading counts {significant(ratio, 2, pad=False)} times the highest"
     return [("Weights", f"{noise.weights}, where m is {curve}; {spread}")]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from rfaded_jax.fitting.derived import Derived
+from rfaded_jax.fitting.derived.intervals import Derived
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.layout import name_of, reach_labels
 from rfaded_jax.report.parameter_units import derived_units, parameter_units

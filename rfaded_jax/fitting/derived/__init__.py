@@ -1,0 +1,1 @@
+"""Quantities that follow from the parameters, in the terms that hydrologists report."""
