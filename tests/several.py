@@ -1,4 +1,4 @@
-"""Synthetic curves of several tracers and columns, by a Fourier inversion that shares no code with the package."""
+"""Synthetic curves of several tracers and columns, by a Fourier inversion of their own."""
 
 import numpy as np
 
@@ -60,7 +60,7 @@ PAIR = {"injected": ["400 g", "0.8 g"], "free": ["background"], "noise": "gaussi
 
 
 def columns(seed=0, speeds=(10.0, 25.0, 60.0), soil=SOIL, noise=0.01):
-    """One soil of 30 cm at several speeds, with a dispersivity of 0.8 cm. Also the keywords, and the truth."""
+    """One soil of 30 cm at several speeds, with a dispersivity of 0.8 cm. Also the keywords and the truth."""
     rng, parts, truth, fix = np.random.default_rng(seed), [], dict(soil), {"c0": 1.0}
     for label, v in zip("ABCDEFGHIJKLMNOPQRST", speeds, strict=False):
         t, fix[f"duration[{label}]"] = np.linspace(0.3, 7, 45) * 30 / v, 60 / v
