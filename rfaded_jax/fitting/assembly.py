@@ -11,6 +11,7 @@ from rfaded_jax.fitting.advice.parts import uptake_warnings
 from rfaded_jax.fitting.advice.switches import switch_warning, switches
 from rfaded_jax.fitting.advice.verdict import gain_warnings
 from rfaded_jax.fitting.advice.zones import zone_warnings
+from rfaded_jax.fitting.fields import field_warnings
 from rfaded_jax.fitting.fit_result import FitResult, Rival
 from rfaded_jax.fitting.profiles import Profile
 from rfaded_jax.fitting.search.descent import Optimum, expand
@@ -92,6 +93,7 @@ def assemble_result(
         *calibration.observations.warnings,
         *curve_warnings(fit),
         *gain_warnings(fit),
+        *field_warnings(fit),
         *inaccurate,
         *calibration.forward.growth_warnings(fit._arrays, latest),
         *uptake_warnings(fit),

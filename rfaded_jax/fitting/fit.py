@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from rfaded_jax.fitting.assembly import assemble_result
 from rfaded_jax.fitting.fit_result import FitResult
@@ -27,7 +28,8 @@ _ARTEFACT = 2.0
 
 def calibrate(calibration: Calibration, searching: SearchOptions, progress: Progress) -> FitResult:
     """Find the best parameters and their errors, in float64. Weights that are settled already are kept."""
-    with jax.enable_x64():
+    # The matrices are small, and on a busy machine the threads of BLAS only wait for each other.
+    with jax.enable_x64(), threadpool_limits(1, "blas"):
         calibration, optima, keeps, accuracy = _find(calibration, searching, progress)
         for last in (False, False, True):
             calibration, optima, accuracy = _refine(calibration, optima, accuracy, searching, progress)

@@ -49,7 +49,7 @@ def lay_out(
             raise InputError(f"{kind} cannot differ by series and by {axes[kind]}. {remedy}.")
         axes[kind], labels[kind] = "series", labels["series"]
     for name, field in options.fields.items():
-        use = "coefficient" if name in options.vary else "own" if options.problem else "source"
+        use = "coefficient" if name in options.vary else "own"
         axes[waves_of(name)], labels[waves_of(name)] = (
             waves_of(name),
             list(map(str, range(wave_count(field, use)))),

@@ -8,7 +8,7 @@ in the same links, with the walls bent away.
 """
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -71,14 +71,13 @@ class Coordinates:
         scales: Scales,
         limits: Mapping[str, tuple[float, float]],
         knees: Mapping[str, float],
-        anchored: Collection[str] = (),
     ) -> "Coordinates":
         """Coordinates for the free parameters. `limits` and `knees`, dimensionless, replace the usual.
 
         Among many reaches some always lie on a ridge, such as a zone that only retards. Left alone they run
         off along it, and their errors spill into their neighbours'. So a river's fit is a maximum a
         posteriori: each reach's rates and sizes obey their default priors, but are left free to vanish.
-        The `anchored` kinds obey their normal priors too.
+        The amplitudes of an unknown function obey their normal priors too.
         """
         layout, names, fixed = parameters.layout, parameters.ordered, parameters.held
         kinds = layout.kinds_of(names)
@@ -94,10 +93,10 @@ class Coordinates:
         for entry in map(layout.__getitem__, names):
             kind, row = entry.kind, entry.row
             numbers = np.array([*(limits.get(kind) or _limits(row)), math.exp(row.prior[1])])
-            numbers[2] *= kind not in anchored
+            numbers[2] *= not entry.is_wave
             ends.append(_stretch(numbers, row.transform, knees.get(kind, KNEE)))
             firm = entry.reach and np.size(scales.length) > 1 and row.prior[0] == "LogNormal"
-            firmness.append(row.prior[2] ** -2 if firm or kind in anchored else 0.0)
+            firmness.append(row.prior[2] ** -2 if firm or entry.is_wave else 0.0)
         lower, upper, typical = np.transpose(ends)
         return cls(
             transforms=tuple((kind, layout.first(kind).row.transform) for kind in kinds),

@@ -11,6 +11,7 @@ from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.likelihood.likelihood import series_index
 from rfaded_jax.model.experiment import Experiment
+from rfaded_jax.model.field import busy_span
 from rfaded_jax.model.layout import name_of, reach_labels
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.plume import Classical
@@ -74,13 +75,14 @@ def _after_any_source(
         each = np.array([known.get(name_of(kind, label), np.nan) for label in labels])
         return np.where(np.isnan(each), otherwise, each)
 
-    velocity, dispersion = given("velocity", plume.velocity), given("k_beta", plume.length**2 / plume.age)
-    lengths = np.abs(np.diff(ends, prepend=plume.x0))
+    velocity, lengths = given("velocity", plume.velocity), np.abs(np.diff(ends, prepend=plume.x0))
+    # The pulse may have matched a single sample, so a usual Peclet number bounds its dispersion from below.
+    dispersion = given("k_beta", np.maximum(plume.length**2 / plume.age, np.abs(velocity) * lengths / 100))
     lengths, dispersion = np.maximum(lengths, 1e-6 * plume.length), np.maximum(dispersion, 1e-300)
     age = lengths**2 / (np.abs(velocity) * lengths + dispersion)
     sizes = velocity, np.sqrt(dispersion * age), age
     velocity, length, age = (each if options.reaches else each.item() for each in sizes)
-    lasts = options.fields["source"].upper - options.fields["source"].lower
+    lasts = busy_span(options.fields["source"])
     return Classical(velocity, length, age, plume.x0, known.get("t0", 0.0), lasts)
 
 

@@ -110,8 +110,7 @@ def _calibration(
     scales = replace(
         scales, units=scales.units | {waves_of(n): each.spreads for n, each in smoothness.items()}
     )
-    anchored = [*map(waves_of, options.fields), *["background"] * bool(options.unknown_source)]
-    coordinates = Coordinates.of(parameters, scales, limits, knees, anchored)
+    coordinates = Coordinates.of(parameters, scales, limits, knees)
     forward = Forward.of(options, layout, curves=parameters.curves)
     made = observations, options, series_index(observations), parameters, plume, method, forward, coordinates
     return Calibration(*made, weighting=Weighting(smoothness=smoothness))
@@ -192,9 +191,6 @@ def _scales(
 ) -> Scales:
     origins = {"x0": plume.x0, "t0": plume.t0, "background": background}
     units = {"correlation_range": chain_of(data)[2]} if options.correlated else {}
-    if options.unknown_source:
-        # A steady inflow looks like a background, which is therefore kept near the lowest readings.
-        units["background"] = 0.005 * height
     if options.source == "inflow":
         units["c0"] = 1.0
     elif options.cumulative:

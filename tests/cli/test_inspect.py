@@ -54,7 +54,6 @@ def test_no_distance_is_needed(tmp_path, capsys):
     [
         ("inspect a.csv --time-unit s --time-unit=h", "Both --time-unit s and --time-unit h"),
         ("fit a.csv --model ade --model riesz", "Both --model ade and --model riesz"),
-        ("fit a.csv b.csv --injected 1 --injected 2", "--each"),
         ("moments a.csv --duration 1 --duration 2", "Both --duration 1"),
         ("forecast run --x 1 --out a --out b", "Both --out a"),
         ("inspect a.csv --release 1 --release 2", "2 values of --release"),
@@ -65,6 +64,13 @@ def test_no_distance_is_needed(tmp_path, capsys):
 def test_no_repeated_flag_loses_a_value(capsys, words, message):
     assert main(words.split()) == 2
     assert message in capsys.readouterr().err
+
+
+def test_two_masses_for_one_tracer_are_refused(capsys, tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("x,t,c\n" + "".join(f"5,{t},{t * (9 - t)}\n" for t in range(1, 9)))
+    assert main(["fit", str(path), "--injected", "1", "--injected", "2"]) == 2
+    assert "--each" in capsys.readouterr().err
 
 
 def test_json(run):

@@ -21,7 +21,7 @@ Columns = dict[tuple[str, str | None], np.ndarray]
 
 
 def cross_sections(fit: "FitResult", reaches: Sequence[Values], flows: Sequence | None) -> Columns:
-    """OTIS's A, As and alpha in metres and seconds, where the units and the discharge give them."""
+    """OTIS's A, As and alpha in metres and seconds, where the units and the discharge are given."""
     units = fit.observations.units
     metres, seconds = metres_in(units), seconds_in(units)
     if flows is None or not (metres and seconds and cubic_metres_per_second(units)):

@@ -83,8 +83,7 @@ def _plain(fit: "FitResult", named: Mapping[str, np.ndarray]) -> list[Quantity]:
         found += [(kind, label, column) for kind, column in _transport(one, distance, time)]
     if fit.options.injected is not None:
         found += balance(fit, fit._layout.arrays(named), reaches, time)
-    flows = _flows(fit, {(kind, label): column for kind, label, column in found})
-    return found + [(*key, column) for key, column in cross_sections(fit, reaches, flows).items()]
+    return found + [(*key, column) for key, column in cross_sections(fit, reaches, _flows(fit, {})).items()]
 
 
 def _flows(fit: "FitResult", found: Mapping[tuple, np.ndarray]) -> list | None:

@@ -17,7 +17,7 @@ from rfaded_jax.fitting.uncertainty import Estimate
 from rfaded_jax.likelihood.likelihood import Weighting
 from rfaded_jax.likelihood.noise import NOISES, noise_of
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.field import Field, knots
+from rfaded_jax.model.field import field_from, knots
 from rfaded_jax.model.grid import Grid
 from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import Options
@@ -141,7 +141,7 @@ def options_from(record: Record, inflow: tuple[np.ndarray, np.ndarray] | None, p
         grid=None if record["grid"] is None else _grid_from(record["grid"]),
         problem=problem,
         extra={name: (start, *interval_from(ends)) for name, (start, *ends) in record["extra"].items()},
-        fields={name: Field(**field) for name, field in record.get("fields", {}).items()},
+        fields={name: field_from(field) for name, field in record.get("fields", {}).items()},
     )
 
 
@@ -246,7 +246,7 @@ def read_saved_inflow(saved: Saved, record: Record) -> tuple[np.ndarray, np.ndar
     if record["options"]["source"] != "inflow":
         return None
     if unknown := record["options"].get("fields", {}).get("source"):
-        return knots(Field(**unknown))
+        return knots(field_from(unknown))
     curve = read_table(saved.file("inflow.csv"))
     return numbers(curve["t"]), numbers(curve["c"])
 
