@@ -56,7 +56,7 @@ def load(directory: Directory, *, problem: Problem | Callable[..., Problem] | No
         elif isinstance(result, Simulation):
             check_values(saved, result.values, result.options)
         if isinstance(result, Simulation | Moments | Forecast):
-            # These cost nothing to show, which reads every entry.
+            # Writing their report is cheap and reads every entry, so it finds a damaged one now.
             result._document().text()
     return result
 

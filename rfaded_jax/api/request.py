@@ -22,7 +22,6 @@ from rfaded_jax.fitting.search.descent import SearchOptions
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS, Experiment
 from rfaded_jax.model.field import Field
-from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import EXPERIMENT, Options
 from rfaded_jax.model.parameters import PARAMETERS
 from rfaded_jax.model.presets import MODELS
@@ -41,12 +40,12 @@ def screened(data: Observations, options: Options, *, windowed: bool = False) ->
     """The readings to fit, and the options with a drift if those show one. Own problems are left alone."""
     if options.problem is not None or options.cumulative:
         return data, options
-    asked = {*options.free, *options.start, *options.fix}
-    named = {*(parse(name)[0] for name in asked), *options.per_series, *MODELS[options.model]}
+    asked = options.asked.values()
+    named = {*(each.kind for each in asked), *options.per_series, *MODELS[options.model]}
     brief = options.source == "pulse" and "duration" not in named
     # Where each reach ends at a station, and no list has an entry for each, a station can be left out.
     at_stations = options.reaches == tuple(np.unique(data.x)) and not (
-        options.discharge or options.per_series or any("[" in name for name in asked)
+        options.discharge or options.per_series or any(each.label for each in asked)
     )
     expected = Expected(
         release=-np.inf

@@ -50,7 +50,7 @@ def assemble_result(
         for name, stderr in zip(customary.names, customary.stderr.tolist(), strict=True):
             parameters[name] = replace(parameters[name], stderr=parameters[name].stderr and stderr)
     rows = [errors.names.index(name) for name in chosen.free]
-    # A width or noise level of zero has a variance only in its square, which no matrix can carry.
+    # A width or noise level is fitted as its square. At zero its own variance is infinite, so it is left out.
     carried = np.array(
         [chosen.layout[n].row.transform != "variance" or parameters[n].value > 0 for n in chosen.free]
     )

@@ -17,11 +17,10 @@ from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.likelihood import Weighting
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError, require_choice
-from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.presets import MODELS
 
-_MOST_LOSS = 0.03  # Of efficiency, against a model's fit under its own weights.
+_MOST_LOSS = 0.03  # The most efficiency that a model may lose by taking another's weights.
 _LOWER = (0.1, 0.01, 1e-4)
 
 
@@ -91,7 +90,7 @@ def options_by_model(options: Options, models: Sequence[str]) -> dict[str, Optio
     owned = {name for model in models for name in MODELS[model]} - set(options.free)
 
     def own(values: Mapping[str, float], model: str) -> dict[str, float]:
-        return {name: value for name, value in values.items() if has(parse(name)[0], model)}
+        return {name: value for name, value in values.items() if has(options.kind_of(name), model)}
 
     def has(kind: str, model: str) -> bool:
         return kind in MODELS[model] or kind not in owned

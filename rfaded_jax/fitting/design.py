@@ -64,7 +64,7 @@ def noise_at(fit: "FitResult", values: Values, model: np.ndarray) -> np.ndarray:
         order = np.argsort(data.c)
         size = values["noise_factor"] * np.interp(model, data.c[order], data.sigma[order])
     else:
-        # Noise that vanishes with the reading is no promise of a perfect sample far from the plume.
+        # Floor the reading, or relative noise would make a sample far from the plume seem exact.
         least = np.maximum(np.abs(model), np.abs(data.c[data.c != 0]).min())
         size = np.asarray(noise.scale(values, least)) / noise.stretch(least)
     return size * np.sqrt(fit.inflation * (1 if nu is None else (nu + 3) / (nu + 1)))

@@ -132,7 +132,7 @@ def _polished(
     ]
     first = polish(calibration, best, searching, REACHED)
     if best.converged and not first.converged and searching.steps is None:
-        # The plan bends otherwise than the solver, so the solver itself goes the rest of the way.
+        # The plan's curvature is too far from the solver's to converge, so descend on the solver itself.
         first = solved(
             calibration, descend(calibration.unplanned(), first.point.z, searching, REACHED).point.z
         )

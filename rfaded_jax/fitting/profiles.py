@@ -82,13 +82,13 @@ def trace_profiles(
 
 def _is_cheap(calibration: Calibration, best: Expansion) -> bool:
     resolution, box = calibration.forward.resolution, calibration.coordinates
-    # A mass that has run to the end of the search would bound every profile in place of the data.
+    # If a mass has hit the limit of the search, that limit and not the data would end each profile.
     if np.any((best.z >= box.upper) & calibration.marks(lambda entry: entry.row.transform == "log")):
         return False
     if calibration.smoothness or len(calibration.parts) > 3:
         return False
     if isinstance(resolution, Mesh):
-        # A profile leaves the values that a window on the open line was checked for.
+        # The grid's window on the open line was checked at the optimum only, and a profile goes far.
         return resolution.window is None and resolution.grid.nx * resolution.grid.nt <= 2**15
     most = 200 if calibration.costly else 2000
     return len(calibration.observations) <= most and len(calibration.options.reaches or ()) < 2

@@ -31,12 +31,12 @@ Explore = Callable[[Calibration, Optima], Optima]
 
 _ROUNDS = 12
 _SETTLED = 0.03  # The change in the log of any weight at which reweighting ends.
-_FLOORS = (0.03, 0.1, 0.3, 1.0)  # Of the reference, as shares of its largest value.
+_FLOORS = (0.03, 0.1, 0.3, 1.0)  # Least values to try for the reference curve, as shares of its peak.
 _SHARES = (1.0, 0.9, 0.6, 0.3)
-_NEAR = 0.1  # Of the peak.
+_NEAR = 0.1  # A curve within this share of the peak of the plain fit keeps the peak.
 _WORSE = 1.5  # By this factor a sum of squares exceeds another clearly.
-_MOST_LOSS = 0.1  # Of efficiency.
-_CLEAR = 25.0  # The log-likelihood by which a curve that is plain to see must stay ahead of none at all.
+_MOST_LOSS = 0.1  # The most Nash-Sutcliffe efficiency that other weights may cost.
+_CLEAR = 25.0  # The lead in log-likelihood over no curve at all that any weights must leave a clear curve.
 
 
 def settle_weights(
@@ -135,7 +135,7 @@ def keeps_the_peak(calibration: Calibration, plain: Expansion) -> Keeps:
         residuals = ((point.model / height)[seen] - c)[order]
         weighted = (point.residuals / point.scale)[seen][order]
         for own, first, z in ((residuals[rows], before[rows], weighted[rows]) for rows in stations):
-            # A few samples at the peak make most of the plain misfit, too few to show whether it is scatter.
+            # Test the weighted residuals too: the plain ones rest on a few samples at the peak.
             scatters = all(each @ each <= _WORSE * np.sum(np.diff(each) ** 2) / 2 for each in (own, z))
             if own @ own > _WORSE * max(first @ first, 1e-6 * own.size) and not scatters:
                 return False
@@ -202,7 +202,7 @@ def allow_for_correlation(calibration: Calibration, optima: Optima) -> tuple[Cal
     values = calibration.coordinates.values(best.z)
     excess = best.model - calibration.forward.baseline(values, calibration.series, data.t)
     signal = excess * np.asarray(noise_of(calibration.options).stretch(data.c)) / best.scale
-    # Noise that the user has declared is overruled only on strong evidence.
+    # Where the user chose the noise model, only strong evidence of correlation widens the errors.
     evidence = 7.0 if calibration.weighting.reference is None else 3.0
     design = best.design[np.ix_(modelled, rows)].T
     inflation = variance_inflation(pulls[rows], design, signal[rows], _alike(np.asarray(gap)), evidence)

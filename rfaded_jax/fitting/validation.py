@@ -19,11 +19,10 @@ from rfaded_jax.forecasting.outlook import Forecast, Outlook, snapshot_outlook, 
 from rfaded_jax.forecasting.pocket_rules import interval_score, pocket_rules
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.model.errors import InputError, tails
-from rfaded_jax.model.layout import parse
 from rfaded_jax.model.options import Options
 
-_FEWEST = 4  # Samples in a station or a snapshot, on average.
-_FAINT = 0.1  # Of the highest curve: a station on the other side of the release that sees less is upstream.
+_FEWEST = 4  # The fewest samples that a station or a snapshot must have, on average.
+_FAINT = 0.1  # The side of the release whose curves are below this share of the other's is upstream.
 
 
 def axis_of(data: Observations) -> str:
@@ -97,7 +96,7 @@ def _as_far_as(options: Options, known: Observations) -> Options:
         discharge = (*discharge[:first], *np.interp(ends, options.reaches, discharge[first:]).tolist())
 
     def applies(name: str) -> bool:
-        _, label, reach = parse(name)
+        _, label, reach = options.asked[name]
         return reach <= len(ends or ()) if reach else label in (None, *known.series)
 
     fix, start = ({n: v for n, v in given.items() if applies(n)} for given in (options.fix, options.start))

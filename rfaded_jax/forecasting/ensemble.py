@@ -27,9 +27,9 @@ from rfaded_jax.prediction.resolution import Exact
 DRAWS = 400
 """How many draws a prediction solves for, unless it is told."""
 
-_BEYOND = 1.05  # Times the distance or the age that the data reach.
-_ROUGH = 1e-3  # Of a curve's height.
-_STEP = 1e-6  # Of an error, to carry it through a change of the values.
+_BEYOND = 1.05  # A forecast lies beyond the data from this multiple of their distance or age on.
+_ROUGH = 1e-3  # The error that a draw may have in a river, as a share of its height.
+_STEP = 1e-6  # The share of an error by which finite differences carry it to another release.
 
 
 class Draw(NamedTuple):
@@ -143,7 +143,7 @@ class Ensemble:
 
     def _extended(self, *, typical: bool) -> "Ensemble":
         if self.spilled is not None:
-            # The river comes first, so that it does not depend on the spill.
+            # The unknown reaches are drawn first, so that every spill meets the same river.
             test, spill = self.spilled
             return test._extended(typical=typical).released(spill, typical=typical)
         unknown, each = Unknown(self.forward, self.options, self.fitted_loss, self.population), []

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.field import wave_count, waves_of
-from rfaded_jax.model.layout import Curve, Layout, parse, reach_labels, tracer_in
+from rfaded_jax.model.layout import Curve, Layout, reach_labels
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import Parameter
 from rfaded_jax.prediction.joint.sharing import AMPLITUDES
@@ -21,7 +21,7 @@ def lay_out(
     transport = [kind for kind, row in rows.items() if row.role == "transport"]
     axes = dict.fromkeys(_by_reach(options, transport, fitted), "reach") if reaches else {}
     tracers = list(dict.fromkeys(curve.tracer for curve in curves if curve.tracer))
-    for kind, further in reactive_kinds(options, tracers).items():
+    for kind, further in _reactive(options, tracers, transport).items():
         require_choice(
             "reactive parameter", kind, [k for k in transport if k not in ("velocity", "total_retardation")]
         )
@@ -57,7 +57,7 @@ def lay_out(
     return Layout.of(rows, axes, labels)
 
 
-def reactive_kinds(options: Options, tracers: Sequence[str]) -> dict[str, list[str]]:
+def _reactive(options: Options, tracers: Sequence[str], transport: Sequence[str]) -> dict[str, list[str]]:
     """For each kind, the further tracers that have their own: as `reactive` says, or a name implies."""
     if len(tracers) < 2:
         if options.reactive:
@@ -66,10 +66,9 @@ def reactive_kinds(options: Options, tracers: Sequence[str]) -> dict[str, list[s
             )
         return {}
     found = {kind: set(tracers[1:]) for kind in options.reactive or ["decay"]}
-    for name in (*options.fix, *options.free, *options.start):
-        kind, label, _ = parse(name)
-        if (tracer := tracer_in(label)) in tracers[1:] and options.parameter(name).role == "transport":
-            found.setdefault(kind, set()).add(str(tracer))
+    for each in options.asked.values():
+        if each.tracer in tracers[1:] and each.kind in transport:
+            found.setdefault(each.kind, set()).add(str(each.tracer))
     return {kind: [name for name in tracers if name in own] for kind, own in found.items()}
 
 
@@ -90,8 +89,7 @@ def per_series_kinds(options: Options, rows: Mapping[str, Parameter]) -> list[st
 
 def _by_reach(options: Options, kinds: list[str], fitted: set[str]) -> list[str]:
     """The transport parameters that may differ among the reaches."""
-    asked = map(parse, (*options.fix, *options.free, *options.start))
-    singled = {kind for kind, _, reach in asked if reach}
+    singled = {each.kind for each in options.asked.values() if each.reach}
     for name in options.share:
         choices = [kind for kind in kinds if kind in {*fitted, "decay", *options.reactive} - set(options.fix)]
         require_choice(

@@ -15,7 +15,7 @@ from rfaded_jax.likelihood.noise import noise_of
 from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import SOURCE_PARAMETERS
 from rfaded_jax.model.field import waves_of
-from rfaded_jax.model.layout import Curve, Layout, parse
+from rfaded_jax.model.layout import Curve, Layout
 from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS, Parameter, check_range, disabled_by
 from rfaded_jax.model.params import OPTIONAL, TRANSPORT
@@ -79,7 +79,7 @@ class FreeParameters:
 
 def free_parameters(observations: Observations, options: Options) -> FreeParameters:
     """Which parameters there are and which are free, from `model`, `fix`, `free`, `start` and `extra`."""
-    asked = {name: parse(name) for name in (*options.fix, *options.free, *options.start)}
+    asked = options.asked
     rows, curves = (
         _rows(observations, options, {kind for kind, _, _ in asked.values()}),
         curves_of(observations),
@@ -90,17 +90,18 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
     wanted -= {"noise_factor"} if not {"noise", "noise_factor"} & set(options.per_series) else set()
     wanted -= {"c0"} if options.unknown_source else set()
     wanted -= {"total_retardation", "retardation"} if "total_retardation" in rows else set()
-    # A loss is a smaller release to the data, where each series has a mass of its own.
+    # Where each series has a mass of its own, the data cannot tell a loss from a smaller mass.
     wanted |= {"decay"} if options.reaches is not None and not options.mass_per_series else set()
     layout = lay_out(rows, options, curves, (wanted | set(options.free)) - set(options.fix))
     _check_requests(options, layout, asked)
+    _check_units(observations, options, layout)
 
     fixed, start = {}, dict[str, float]()
     released = any(asked[name][0] in AMPLITUDES for name in options.fix)
     for name, entry in layout.items():
         key = next((key for key in entry.keys if key in options.fix or key in options.free), None)
         reacts = entry.tracer is not None and entry.row.role == "transport"
-        # So is one before the first station, unless the release is known.
+        # Nor can they tell a loss before the first station from a smaller release, unless its size is known.
         known = released or (reacts and isinstance(options.injected, tuple))
         unseen = (entry.kind, entry.reach) == ("decay", 1) and not known
         if key in options.fix or (key is None and (unseen or not (reacts or entry.kind in wanted))):
@@ -141,7 +142,7 @@ def _rows(observations: Observations, options: Options, asked: set[str]) -> dict
     transport = [*TRANSPORT, *(kind for kind in (*OPTIONAL, "total_retardation") if kind in named)]
     release += ("drift",) * ("drift" in named)
     for name in options.extra:
-        row = PARAMETERS.get(kind := parse(name)[0])
+        row = PARAMETERS.get(kind := options.kind_of(name))
         if kind in (*transport, *MODELS[options.model]) or (row and row.role not in ("transport", "record")):
             raise InputError(f"The extra parameter {name} has the name of a built-in one. Rename it.")
     kinds = *transport, *release, *noise, *options.extra, *map(waves_of, options.fields)
@@ -188,6 +189,23 @@ def _check_second_loss(
         raise InputError(
             f"storage_decay2 is set apart from storage_decay, but {name} is not. Fix or free it."
         )
+
+
+def _check_units(observations: Observations, options: Options, layout: Layout) -> None:
+    """One number cannot be a concentration in the units of two tracers."""
+    if len({own.units.get("c") for own in observations._by_tracer().values()}) < 2:
+        return
+    for kind, value in (*options.fix.items(), *options.start.items()):
+        if (
+            value
+            and kind in layout.kinds
+            and layout.first(kind).is_split
+            and layout.first(kind).row.concentration
+        ):
+            raise InputError(
+                f"The tracers have different units, so {kind} = {value:g} cannot hold for all. "
+                f"Give each its own, as in {layout.kinds[kind][0]}={value:g}."
+            )
 
 
 def _check_tracers(observations: Observations, options: Options) -> None:

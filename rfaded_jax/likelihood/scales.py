@@ -94,7 +94,7 @@ class Scales:
                 values["total_retardation"] - (values.get("storage", 0.0) if kind == "storage2" else 0)
             )
         elif parameter.against == "retardation":
-            # A fast zone, or a short memory, is retardation to the data.
+            # The data cannot tell a fast zone, or a short memory, from retardation.
             earlier = {key: values.get(key) for key in takewhile(kind.__ne__, PARAMETERS)}
             held = (term.holdup(self.time) for term in memory_of(earlier) if not term.in_paper)
             unit = unit * sum(held, values["retardation"])

@@ -35,14 +35,27 @@ def reach_labels(count: int) -> list[str]:
     return [f"reach={number}" for number in range(1, count + 1)]
 
 
-def parse(name: str) -> tuple[str, str | None, int | None]:
+class Name(NamedTuple):
     """A name's kind, its label, and the number of its reach if the label has one."""
+
+    kind: str
+    label: str | None
+    reach: int | None
+
+    @property
+    def tracer(self) -> str | None:
+        """The tracer that it names, if it names one."""
+        return tracer_in(self.label)
+
+
+def parse(name: str) -> Name:
+    """Take a name apart."""
     kind, bracket, label = name.partition("[")
     if not bracket:
-        return kind, None, None
+        return Name(kind, None, None)
     found = _REACH.fullmatch(label[:-1]) if name.endswith("]") else None
     is_release = kind in PARAMETERS and PARAMETERS[kind].role != "transport"
-    return kind, label[:-1], int(found[1]) if found and not is_release else None
+    return Name(kind, label[:-1], int(found[1]) if found and not is_release else None)
 
 
 def tracer_in(label: str | None) -> str | None:

@@ -10,7 +10,7 @@ from rfaded_jax.model.errors import InputError, require_choice
 from rfaded_jax.model.experiment import Experiment, amplitude_of
 from rfaded_jax.model.field import VARIED, WAVE, Field, waves_of
 from rfaded_jax.model.grid import Grid
-from rfaded_jax.model.layout import Layout, parse, tracer_in
+from rfaded_jax.model.layout import Layout, Name, parse
 from rfaded_jax.model.parameters import PARAMETERS, Parameter
 from rfaded_jax.model.presets import MODELS
 from rfaded_jax.model.problem import Problem
@@ -77,9 +77,20 @@ class Options:
         _, lower, upper = self.extra[kind]
         return Parameter("own", lower, upper, "[]", "linear", ("Normal", 0.0, 10.0))
 
+    @staticmethod
+    def kind_of(name: str) -> str:
+        """A name without its label."""
+        return parse(name).kind
+
     def layout_of(self, names: Iterable[str]) -> Layout:
         """The layout behind the names of a result."""
         return Layout.read(names, self.parameter, self.per_series)
+
+    @property
+    def asked(self) -> dict[str, Name]:
+        """Each name in `fix`, `free` and `start`, taken apart."""
+        names = (*self.fix, *self.free, *self.start)
+        return {name: Name(name, None, None) if name in self.extra else parse(name) for name in names}
 
     @property
     def unknown_source(self) -> Field | None:
@@ -125,8 +136,9 @@ class Options:
 
     def _settle_series(self) -> None:
         """`mass_per_series` is a case of `per_series`, and a name with the label of a series implies it."""
-        asked = (parse(name) for name in (*self.fix, *self.free, *self.start) if name not in self.extra)
-        implied = [kind for kind, label, reach in asked if label and not reach and not tracer_in(label)]
+        implied = [
+            each.kind for each in self.asked.values() if each.label and not (each.reach or each.tracer)
+        ]
         amplitude = [amplitude_of(self.experiment)] * bool(self.mass_per_series)
         kinds = _names([*_names(self.per_series), *implied, *amplitude])
         vars(self).update(per_series=kinds, mass_per_series=amplitude_of(self.experiment) in kinds)

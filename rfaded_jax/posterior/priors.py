@@ -284,7 +284,7 @@ def state_priors(calibration: Calibration, given: Mapping[str, Any] | None) -> P
         elif kind == "x0":
             origin, unit = box.scales.frame(kind, {})
             ends = [float(origin + unit * lower), float(origin + unit * upper)]
-        # Limits say more of a user's own parameter than its start does.
+        # A user's own parameter with two limits gets a uniform prior between them.
         default = ("Uniform", lower, upper) if row.role == "own" and upper - lower < math.inf else row.prior
         free = [name for name in names if name in parameters.free]
         for distribution, first in {

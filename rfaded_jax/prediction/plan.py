@@ -25,7 +25,7 @@ from rfaded_jax.solvers.exact.solution import shares_modes
 COARSEST, FINEST = -1, 2
 """The level that a sampler tries first, and that at which the plan is the solver itself."""
 
-_MOST_ENTRIES = 2**25  # In a plan's matrices.
+_MOST_ENTRIES = 2**25  # The most numbers that a plan's matrices may hold.
 
 
 class Whole(NamedTuple):

@@ -128,6 +128,16 @@ def test_two_loggers_with_their_own_backgrounds_lack_no_tail():
 
 
 @costly
+def test_loggers_that_share_a_background_are_told_to_have_their_own():
+    t = np.linspace(1, 200, 200)
+    c = [several.slug(x, t, 4000.0, **several.STREAM) + level for x, level in ((40.0, 50.0), (80.0, 57.0))]
+    data = rf.Observations([[40.0], [80.0]], t[None], np.random.default_rng(0).normal(c, 0.3))
+    warnings = " ".join(rf.fit(data, "storage", free=["background"], **QUIET).warnings)
+    assert "--per-series background" in warnings
+    assert "late tail" not in warnings
+
+
+@costly
 def test_two_problems_with_a_common_coefficient(tmp_path):
     problems = [
         lambda params, height: rf.Problem((0.0, 1.0), initial=lambda x: height * jnp.sin(np.pi * x)),

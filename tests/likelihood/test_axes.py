@@ -98,6 +98,7 @@ def test_series_that_differ_only_in_their_loggers_have_one_signal():
         (RIVER, {"fix": {"decay[tracer=P]": 1.0}}, "tracer=P"),
         (RIVER, {"source": ([0.0, 1.0, 2.0], [0.0, 1.0, 0.0])}, "of one tracer"),
         (RIVER, {"fix": {"background[tracer=N]": 1e4}}, "N: No concentration lies above"),
+        (RIVER, {"fix": {"background": 8.0}}, "different units"),
         (RIVER, {"channel_width": -1.0}, "above 0"),
         (
             RIVER,

@@ -135,20 +135,29 @@ def _shape(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
 def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
     """A background that is wrong, or drifts. A tail dies away, and a drift lasts to the end of the record."""
     free = fit._layout.kinds_of(fit.free)
-    for each in curves:
-        if each.axis != "t" or fit.options.problem is not None or fit.options.source == "flush":
-            continue
-        gap, height = each.c - each.model, np.abs(each.model).max()
-        loud = np.flatnonzero(np.abs(each.model) > _QUIET * height)
-        if not loud.size:
-            continue
-        # Close to the front, a misfit of its shape would pass for one of the level.
-        margin = 0.25 * (each.position[np.abs(each.model).argmax()] - each.position[loud[0]])
-        before, after = gap[each.position < each.position[loud[0]] - margin], gap[loud[-1] + 1 :]
+    stations = [] if fit.options.problem is not None or fit.options.source == "flush" else _quiet(curves)
+    levels = [_ends(before)[0] for _, before, _ in stations if before.size >= 6]
+    lowest = min((np.abs(each.model).max() for each, _, _ in stations), default=0.0)
+    if (
+        len(levels) > 1
+        and np.ptp(levels) > max(0.7 * np.abs(levels).max(), 0.002 * lowest)
+        and not fit._layout.first("background").is_split
+    ):
+        yield (
+            f"Before the tracer arrives the stations read up to {np.ptp(levels):.2g} apart, but they share "
+            "one background. Give each its own (--per-series background)."
+        )
+        return
+    for each, before, after in stations:
+        height = np.abs(each.model).max()
         start, _ = _ends(before)
         end, growing = _ends(after)
         start, end = (0.0 if abs(level) < 0.002 * height else level for level in (start, end))
-        end = end if start or (growing if end > 0 else _ends(each.c[loud[-1] + 1 :])[0] < 0) else 0.0
+        end = (
+            end
+            if start or (growing if end > 0 else _ends(each.c[each.c.size - after.size :])[0] < 0)
+            else 0.0
+        )
         steady = start and (after.size < 6 or abs(end - start) < 0.5 * abs(start))
         # A free background that is off alike at both ends has been pulled by a misfit between them.
         if not (start or end) or (steady and "background" in free):
@@ -163,13 +172,26 @@ def _level(fit: FitResult, curves: Sequence[Series]) -> Iterator[str]:
                 "fixed. If the background does not drift, free it (--free background)."
             )
         else:
+            remedy = "--per-series" if len(stations) > 1 else "--free"
             yield (
                 f"The background seems to drift by {end - start:+.2g} over the record. The fit takes that "
                 "for tracer. "
-                + ("Leave" if "drift" in free else "Give --free drift, or leave")
+                + ("Leave" if "drift" in free else f"Give {remedy} drift, or leave")
                 + " out the end (--window)."
             )
         return
+
+
+def _quiet(curves: Sequence[Series]) -> list[tuple[Series, np.ndarray, np.ndarray]]:
+    """Each station that the model's tracer reaches, with its residuals before and after that passes."""
+    found = []
+    for each in (each for each in curves if each.axis == "t"):
+        gap, size = each.c - each.model, np.abs(each.model)
+        if (loud := np.flatnonzero(size > _QUIET * size.max())).size:
+            # Close to the front, a misfit of its shape would pass for one of the level.
+            margin = 0.25 * (each.position[size.argmax()] - each.position[loud[0]])
+            found.append((each, gap[each.position < each.position[loud[0]] - margin], gap[loud[-1] + 1 :]))
+    return found
 
 
 def _ends(gap: np.ndarray) -> tuple[float, bool]:
@@ -238,7 +260,7 @@ def _masses(fit: FitResult) -> Iterator[str]:
             )
         if found > 0:
             ratios.append(fit.parameters[name].value / values["retardation"] / found)
-    # A shared mass makes sense as long as any one series accounts for it.
+    # A shared mass is plausible if the samples of any one series account for it.
     ratio = (max if fit.options.mass_per_series else min)(ratios, default=0.0)
     if ratio > 10:
         yield (

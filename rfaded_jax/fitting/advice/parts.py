@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.model.layout import name_of, parse, tracer_in
 from rfaded_jax.model.wording import listed
 
 _ALIKE = 0.9  # The correlation from which two losses count as one.
@@ -42,13 +41,14 @@ def uptake_warnings(fit: FitResult) -> Iterator[str]:
             f"{layout.listed(dict.fromkeys(pair))} stand in for each other. Go by uptake_length, which is "
             "of both."
         )
-    lacking = {
-        tracer_in(label): None
-        for kind, label, _ in map(parse, fit.derived)
-        if kind == "uptake_velocity" and name_of("areal_uptake", label) not in fit.derived
-    }
+    ambient = [
+        layout[name] for name in layout.kinds["background"] if name not in fit.free and not fit.values[name]
+    ]
+    lacking = [
+        entry.tracer for entry in ambient if fit.options.channel_width and entry.tracer and entry.place
+    ]
     if lacking:
         yield (
-            f"The areal uptake of {listed(map(str, lacking))} needs its ambient concentration, but its "
+            f"The areal uptake of {listed(lacking)} needs its ambient concentration, but its "
             "background is fixed at 0. Fix it at that concentration, or give --free background."
         )

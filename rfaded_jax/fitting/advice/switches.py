@@ -5,7 +5,7 @@ import numpy as np
 from rfaded_jax.likelihood.calibration import Calibration
 from rfaded_jax.likelihood.objective import Expansion
 
-_STEP = 0.3  # In units of the start.
+_STEP = 0.3  # The finite step that is tried, as a share of the parameter's start.
 
 
 def switches(calibration: Calibration, best: Expansion) -> list[str]:

@@ -65,7 +65,7 @@ def balance(fit: "FitResult", values: Values, reaches: list[dict], time: float) 
     drawn = drawn if options.reaches else {kind: column[:, 0] for kind, column in drawn.items()}
     kind = replace(options.experiment, domain="column" if options.domain == "column" else "line")
     if options.inflow is not None:
-        # An inflow carries what a unit step does that lasts as long as the inflow's area.
+        # A unit step whose duration is the inflow's area carries the same mass.
         (times, levels), kind = options.inflow, replace(kind, source="step", inflow=None)
         level = levels[0] + 0 * values["x0"] if forward.own_level else values["background"]
         carried = np.diff(times) @ (levels[1:] + levels[:-1]) / 2 - np.ptp(times) * level

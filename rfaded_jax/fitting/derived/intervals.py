@@ -45,7 +45,7 @@ def propagate(fit: "FitResult") -> dict[str, Derived]:
     rows = np.vstack([centre, *(np.where(np.eye(p), moved, centre) for moved in moves), plausible])
     derived = {}
     for kind, label, column in quantities(fit, dict(zip(errors.names, rows.T, strict=True))):
-        # One that a small move does away with, as that of beta from 2 does the Peclet number, is left out.
+        # Leave out a quantity that a small step makes undefined, as the Peclet number is once beta leaves 2.
         if not (np.isfinite(near := column[: 1 + 2 * p]).all() and near.all()):
             continue
         value, (up, down, *at_limits) = float(column[0]), column[1 : 1 + 4 * p].reshape(4, p)

@@ -50,7 +50,7 @@ def gauss_newton() -> optax.GradientTransformationExtraArgs:
             lambda new, old: jnp.where(better, new, old), (params, value, updates, curvature), state[:4]
         )
         damped = curvature + damping * jnp.diag(1e-3 * jnp.diag(curvature) + state.stiffness)
-        # No logarithm grows so large. A straight coordinate does, if the data hid its scale.
+        # Beyond 25 a coordinate is a linear one that was badly scaled, and may take longer steps.
         longest = jnp.maximum(_LONGEST_STEP, (jnp.abs(point) - 25) / 2)
         low, high = (
             jnp.maximum(extra["lower"] - point, -longest),

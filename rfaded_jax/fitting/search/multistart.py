@@ -44,7 +44,7 @@ def contenders(optima: Optima) -> Optima:
     behind = [(handicap(other.point, optima[0].point), other) for other in optima[1:]]
     rivals: list[tuple[float, Optimum]] = []
     for lag, other in behind:
-        # A ridge that ends in the curve of a better rival, such as a zone that only loses, adds nothing.
+        # Skip a rival whose curve is that of one already kept, as along the ridge of a very slow zone.
         gaps = (np.linalg.norm(other.point.standardised - each.point.standardised) for _, each in rivals)
         if lag < (RIVAL if other.converged else AHEAD) and all(gap > 0.1 for gap in gaps):
             rivals.append((lag, other))
@@ -102,7 +102,7 @@ def _race(
             further = descend(calibration, run.point.z, searching, steps=searching.limit - run.steps, box=box)
             found[number] = further._replace(steps=run.steps + further.steps)
     if "tau" in calibration.coordinates.kinds:
-        # A descent may cross a plateau on its way to a ripple.
+        # The misfit ripples in tau. Keep the broad plateau that a descent crossed: it may be more probable.
         passed = (expand(calibration, run.passed) for run in runs)
         found.append(min(passed, key=lambda each: handicap(each.point, found[0].point)))
     ordered = [(run, calibration.coordinates.ordered(run.point.z)) for run in found]
@@ -130,7 +130,7 @@ def _down_the_river(
         rows = np.flatnonzero(reach_of_sample == reach_of_sample[reach_of_sample >= place].min())
         box, index = calibration.coordinates.of_reach(place, z)
         part = replace(calibration.on(rows), coordinates=box).planned(calibration.level)
-        # What all reaches share is found in the first.
+        # The parameters that all reaches share are searched only with the first reach.
         own = (
             (places[index] == place)
             | ((places[index] < 0) & (place == 0) & part.modelled)
