@@ -52,7 +52,7 @@ def _rfaded(version: Annotated[bool, _VERSION] = False) -> None:
     """Fit, sample and simulate fractional advection-dispersion with delay."""
     if "jax" not in sys.modules:
         use_cache()
-        # Importing and tracing make millions of objects that stay. Sweeping them slows a short run.
+        # Importing and tracing make millions of lasting objects. Collect garbage rarely, and not at exit.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
 

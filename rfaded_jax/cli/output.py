@@ -64,7 +64,7 @@ class Output:
                 json.dumps(result.to_dict(), indent=2, allow_nan=False) if self.json else result, flush=True
             )
         finally:
-            # A reader such as `head` that has stopped listening must not cost the saved result.
+            # Save even if printing fails, as it does when a pipe to `head` is closed.
             if self.out is not None:
                 with self.working() as show:
                     show("Drawing the figures and saving")

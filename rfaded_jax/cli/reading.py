@@ -91,7 +91,8 @@ def reading_keywords(flags: dict[str, Any]) -> dict[str, Any]:
         if "," not in window:
             raise InputError(f"The window {window!r} needs a start and an end, such as 11:20,12:00.")
     for name in flags.keys() & {"release", "window", "injected", "detection_limit", "calibration"}:
-        # Two tracers may well have the same value, and each needs its own.
+        # Equal releases or windows become one. Other flags count once for each tracer, even with equal
+        # values.
         values = set(flags[name]) if name in ("release", "window") else flags[name]
         if isinstance(flags[name], list) and len(values) == 1:
             keywords[name] = flags[name][0]

@@ -138,7 +138,7 @@ def _factor(own: str | None, unit: str | None) -> float:
 
 
 def _scaled(values: np.ndarray, factor: float) -> np.ndarray:
-    """Dividing by a whole number keeps 90 s at exactly 1.5 min."""
+    """The values times `factor`. A factor below 1 is applied by division, so 90 s is exactly 1.5 min."""
     return values * factor if factor >= 1 else values / round(1 / factor, 6)
 
 

@@ -30,7 +30,7 @@ def read_discharges(given: Any, units: Mapping[str, str] | None) -> list[float]:
 
 
 def check_count(discharges: Sequence[float] | None, given: Any, ends: Sequence[float] | None) -> None:
-    """Refuse a list that fits both the reaches that were `given` and the `ends`, which may have one more."""
+    """Refuse discharges that could start at the release or at the first end, as the data added a reach."""
     if discharges is None or ends is None or isinstance(given, str):
         return
     if len(discharges) == len(ends) > np.size(given):

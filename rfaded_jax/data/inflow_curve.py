@@ -131,7 +131,7 @@ def _for_inflow(message: str) -> str:
 def _curve(
     source: Any, columns: Mapping[str, Any], own: InflowOptions, options: ReadOptions, zone: float | None
 ) -> Samples:
-    # A column that the user names for the observations is the better guess for a file of the same make.
+    # Try the observations' column names first: the inflow often comes from the same kind of logger.
     given = ReadOptions(column=columns)
     columns = {role: (given.columns_of(role) or ["none"])[0] for role in columns if role in ("t", "c")}
     by_name = {role: name for role, name in columns.items() if not str(name).isdigit()}
@@ -216,7 +216,7 @@ def _shift(
                 f"lowest level, {level:.4g}. If the data's background is known, fix it."
             )
         return level - given
-    # An inflow that changes far less than the data do began before its record did.
+    # If the inflow varies under half as much as the data, its record missed the rise: it shows no background.
     if not (before.size and own.size) or np.ptp(levels) < np.ptp(readings) / 2:
         return 0.0
     shift = float(np.median(before) - np.median(own))

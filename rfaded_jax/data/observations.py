@@ -104,7 +104,7 @@ class Observations:
             notes=tuple(notes),
             warnings=tuple(warnings),
             release=release,
-            _files=tuple(_files),  # Those that they were read from, which saving must not replace.
+            _files=tuple(_files),  # The input files, which saving must not replace.
             _zone=_zone,  # The offset from UTC of the release, in seconds.
         )
 
@@ -254,7 +254,7 @@ def _common_shape(arrays: dict[str, NDArray]) -> tuple[int, ...]:
     shapes = {name: array.shape for name, array in arrays.items()}
     try:
         shape = np.broadcast_shapes(*shapes.values())
-        # A column against a row would repeat each measurement without a word.
+        # Broadcasting a column against a row would silently repeat each measurement.
         if arrays["c"].ndim and np.prod(shape) != arrays["c"].size:
             raise ValueError
     except ValueError:

@@ -57,7 +57,7 @@ def tracer_samples(source: Any, options: ReadOptions, number: int, count: int) -
         if len(columns) > 1
         else dict(enumerate(by_rows(table, options, log)))
     )
-    # What is said of the whole table is said once.
+    # Only the first tracer keeps the notes on the whole table, so that they are not repeated.
     logs = [log, *(Log() for _ in range(len(tables) - 1))]
     return [
         replace(_read(own, log), rank=rank if len(columns) > 1 else 0)
@@ -91,7 +91,7 @@ def _of_observations(source: Observations, options: ReadOptions) -> list[Samples
 
 
 def values_for_each(name: str, value: Any) -> list[Any] | None:
-    """The values of an option, if it is a list with one for each tracer. A table of standards is none."""
+    """An option's values if it lists one for each tracer; else None, as for a table of standards."""
     if not isinstance(value, list | tuple) or not value or any(np.ndim(item) == 1 for item in value):
         return None
     absent = ("none", "0", "0.0") if name == "detection_limit" else ("none",)

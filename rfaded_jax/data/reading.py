@@ -134,7 +134,7 @@ def _parts(jobs: Jobs) -> tuple[dict[str, Samples], dict[str, str]]:
     wanted = next(iter(jobs.values()))[1].columns_of("c")
     if len(wanted) > 1 and (absent := set(range(len(wanted))) - {part.rank for _, part in read}):
         raise InputError(f"No source has a column {wanted[min(absent)]!r}. Check the names given for c.")
-    # A column is one tracer in all sources, however each heads it.
+    # The k-th column of c is the same tracer in all sources. It takes its label from the first of them.
     first = {part.rank: part.tracer for _, part in reversed(read)}
     parts, source_of = {}, {}
     for source, part in read:

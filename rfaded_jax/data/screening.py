@@ -37,7 +37,8 @@ def screen(part: Samples, options: ReadOptions, standards: Standards | None) -> 
             label for label, rows in group_rows(labels).items() if rows.size >= 3 and not signal[rows].any()
         ]
         reason = f"of the all-zero series {some(empty)}, taken as a placeholder"
-        # In a long table somebody wrote each of those rows, so they may be real.
+        # Zeros may pad a wide table. In a long one they may be measurements, so leaving them out is a
+        # warning.
         part = part.without(np.isin(labels, empty), reason, doubtful=not part.wide)
     if options.drop_zeros:
         part = part.without((part.c == 0) & ~part.censored, "that are exactly 0")
@@ -105,7 +106,7 @@ def _doubt_order(part: Samples) -> None:
 
 
 def _doubt_dry(part: Samples) -> None:
-    """Natural water conducts, so a conductivity far below the usual one is a logger in the air."""
+    """Warn of conductivities under a fifth of the usual one, as a logger reads in the air."""
     if re.fullmatch(r"[um]s/cm", unit_key(part.units.get("c", ""))) and part.c.size > 100:
         usual = np.nanquantile(part.c, 0.6)
         dry = part.c < 0.2 * usual

@@ -41,7 +41,7 @@ def check_labels(tracer: NDArray) -> None:
 
 
 def tracer_series(x: NDArray, t: NDArray, tracer: NDArray, series: NDArray | None) -> NDArray[np.str_]:
-    """Labels of series that no two tracers share. Given ones are kept if they are such."""
+    """Labels of series that no two tracers share. The given `series` is kept if it already meets that."""
     groups = group_rows(tracer)
     if series is not None and np.unique(series).size == sum(
         np.unique(series[rows]).size for rows in groups.values()

@@ -46,7 +46,7 @@ _PREFIXES = {"T": 1e12, "G": 1e9, "M": 1e6, "k": 1e3, "": 1.0, "d": 1e-1, "c": 1
 _PREFIXES |= {"m": 1e-3, "u": 1e-6, "n": 1e-9, "p": 1e-12}
 _RATIO = re.compile(rf"([TGMkdmunp]?)((?:g|mol|eq|bq|ci){_SPECIES}|s|v)(?:/([kdcmu]?)(l|m|g))?")
 _PARTS = {"ppm": 1e-6, "ppb": 1e-9}
-# Where a capital is a prefix of its own. "MG/L" and "MS/CM" can only be milli, written in capitals.
+# Units whose capital M, G or T means mega, giga or tera. "MG/L" and "MS/CM" are milli, in capitals.
 _LARGE = re.compile(r"[MGT](?i:bq|ci)|M(?i:g|mol|eq)$|M[Ll](?=$|/)")
 
 AMOUNTS = {
@@ -105,7 +105,7 @@ def unit_role(unit: str) -> str | None:
 
 
 def quantity_key(unit: str) -> str:
-    """A unit as keys of `AMOUNTS` or `CUBIC_METRES` about a slash: "ug N/L" and "ppb" are "ug/l".
+    """A unit in keys of `AMOUNTS` and `CUBIC_METRES`, with any slash: "ug N/L" and "ppb" are "ug/l".
 
     It is empty if capitals hide whether the prefix is mega or milli, as in "MG" or "MBQ/L".
     """

@@ -23,9 +23,10 @@ Curve = Float[np.ndarray, "2 n"]
 
 _NODES = 128
 _ZOOMS = 2
-_GROWTH, _FURTHEST = 4, 4**7  # Of each window over the last, and of the last over the first.
+# Each time window ends _GROWTH times later than the one before. Stop at _FURTHEST times the first.
+_GROWTH, _FURTHEST = 4, 4**7
 _LEVEL = 1e-3  # A curve that changes by less than this share over a window has levelled off.
-_TRACE = 1e-4  # Of the curve's full height. What stays below it has not arrived, and may be rounding error.
+_TRACE = 1e-4  # A curve below this share of its full height counts as not arrived: it may be rounding error.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +55,7 @@ class Answer:
 def answers(
     curves: list[Curve], threshold: float | None, until: float | None, level: float
 ) -> dict[str, Answer]:
-    """What the curves from `follow` say. See `Posterior.breakthrough`."""
+    """The peak, arrival and time above `threshold` of `follow`'s curves. See `Posterior.breakthrough`."""
     found = [_measure(curve, threshold, open_ended=until is None) for curve in curves]
     return {name: Answer.of((each[name] for each in found), level) for name in found[0]}
 
@@ -102,7 +103,7 @@ def follow(
         )
 
     while unfinished and (until is not None or low < _FURTHEST):
-        # No resolution settles on rounding errors.
+        # Before the tracer arrives the readings are rounding errors, which never converge: skip the check.
         arrived = not floor or _height(ensemble, x, window(usual), series) >= floor
         gauges = ensemble.rough_gauges(x, window(usual), series, check=arrived)
         for done, i in enumerate(unfinished):
@@ -151,7 +152,7 @@ def _check(setting: Experiment | Problem, x: float, threshold: float | None, unt
 def _first_windows(
     ensemble: Ensemble, setting: Experiment | Problem, x: float, age: float
 ) -> tuple[float, list[float]]:
-    """For the central values, and for each draw: long enough for the tracer to arrive.
+    """The first window's length, for the central values and for each draw: enough for the tracer to arrive.
 
     Rounding errors ahead of it would otherwise be taken for a peak.
     """

@@ -12,7 +12,7 @@ from rfaded_jax.model.zones import with_retardation
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.plume import holdup
 
-_NARROWEST = 1e-4  # Of the travel time: the width of a curve that nothing spreads.
+_NARROWEST = 1e-4  # A curve's least width, as a share of its travel time. It keeps 1 / width finite.
 
 
 class Passage(NamedTuple):

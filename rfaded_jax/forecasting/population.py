@@ -1,6 +1,6 @@
-"""The reaches beyond the last station, drawn from a population that real rivers and the known reaches inform.
+"""Random reaches beyond the last station, from priors on real rivers that the fitted reaches update.
 
-Each gets a pace, a spreading and a loss from the population, and its shape from a known reach. So it suits
+Each draws a pace (time per length), a spreading and a loss, and copies a known reach's shape. So it suits
 any model, and no prior has a unit. The reaches are laid out from the test's own release, so they are the
 same for every spill. docs/rivers.md gives the sources of the numbers.
 """
@@ -27,7 +27,7 @@ class Population(NamedTuple):
 
     Attributes:
         pace_spread: The relative standard deviation of a reach's pace about the mean upstream.
-        persistence: The correlation of that between neighbours.
+        persistence: The correlation of that departure between neighbouring reaches.
         widening: A curve's width grows as its travel time to this power.
         widening_spread: The standard deviation of the log of what one reach adds to its variance.
         loss: The area under a curve falls as the distance to minus this power, in the mean of all rivers.
@@ -44,13 +44,14 @@ class Population(NamedTuple):
     flow_spread: float = 0.25
 
 
-_PACE_WEIGHT = 8  # As how many known reaches `pace_spread` counts.
-_LOSS_WEIGHT = 2  # The same for `loss`,
-_LOSS_SPAN = 0.5  # and over what share of the known river it counts as having been seen.
-_AVERAGED = 0.9  # A reach between stations spans about two unknown ones, and varies that much less.
-_FASTEST = 0.3  # The least root of a pace over the expected one: eleven times the speed.
+_PACE_WEIGHT = 8  # The prior `pace_spread` weighs as much as this many known reaches.
+_LOSS_WEIGHT = 2  # The prior `loss` weighs as much as this many reaches with a known loss.
+_LOSS_SPAN = 0.5  # In the mean loss, the prior weighs as much as this share of the known river's length.
+# Divides the pace's spread: an unknown reach is about half as long as a known one, so varies more.
+_AVERAGED = 0.9
+_FASTEST = 0.3  # Floor of sqrt(pace / expected pace), so no reach is over 11 times as fast as expected.
 
-# The log of the distance to each end of the unknown reaches, over that of the last station. The last goes on.
+# log(distance / the last station's distance) at the ends of the unknown reaches. The last reach never ends.
 _ENDS = np.array([0.0, 0.2, 0.45, 0.8, 1.3, 2.0, 3.0])
 _MORE = _ENDS.size - 1
 _CHANCES = 3 + 3 * _MORE
@@ -76,7 +77,7 @@ def known_only(forward: Forward, error: Scalar) -> np.ndarray:
 
 
 def stretched(values: Values, kinds: Iterable[str], length: Scalar, time: Scalar) -> dict[str, Scalar]:
-    """Those parameters for a medium in which every length and every time is so many times as long."""
+    """The parameters `kinds`, rescaled for lengths multiplied by `length` and times by `time`."""
     powers = {kind: (*PARAMETERS[kind].powers(values), PARAMETERS[kind].per_time) for kind in kinds}
     return {kind: values[kind] * length**a * time ** (b - per) for kind, (a, b, per) in powers.items()}
 
@@ -94,7 +95,7 @@ class Unknown(NamedTuple):
         return self._reaches(Passage.of(self.forward, values), np.full(_CHANCES, 0.5))
 
     def drawn(self, each: Sequence[Values]) -> Iterator[dict[str, np.ndarray]]:
-        """The same for each set of values, with reaches of its own."""
+        """As `typical`, for each set of values, with its own random draw of the unknown reaches."""
         last = None
         for values, row in zip(each, chances(len(each), _CHANCES, 0), strict=True):
             if values is not last:

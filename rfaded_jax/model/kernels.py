@@ -15,7 +15,7 @@ from rfaded_jax.model.tracing import Scalar
 
 LaplaceForm = Callable[[Array], Array]
 
-_NEAR = 8  # From this step on, one contour serves the steps on either side too.
+_NEAR = 8  # From this step on, the contour for step j is accurate at j - 1 and j + 1 too.
 
 
 def _contour() -> tuple[np.ndarray, np.ndarray]:

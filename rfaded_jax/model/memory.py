@@ -220,7 +220,7 @@ def expansion(term: MemoryTerm, time: float) -> tuple[np.ndarray, np.ndarray]:
 def _tempered_power(s: Array, gamma: Scalar, tempering: Scalar) -> Array:
     """(s + tempering)^gamma - tempering^gamma.
 
-    Its slope in `tempering` is infinite at 0. That of the chord over one rounding unit stands in for it.
+    Its slope in `tempering` is infinite at 0. To keep gradients finite, the secant from 0 to eps is used.
     """
     xp = namespace(s, gamma, tempering)
     positive, slow = tempering > 0, xp.abs(s) < tempering

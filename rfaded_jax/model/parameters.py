@@ -30,7 +30,7 @@ class Parameter:
         default: Its value while it is neither fitted nor given.
         length, time, concentration: Exponents of the unit. `per_time` divides it by one more time.
         off: The value at which a term drops out, so that a solver need not compile it.
-        needs: It has no effect unless one of these is on, and has an effect itself.
+        needs: It has no effect unless one of these is on, along with what that one needs.
         against: The data see it only divided by the "retardation", in which zones and tempered memory
             count, or by the whole "holdup".
         starts: Dimensionless: the usual start; then the lowest and the highest, if starts should vary.
@@ -148,7 +148,7 @@ PARAMETERS: dict[str, Parameter] = {
     "duration": Parameter("release", *_FROM_ZERO, "log1p", ("LogNormal", 0.0, 2.5), time=1, off=0.0,
         more_starts=3),
     "background": Parameter("release", *_ANY, ("Normal", 0.0, 2.0), concentration=1),
-    # The background's change per time, from t = 0. A calibration has it only where it is named.
+    # The background's change per time, from t = 0. A fit has it only if it is in `free` or `fix`.
     "drift": Parameter("record", *_ANY, ("Normal", 0.0, 0.5), concentration=1, per_time=True),
     # The noise.
     "noise_absolute": Parameter("noise", *_FROM_ZERO, "variance", ("LogNormal", -5.0, 3.0), concentration=1),

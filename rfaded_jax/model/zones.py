@@ -46,14 +46,14 @@ def check_total(fixed: Mapping[str, float], freed: Collection[str] = ()) -> None
 def zones_in_order(values: Mapping[str, Scalar], alike: Mapping[str, Scalar]) -> dict[str, Scalar]:
     """The values with the slower zone second, wherever `alike` marks all their parameters as exchangeable.
 
-    A loss of a zone's own is one of those, and goes with it.
+    If each zone has its own loss, the two losses are swapped too, and must be marked as well.
     """
     pairs = [*zip(*ZONES, strict=True), *[("storage_decay", "storage_decay2")] * ("storage_decay2" in values)]
     other = dict(pairs) | {second: first for first, second in pairs}
     if not all(kind in alike for kind in other) or len({np.shape(values[kind]) for kind in other}) > 1:
         return dict(values)
     slower_first = values["storage"] * values["exchange2"] > values["storage2"] * values["exchange"]
-    # The marks lie along the axis, which comes before any draws.
+    # `alike` runs along the values' first axis, such as the reaches. Transpose to broadcast it over draws.
     swap: np.ndarray = (np.transpose(slower_first) & np.all([alike[kind] for kind in other], axis=0)).T
     swapped = {
         kind: np.where(swap, np.asarray(values[other[kind]]), np.asarray(values[kind])) for kind in other

@@ -13,7 +13,7 @@ import platformdirs
 
 MOST_BYTES = 2**30
 TRACES = "rfaded-traces"
-"""Our subfolder of JAX's cache. JAX takes each "*-cache" in its own folder for one of its entries."""
+"""Our subfolder of JAX's cache. In the folder itself, JAX treats any "*-cache" file as its own entry."""
 PROGRAM = "rfaded"
 """The name under which our programs are compiled."""
 
@@ -22,7 +22,7 @@ _ZSTD = bytes.fromhex("28b52ffd")
 
 
 def own_folder() -> Path | None:
-    """Ours among the user's caches; None if the user has no home folder."""
+    """This package's folder in the user's cache directory; None if the user has no home folder."""
     try:
         return platformdirs.user_cache_path("rfaded-jax", appauthor=False)
     except RuntimeError:

@@ -49,7 +49,7 @@ def jit_and_keep(function: Callable[..., Any], identity: Any) -> Callable[..., A
 
 
 def _marked(function: Callable[..., Any]) -> Callable[..., Any]:
-    """JAX names an entry of its cache after the function, which tells ours from the user's."""
+    """The function, renamed to `PROGRAM`. JAX names cache entries after it, so tidying spares the user's."""
 
     def marked(*leaves: Any) -> Any:
         return function(*leaves)
@@ -82,7 +82,7 @@ def _name(identity: Any) -> str | None:
     if (source := source_digest()) is None:
         return None
     pickler = _OwnPickler(stream := io.BytesIO())
-    # Without this the bytes would depend on which equal objects are the same one.
+    # Turn pickle's memo off, or equal values would hash differently depending on object identity.
     pickler.fast = True
     try:
         pickler.dump((source, jax.__version__, np.__version__, jax.default_backend(), identity))
@@ -97,9 +97,9 @@ def _kept(function: Callable[..., Any], arguments: list, path: Path) -> Callable
     try:
         stored = jax.export.export(jax.jit(function))(*arguments).serialize()
     except (ValueError, NotImplementedError):
-        # JAX exports only the operations whose form it promises to keep.
+        # JAX refuses to export operations with no stable serialised form. Trace those anew in each process.
         return function
-    # Tracing may have imported more of the package.
+    # Check again: tracing may have imported source that was edited since the name was computed.
     if source_digest() is not None:
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)

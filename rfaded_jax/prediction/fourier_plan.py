@@ -25,8 +25,9 @@ from rfaded_jax.solvers.exact.quadrature import gauss
 
 _PANELS, _NODES = {-1: 14, 0: 20, 1: 60}, {-1: 24, 0: 32, 1: 96}  # By level.
 _ORDER = 16
-_SHARPEST = 24.0  # The last wavenumber, times the classical plume's spread.
-_TURNS = 90.0  # Radians after which a reading far from the peak has no use for further wavenumbers.
+_SHARPEST = 24.0  # Wavenumbers end at this over the classical plume's spread; twice as far at level 1.
+# Or sooner, once k times a reading's distance from the peak is this many radians: the rest cancels.
+_TURNS = 90.0
 
 
 class FourierPlan(NamedTuple):
@@ -34,7 +35,7 @@ class FourierPlan(NamedTuple):
 
     Attributes:
         forward: The model.
-        times: When it was taken.
+        times: The time at which it was taken.
         k: Its wavenumbers. The first is 0, whose mode is the whole mass.
         waves: Takes the real and then the imaginary parts of the modes to its readings.
         s, weights: Its Bromwich line.
@@ -112,7 +113,7 @@ class FourierPlan(NamedTuple):
 
 
 def _wavenumbers(last: np.ndarray, distance: np.ndarray, panels: int) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights for readings that each turn by their `distance`, up to their `last` wavenumber."""
+    """Nodes and weights in k for readings whose phase is k `distance`, each up to its `last` wavenumber."""
     first = min(3 / distance.max(), last.max() / 100)
     probe = np.geomspace(first, last.max(), 128)
     # Panels get equal shares of the phase, and of log k.

@@ -48,7 +48,7 @@ class Mesh(eqx.Module):
     window: tuple[Scalar, Scalar] | None = None
     given: bool = eqx.field(static=True, default=False)
 
-    # Halving a step of a second-order scheme shows three quarters of the whole error.
+    # `whole` turns a probe's change into the error: halving a second-order step shows only 3/4 of it.
     method, whole, negligible = "grid", 4 / 3, 2e-4
 
     def __str__(self) -> str:

@@ -31,7 +31,7 @@ _POINTS = 501
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """The numbers of a `Simulation`."""
+    """The data of a forward run. The public class of this name in `api` describes them."""
 
     options: Options
     values: dict[str, float]

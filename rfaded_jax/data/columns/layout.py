@@ -16,7 +16,7 @@ from rfaded_jax.data.read_options import Log, ReadOptions, some
 from rfaded_jax.data.units import SECONDS, canonical_unit
 
 BLOCK = "block"
-# The dates that programs put before a clock time that has none.
+# Placeholder dates that spreadsheets put before a clock time with no date.
 _NO_DAY = re.compile(r"(1899-12-3[01]|190[04]-01-01)[ T]")
 
 
@@ -54,7 +54,7 @@ def _with_dates(table: Table, log: Log) -> Table:
 
 
 def _with_clock(table: Table, options: ReadOptions, log: Log) -> Table:
-    """Add a column of clock times for hours, minutes and seconds that each have a column and carry over."""
+    """Join columns of hours, minutes and seconds into one of clock times, if they read as parts of one."""
     headings = [parse_heading(name) for name in table.names]
     parts = {h.unit: i for i, h in enumerate(headings) if h.role == "t" and canonical_unit(h.name) == h.unit}
     indices = [

@@ -167,7 +167,7 @@ def _doubt_thousands(cells: Sequence[Cell], lines: NDArray, log: Log) -> None:
     texts = {row: cell for row, cell in enumerate(cells) if isinstance(cell, str)}
     dotted = {row: cell for row, cell in texts.items() if _EITHER.fullmatch(cell.lstrip("-"))}
     whole = any(cell.isdecimal() for cell in texts.values())
-    # Whoever writes 1.200 for 1.2 writes 950.000 for 950.
+    # A file that pads 1.2 to 1.200 would pad 950 to 950.000. Beside a bare 950, 1.200 may well be 1200.
     if whole and (padded := [row for row, cell in dotted.items() if cell.endswith("0")]):
         raise _either(dotted[padded[0]], lines[padded[0]])
     if dotted:
@@ -200,7 +200,7 @@ def _name_over_range(values: NDArray, lines: NDArray, log: Log) -> None:
         beside = values[max(first - 1, 0) : stop + 1]
         clipped[first:stop] = (beside[beside < top] > top / 2).any()
     if over.sum() == clipped.sum() == 1:
-        return  # It may be the true peak.
+        return  # A single such reading on top of a curve may be its true peak.
     for rows, fate in ((clipped, "The true peak is higher"), (over & ~clipped, "They are left out")):
         if rows.any():
             log.warnings.append(

@@ -18,7 +18,7 @@ MEANINGS = {"x": "place", "t": "time", "c": "concentration", "sigma": "standard 
 
 
 def candidates(table: Table, role: str, among: list[int]) -> list[int]:
-    """The columns whose names speak most strongly for a role."""
+    """The columns whose names match a role best."""
     strengths = _strengths(table, role, among)
     best = max(strengths.values(), default=0)
     return [index for index in strengths if strengths[index] == best]
@@ -58,7 +58,7 @@ def concentration_column(table: Table, among: list[int], log: Log) -> int | None
             f"Column {table.title(best)} is named most like the concentration, but fills only {filled:.0%} "
             f"of the rows, unlike {some(map(table.title, fuller))}. Give {column_option('c')}."
         )
-    # A name that only hints at a tracer loses its force if the curve is in another column.
+    # Warn if the column was picked on a weak name alone, while another column has a peak.
     others = [i for i in among if i != best and heading_of(table, i).role in ("", "c", "voltage")]
     weak = strengths[best] == LAST_RESORT or (
         strengths[best] == FAINT and _is_flat(rough_numbers(table, best))
@@ -89,7 +89,7 @@ def only_one(table: Table, role: str, found: list[int], log: Log) -> int:
     units = {unit_key(parse_heading(table.names[index]).unit) for index in found}
     listed = some(map(table.title, found))
     if role == "c" and len(units) == 1 and all("range" in table.names[index].lower() for index in found):
-        # The first is the finest, unless it saturates below the peak.
+        # Loggers list their finest range first. Skip a range that saturates below the peak.
         peaks = {index: np.nanmax(column, initial=0) for index, column in values.items()}
         highest = max(peaks.values())
         best = next(index for index in found if peaks[index] >= 0.95 * highest)

@@ -28,7 +28,7 @@ class Roles:
 
 
 class Position(int):
-    """The number of a column, which a heading that is the same number cannot be mistaken for."""
+    """A column's number from 1. Unlike a plain 2, it never matches a column whose heading is "2"."""
 
 
 def matching_columns(table: Table, given: str | int) -> list[int]:
@@ -93,7 +93,7 @@ def assign_roles(table: Table, chosen: dict[str, int], options: ReadOptions, log
     if is_open("x") and (found := candidates(table, "x", places)):
         columns["x"] = only_one(table, "x", found, log)
     if is_open("c"):
-        # A column of text that is named so is read, to show what is wrong in it.
+        # A text column that is clearly named as c is read too, so that the error names its bad cells.
         named = [i for i in free("text") if parse_heading(table.names[i])[2:] == ("c", CERTAIN)]
         settle("c", concentration_column(table, [*free("number"), *named], log))
     for role in filter(is_open, ("sigma", "limit", "censored")):
@@ -172,7 +172,7 @@ def _no_column(table: Table, role: str, options: ReadOptions) -> InputError:
 
 
 def _is_overruled(table: Table, index: int, options: ReadOptions) -> bool:
-    """Whether a column such as a logger's depth gives way to the station that the user states."""
+    """Whether to ignore a column that may be x, such as a logger's depth, because it disagrees with --x."""
     heading = parse_heading(table.names[index])
     if not (heading.role == "x" and heading.strength <= POSSIBLE and options.x):
         return False
@@ -240,7 +240,7 @@ def _names_role(table: Table, index: int) -> bool:
 
 
 def _position_is_contradicted(table: Table, needed: list[str]) -> bool:
-    """Whether a column whose cells are not understood has a better claim to a role."""
+    """Whether a text column looks meant for a needed role, so that roles by position would be wrong."""
     for index in range(len(table.names)):
         if column_kind(table, index) == "text":
             clocked = "t" in needed and re.search(r"\d:\d\d", str(table.sample(index)[0]))
@@ -258,7 +258,7 @@ def _words_above(table: Table) -> list[str]:
 
 
 def _says_otherwise(words: list[str], needed: list[str]) -> bool:
-    """Whether these words speak of other quantities than are needed, or of those in another order."""
+    """Whether these words name other quantities than are needed, or the needed ones in another order."""
     roles = [parse_heading(word).role for word in words]
     said = [role for role in dict.fromkeys(roles) if role in needed]
     return "other" in roles or said != [role for role in needed if role in said]

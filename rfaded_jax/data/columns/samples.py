@@ -276,7 +276,7 @@ def _sigma(read: dict[str, NumberColumn], chosen: bool, lines: NDArray, log: Log
 
 
 def _doubt_place(table: Table, index: int, values: dict[str, NDArray], log: Log) -> None:
-    """Warn if a logger's changing depth is all that there is for a place, or a place looks like a mark."""
+    """Warn if x may be only a logger's changing depth, or holds -99, PHREEQC's mark for no place."""
     if set(values["x"][values["x"] < 0]) == {_NOWHERE}:
         log.warnings.append(
             f"x = {_NOWHERE} is read as a place. If it marks none, give --missing {_NOWHERE}."

@@ -41,7 +41,7 @@ def clock_changes(part: Samples) -> list[Change]:
 def steady_times(part: Samples, known: Sequence[Change]) -> tuple[NDArray, tuple[Change, ...]]:
     """A source's times on a clock that is never changed, and the changes that were undone for that.
 
-    Those `known` from other sources hold too, unless this one runs through them evenly.
+    Changes `known` from other sources are undone too, unless this one spans them without a jump.
     """
     t = part.t.copy()
     undone: dict[int, Change] = {}
@@ -100,7 +100,7 @@ def _jumps(part: Samples) -> Iterator[tuple[Change, NDArray]]:
 
 def _is_changed(before: float, after: float, shift: float) -> bool:
     """Whether the clocks of some place were put on by `shift` between these two of their readings."""
-    # The folds rule out a time within the skipped hour, and allow one within the repeated hour.
+    # `fold` is set so that a reading in the skipped hour never matches, and one in the repeated hour can.
     first = (EPOCH + timedelta(seconds=before)).replace(fold=int(shift > 0))
     second = (EPOCH + timedelta(seconds=after)).replace(fold=int(shift < 0))
     for place in _PLACES:

@@ -197,7 +197,7 @@ def _days(dates: dict[str, int], order: str | None) -> tuple[str, dict[str, int]
     """The order, and days since 1970 for each date, given with its line. All orders that fit must agree."""
     orders = [order] if order else ["dmy", "mdy"]
     fields = [re.findall(r"\d+", date) for date in dates]
-    # With two-digit years, a last field that moves while the first stands still may be the day.
+    # If the last field takes more values than the first, it may be the day: try yy/mm/dd too.
     if not order and len({parts[0] for parts in fields}) < len({parts[-1] for parts in fields}):
         orders.append("ymd")
     readings = {order: {date: _day(date, order) for date in dates} for order in orders}

@@ -21,7 +21,7 @@ from rfaded_jax.data.read_options import Log, ReadOptions, column_option, some
 def time_column(
     table: Table, kinds: dict[int, str], c: int | None, options: ReadOptions, log: Log
 ) -> int | None:
-    """Elapsed time if there is a column of it, unless the options speak of dates or clock times.
+    """The column for t. Elapsed time is preferred, unless the release or window is a date or clock time.
 
     `kinds` holds the kind of each column that is free, and `c` is the concentration's, if known.
     """
@@ -29,7 +29,7 @@ def time_column(
     # Beside a clock, a date with always the same time of day is only a date.
     timed = [i for i in dates if len(times_of_day(table.sample(i)) | ({0.0} if not clocks else set())) > 1]
     stamps = timed or clocks or dates
-    # Beside times that vary, a column that always holds the same one tells of the release or the analysis.
+    # Prefer a column that varies: a constant one is the time of the release or of the lab's analysis.
     stamps = [i for i in stamps if len(set(table.sample(i))) > 1] or stamps
     if options.t and options.release is None and not clocks:
         stamps = []

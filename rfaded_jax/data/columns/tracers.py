@@ -33,7 +33,7 @@ class TracerTable(NamedTuple):
 
 
 def by_columns(table: Table, options: ReadOptions, log: Log, *, alone: bool) -> dict[int, TracerTable]:
-    """For each column of c, by its place among them. A table that is not `alone` may lack some."""
+    """A table for each column of c, by its index among them. Unless `alone`, a file may lack some."""
     names, sigmas, labels = (options.columns_of(role) for role in ("c", "sigma", "tracer"))
     present = [k for k, name in enumerate(names) if alone or matching_columns(table, name)] or [0]
     found = {k: find_column(table, "c", names[k]) for k in present}
@@ -71,7 +71,7 @@ def _labels(table: Table, found: dict[int, int], count: int) -> list[str]:
 
 
 def _name_and_unit(text: str) -> tuple[str, str]:
-    """ "Tracer D" is not in days."""
+    """A tracer's label and unit. A unit of time or length stays in the label, as the D of "Tracer D"."""
     name, unit = split_unit(text)
     if unit_role(unit) in ("x", "t") or not name:
         name, unit = text, ""
@@ -87,7 +87,7 @@ def _qualifiers(
     after = {k: list(takewhile(roles.__contains__, range(i + 1, len(table.names)))) for k, i in found.items()}
     if len(found) == 1:
         after = {k: list(roles) for k in found}
-    # A kind that follows only some may stand before its tracer, or be meant for all.
+    # Use a kind of column only if each tracer has one after it. Otherwise it is not clear whose it is.
     common = set.intersection(*({roles[i] for i in own} for own in after.values()))
     owned: dict[int | None, list[int]] = {
         k: [i for i in own if roles[i] in common] for k, own in after.items()
@@ -101,7 +101,7 @@ def _qualifiers(
 
 
 def by_rows(table: Table, options: ReadOptions, log: Log) -> list[TracerTable]:
-    """For each name in the column of tracers. Among the `series` that the user keeps may be such names."""
+    """A table for each name in the column of tracers. `options.series` may pick among those names."""
     index = find_column(table, "tracer", options.column["tracer"])
     cells = [as_text(cell) for cell in filled_down(table.columns[index])]
     table = _filled(table, options, log)
@@ -134,7 +134,7 @@ def by_rows(table: Table, options: ReadOptions, log: Log) -> list[TracerTable]:
 
 
 def _filled(table: Table, options: ReadOptions, log: Log) -> Table:
-    """A blank that repeats the cell above may repeat that of another tracer's row."""
+    """Fill in blanks before the rows are split by tracer, as the cell above may be in another's row."""
     table = replace(table, columns=list(table.columns))
     roles = {i: parse_heading(name).role for i, name in enumerate(table.names)}
     for role in options.column.keys() - options.dropped:

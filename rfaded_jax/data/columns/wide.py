@@ -79,7 +79,7 @@ def _role_of(name: str) -> str:
 
 
 def _has_zero_corner(table: Table, filled: list[int]) -> bool:
-    """Whether 0 and rising numbers stand above an ordered first column, as no long table has them."""
+    """Whether the first row is 0 and rising numbers, over a sorted first column: a wide table's header."""
     if len(filled) < 3 or table.lines.size < 3:
         return False
     top = table.take([0])
@@ -154,7 +154,7 @@ def _has_labels(table: Table) -> bool:
 
 
 def _coordinates(table: Table, among: list[int]) -> dict[int, Coordinate]:
-    """The places or times in the headings, of concentrations if some say so. t1, t2 only count."""
+    """The places or times in the headings; of c columns only, if any. Mere numbering (t1, t2) gives none."""
     heads = {
         i: head
         for i in among

@@ -92,7 +92,7 @@ def split_lines(lines: list[str], options: ReadOptions, log: Log) -> dict[int, R
 
 
 def _is_one_column(sample: list[str], options: ReadOptions) -> bool:
-    """Whether nearly every line is one number. Only the options can tell that 50,4 is one."""
+    """Whether nearly every line is one number. "50,4" is one only with --decimal comma or --interval."""
     lines = [text for line in sample if (text := line.rstrip(",; \t").strip())]
     lone = r"-?\d+([.,]\d+)?" if options.decimal == "comma" or options.interval else r"-?\d+(\.\d+)?"
     rest = [line for line in lines if not (re.fullmatch(lone, line) or MISSING.fullmatch(line))]
@@ -125,7 +125,7 @@ def _separator(sample: list[str]) -> str:
         texts = [str(cell) for row in rows for cell in row if is_text(cell)]
         if separator != " ":
             return (len(texts) + ragged) / len(rows)
-        # Spaces must do clearly better: they cannot show an empty cell, and run other files' cells together.
+        # Penalise spaces: they cannot show an empty cell, and a word may hide cells split by , ; or |.
         return (sum(len(re.split("[,;|]", text)) for text in texts) + ragged) / len(rows) + 0.1
 
     return min(_SEPARATORS, key=oddness)

@@ -8,7 +8,7 @@ from rfaded_jax.data.formats.headers import FAINT, parse_heading
 from rfaded_jax.data.units import unit_role
 
 COMMENT = re.compile(r"(#+|%+|!+|//) *")
-# How a logger has reduced its scans to each reading.
+# Campbell's header row of processing codes (Smp, Avg, ...), which holds neither names nor units.
 _PROCESSING = re.compile(r"(?i)|smp|avg|min|max|tot|std|med|tm[nx]|wvc")
 
 
@@ -94,7 +94,7 @@ def _is_processing(row: Row) -> bool:
 
 
 def _add_upper_rows(names: list[str], above: dict[int, Row], line: int) -> list[int]:
-    """Complete the names from the rows that stand right on them, and return the lines of those used."""
+    """Complete the names from up to three rows just above them, and return the lines of those used."""
     used = []
     for upper in [upper for upper in reversed(above) if upper < line][:3]:
         row = above[upper]

@@ -55,7 +55,7 @@ _RULES = [
         (rf"{_T}|elapsed time|time elapsed", "t", CERTAIN),
         (rf"c|{_C}", "c", CERTAIN),
         (rf"t|{DATE}|{_PERIOD}", "t", LIKELY),
-        (r"(.* )?ret(ention)? time", "t", FAINT),  # In a laboratory's report, the chromatograph's.
+        (r"(.* )?ret(ention)? time", "t", FAINT),  # A chromatograph's time, not the sample's.
         (r"vertical (position|pos)", "x", POSSIBLE),
         (rf"(.* )?({_C})( .*)?|c .*", "c", LIKELY),
         (rf"(.* )?({_X})( .*)?|x .*", "x", LIKELY),
@@ -126,7 +126,7 @@ def parse_heading(text: str) -> Heading:
 
 
 def _against(text: str, name: str, unit: str, role: str) -> str:
-    """ "other" or "voltage" if the name or the unit is of another quantity than the role that it seems."""
+    """The role "other" or "voltage" if the name or unit overrules `role`, as in "T (°C)"; else empty."""
     tracer = role in ("c", "sigma") and bool(re.search(rf"\b({_C}|{_TRACER})\b|^c$", name))
     if unit_role(unit) == "c" and (tracer or not re.search(rf"\b({_DENSITY})\b", name)):
         return ""

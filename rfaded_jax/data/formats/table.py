@@ -75,7 +75,7 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
     top = dict(islice(rows.items(), _SEARCHED))
     top |= islice(rows.items(), _SEARCHED, None, len(rows) // _SEARCHED + 1)
     least = 1 if _is_one_column(list(top.values())) else 2
-    # A hash sign before every row belongs to the samples' names.
+    # If every data row starts with a comment sign, it is part of a sample's name, such as #12.
     hashed = not any(holds_data(row, least) and not is_comment(row) for row in top.values())
     data = {n: row for n, row in top.items() if holds_data(row, least) and (hashed or not is_comment(row))}
     if not data:
@@ -87,7 +87,7 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
         log.notes.append("The table lies on its side: each line is read as a column.")
         turned = enumerate(zip_longest(*data.values(), fillvalue=""), 1)
         return find_table({number: row for number, row in turned if row.count("") < len(row)}, log)
-    # "Mean value:" or "Serial number:" before numbers, unless that is how the samples are named.
+    # A row that starts like "Mean value:" is a summary, unless half of the rows or more start with a caption.
     captions = sum(_lead(row).endswith(":") for row in data.values()) < len(data) / 2
     data = {line: row for line, row in data.items() if not _is_summary(row, captions)} or data
     filled = Counter(i for row in data.values() for i, cell in enumerate(row) if cell != "")
@@ -110,7 +110,7 @@ def find_table(rows: dict[int, Row], log: Log) -> Table:
         if line > first and not (names and row == rows[first]) and _is_summary(row, captions):
             totals.append(line)
         elif least == 1 and line > last_text and _is_lost(row):
-            body[line] = row  # A lost reading keeps its turn.
+            body[line] = row  # Keep an NA row, or --interval would make all later times too early.
         elif (
             line < first
             or (is_comment(row) and not hashed)

@@ -56,7 +56,7 @@ class _Tracer:
     stations: list[_Station]
 
     def level(self, x: float) -> Uncertain | None:
-        """What dilution and loss lower, at the station there: the area, or the plateau."""
+        """The area, or the plateau, of the curve at x. None unless exactly one curve is there."""
         there = [station for station in self.stations if station.x == x]
         if len(there) != 1:
             return None
@@ -217,7 +217,7 @@ def _against(station: _Station, tracer: _Tracer, salt: _Tracer) -> None:
 
 
 def _unlike_areas(stations: list[_Station]) -> list[str]:
-    """Without distances it is not known which curve is upstream, but only that they disagree."""
+    """Warn if the areas differ by 15% or more. Without distances, which curve is upstream is not known."""
     areas = {s.label: s.numbers["area"].value for s in stations if "area" in s.numbers}
     least, most = (pick(areas, key=areas.__getitem__, default="") for pick in (min, max))
     if not areas or areas[most] < 1.15 * areas[least]:
@@ -230,7 +230,7 @@ def _unlike_areas(stations: list[_Station]) -> list[str]:
 
 
 def _reaches(tracer: _Tracer, salt: _Tracer | None, warnings: list[str]) -> tuple[ReachMoments, ...]:
-    """From each station to the next. Curves that share a place are of different tests."""
+    """The reaches between neighbouring stations. None if curves share a place, as those of two tests do."""
     stations = tracer.stations
     ordered = sorted((s for s in stations if "mean_time" in s.numbers), key=lambda station: station.x)
     if len({s.x for s in stations}) < len(stations) or len({s.shape for s in ordered}) > 1:

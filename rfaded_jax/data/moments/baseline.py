@@ -13,7 +13,7 @@ _BINS = 150
 _RATES = 120
 # A tail that changes the area by less than this share is over.
 _OVER = 0.002
-# A background that bends is still better than none, up to this share.
+# If the readings never come back to a straight line, accept the best end that errs by under this share.
 _BENT = 0.02
 
 
@@ -61,7 +61,7 @@ def has_landed(t: NDArray, c: NDArray, outline: Outline, noise: float, time: flo
 def _comes_down(t: NDArray, c: NDArray, outline: Outline, after: slice, noise: float) -> bool:
     """Whether readings that stand above the background are a shoulder of the curve, and no drift.
 
-    They are if nothing before the curve foretold the rise, and soon after them most of it is gone.
+    They are if the slope before the curve does not explain the rise, and most of it is gone soon after.
     """
     before, time = outline.before, t[after.start]
     level, count = c[before].mean(), after.stop - after.start

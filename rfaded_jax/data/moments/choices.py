@@ -51,7 +51,7 @@ def best_recipe(readings: Readings, outline: Outline, fixed: float | None, end: 
             drifting, baseline, readings
         ):
             baseline = drifting
-    # A tail that is no exponential, such as one with a shoulder, tilts a line that is plainly level.
+    # A tail with a shoulder would tilt a level background. Then fit only the readings after the curve's end.
     if (
         fixed is None
         and end is not None
@@ -85,7 +85,7 @@ def _other_slopes(readings: Readings, recipe: Recipe) -> dict[str, Baseline]:
     # A logger that is still settling shows in the first half of the early readings alone.
     early = [_slope(readings, part) for part in (before, _second_half(before))]
     change = min((np.sign(s - fitted) * max(abs(s - fitted) - error, 0.0) for s, error in early), key=abs)
-    # Their slope says little of times that are many times their own span away.
+    # Scale the change down where the early readings span little of the time that it is extrapolated over.
     change *= min(3 * np.ptp(readings.t[before]) / (readings.t[recipe.last] - baseline.pivot), 1.0)
     # Where both ends are known, a bend is a parabola, with a third of the area under the straight line.
     rivals = {"bend": replace(baseline, slope=fitted + change / (3 if baseline.over else 1))}

@@ -94,7 +94,7 @@ def _unseen(readings: Readings, recipe: Recipe, values: dict[str, float]) -> dic
     if not outline.before.stop:
         lead = min(t[0], outline.width) if t[0] >= 0 else 0.0
         ways["front"] = adding(max(excess[0], 0.0) * lead / 2, t[0] - lead / 3)
-    # Across a gap, a straight line is as likely as an exponential one.
+    # The trapezoid rule crosses a gap in a straight line. Count the area that an exponential would lack.
     gaps = np.flatnonzero(steps > 3 * np.minimum(np.r_[steps[1:], np.inf], np.r_[np.inf, steps[:-1]]))
     if gaps.size:
         left, right = (np.maximum(excess[gaps + side], readings.noise) for side in (0, 1))

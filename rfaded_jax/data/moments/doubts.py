@@ -56,7 +56,7 @@ def curve_doubts(readings: Readings, measured: Measured, *, given_background: bo
 
 def _of_pulse(readings: Readings, measured: Measured) -> Iterator[str]:
     outline, values, causes = measured.recipe.outline, measured.values, measured.causes
-    # Only some time spent below 1% of the peak shows that the tail is over, and what lies under it.
+    # The background shows only if the tail is below 1% of the peak for the last fifth of the fall.
     late = readings.t[-1:] - (readings.t[-1] - outline.shoulder) / 5
     left = measured.recipe.baseline.fit(readings.c).tail(late)[0] / values["peak_concentration"]
     if values["tail_fraction"] > GOOD / 2 or (left > 0.01 and not measured.ended):

@@ -55,7 +55,7 @@ class Recipe:
 
 
 def _arrival(t: NDArray, share: NDArray, top: int) -> float:
-    """If the record starts just too late for it, the first rise is drawn back in a straight line."""
+    """When the curve passes `ARRIVAL`. If the record starts just above that, extrapolate back linearly."""
     if ARRIVAL < share[:top].min(initial=np.inf) <= share[0] < 0.1:
         doubling = rise_through(t, share, 2 * share[0], top) - t[0]
         return t[0] - doubling * (1 - ARRIVAL / share[0])
@@ -91,6 +91,6 @@ def _of_step(t: NDArray, share: NDArray) -> dict[str, float]:
 
 
 def _percentiles(t: NDArray, share: NDArray, *, noisy: bool = False) -> dict[str, float]:
-    # Sorting undoes noise from both sides, where the first crossing would come too early.
+    # With noise the first crossing of a level comes too early. Sorting the shares removes that bias.
     rising = np.sort(share) if noisy else np.maximum.accumulate(share)
     return {name: float(np.interp(p, rising, t, left=np.nan)) for name, p in PERCENTILES.items()}

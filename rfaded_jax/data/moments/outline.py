@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from rfaded_jax.data.moments.readings import DENSE, fall_through, rise_through, running_mean, running_median
 
-# Standard deviations before the peak of a Gaussian, where it is down to 3e-4.
+# A curve starts this many standard deviations before its peak, where a Gaussian is down to 3e-4.
 _FOOT = 4.0
-# The width at 90% of the peak is 0.39 of that at 50% for a Gaussian, and less for a skewed curve.
+# A top is flat if the width at 90% of the peak is over this share of that at 50%. A Gaussian has 0.39.
 _FLAT = 0.6
 
 
@@ -105,7 +105,7 @@ def find_outline(
 def _outline(t: NDArray, level: NDArray, noise: float, background: float | None) -> Outline:
     risen = level - np.minimum.accumulate(level)
     prominence = np.minimum(risen, level - np.minimum.accumulate(level[::-1])[::-1])
-    # A background that drifts may end higher than the peak.
+    # Take the most prominent reading, not the highest: a drifting background may end above the peak.
     top = int(np.argmax(prominence if prominence.max() > max(0.2 * risen.max(), 6 * noise) else level))
     late = risen[top] < 0.1 * (level[top] - level.min())
     base = float(level.min() if late else level[: top + 1].min()) if background is None else background
@@ -128,7 +128,8 @@ def _outline(t: NDArray, level: NDArray, noise: float, background: float | None)
     if np.isnan(shoulder):
         last = between(t, t[-1] - stay / 3, t[-1])
         long = stay > 1.7 * (near - rise)
-        # The top of a pulse is level too for a while, but bends.
+        # A short plateau must be even to 1.1% of the height, or a pulse cut off at its top would pass for a
+        # step.
         even = stay > 1.2 * (near - rise) and _is_even(level[between(t, t[-1] - 0.7 * stay, t[-1])], height)
         if (long or even) and _is_level(level, between(t, t[-1] - stay / 2, t[-1]), height, noise):
             # A few readings at the very foot of a slow rise are no background.
@@ -152,7 +153,7 @@ def _level_before(t: NDArray, level: NDArray, top: int, lowest: float, noise: fl
 
 
 def _is_low(t: NDArray, excess: NDArray, height: float) -> bool:
-    """Whether no curve has begun by t = 0, as one has where the release is given too late."""
+    """Whether the readings at t = 0 are still at the background. If not, the release is given too late."""
     return bool(np.interp(0.0, t, excess) < 0.03 * height)
 
 
@@ -171,7 +172,7 @@ def _foot(t: NDArray, excess: NDArray, top: int, noise: float) -> float:
 
 
 def _before(t: NDArray, level: NDArray, start: float, length: float, height: float) -> slice:
-    """Up to two curve lengths of readings: a drift is straight only for so long."""
+    """The background readings before `start`: two curve lengths at most, as a longer drift may bend."""
     count = between(t, t[0], start).stop
     if count < 3:
         count = int(np.argmax(np.abs(level - level[0]) > 0.002 * height))

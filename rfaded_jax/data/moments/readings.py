@@ -88,5 +88,5 @@ def rise_through(t: NDArray, c: NDArray, level: float, top: int) -> float:
 
 
 def fall_through(t: NDArray, c: NDArray, level: float, top: int) -> float:
-    """The first such time after it."""
+    """The first time after the reading `top` at which c is at `level`. NaN if it stays above."""
     return -rise_through(-t[::-1], c[::-1], level, c.size - 1 - top)

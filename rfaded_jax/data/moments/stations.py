@@ -59,7 +59,7 @@ class _Rereadable:
 
 
 def _without_distance(source: _Rereadable, reading: dict[str, Any]) -> Observations:
-    """The reader wants a place for each series, so it is given 0, and its mentions of that are dropped."""
+    """Read with x = 0, as the reader needs a place, and take that x out of the labels and notes."""
     reading = {name: value for name, value in reading.items() if name != "x"}
     try:
         data = read_observations(source.fresh(), x=0.0, **reading)

@@ -7,7 +7,7 @@ from rfaded_jax.data.moments.outline import Outline
 from rfaded_jax.data.moments.readings import running_mean, slope_of
 
 _FEWEST = 6
-_MATTERS = 0.005  # The share of a curve's area that a drift must be able to add or take.
+_MATTERS = 0.005  # A drift is ignored if it changes the curve's area by less than this share.
 
 
 def settled_from(t: NDArray, c: NDArray, outline: Outline, noise: float, release: float) -> int:
@@ -27,11 +27,11 @@ def settled_from(t: NDArray, c: NDArray, outline: Outline, noise: float, release
             break
     if not first:
         return 0
-    # The front of a curve bends too, but ever more steeply.
+    # After the release, a bend that gets steeper is the curve's own front and no settling: keep it.
     rate, kept = np.ptp(c[: first + 1]) / (t[first] - t[0]), slope_of(t[first:stop], c[first:stop], noise)[0]
     if t[first] > release and rate < 2 * abs(kept):
         return 0
-    # The last of a bend is too slight to see, and still tilts the line.
+    # Cut further than the test shows: the faint end of the settling would still tilt the background.
     lasting = int(np.sum(np.abs(settling(t, c, outline, noise)) > 0.0005 * outline.height))
     return int(max(first + min(count - least, count // 2), min(lasting, outline.before.stop - 2 * _FEWEST)))
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from rfaded_jax.data.moments.readings import running_median, scatter
 
 _WIDEST_SPIKE = 3
-_STANDSTILL = 8  # The fewest equal readings that show it.
+_STANDSTILL = 8  # A logger counts as stopped only after more equal readings than this.
 
 
 def resolution(c: NDArray) -> float:
@@ -51,7 +51,7 @@ def find_ceiling(t: NDArray, c: NDArray, *, may_level_off: bool) -> NDArray[np.b
     noisy = stop - first >= 5 and 1.4826 * np.median(scatter(t[~top], c[~top])) > 1.5 * step
     drops = c.max() - c[[max(first - 2, 0), min(stop + 1, c.size - 1)]]
     cornered = not may_level_off and drops.min() > max(12 * step, 0.01 * np.ptp(c))
-    # Exact values come ever closer to a plateau, until they are equal to the last digit.
+    # Ask for a drop of 1e-4: noise-free data reach a true plateau by tiny steps, and that is no ceiling.
     return top & (cornered or (noisy and drops.max() > 1e-4 * np.ptp(c)))
 
 

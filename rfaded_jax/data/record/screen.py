@@ -26,7 +26,7 @@ SCREENED = "Record: "
 
 _LOGGED = 30  # With fewer readings than this, a fault cannot be told from the curve.
 _UNSETTLED = 0.003  # The share of the peak by which a background may be off without a warning.
-_GAIN = 1.15  # The ratio of two rough areas that is more than their error.
+_GAIN = 1.15  # Warn if the area grows downstream by more than this factor; less may be the estimate's error.
 
 
 class Expected(NamedTuple):
@@ -112,7 +112,7 @@ def screen_record(data: Observations, expected: Expected) -> tuple[Observations,
             )
         for record in stations:
             _screen(record, expected)
-        # That a reactive tracer does not arrive is a measure of its loss.
+        # Only the first tracer is checked: a reactive one may show no signal because all of it was lost.
         silent = _without_signal(stations, expected) if expected.slug and not number else []
         for record in stations:
             own = groups[data.series[record.rows[0]]]
@@ -132,7 +132,7 @@ def screen_record(data: Observations, expected: Expected) -> tuple[Observations,
         return data, drifts
     changes["at_least"] = at_least
     rows = np.flatnonzero(kept)
-    if tracers := data._tracer_rows():  # Their order must outlast the loss of the first readings.
+    if tracers := data._tracer_rows():  # Keep the first tracer first, even if its first rows are dropped.
         rows = np.concatenate([own[kept[own]] for own in tracers.values()])
     return Observations(**vars(data) | changes).select(rows), drifts
 
@@ -184,7 +184,7 @@ def _screen(record: _Record, expected: Expected) -> None:
 
 
 def _start(record: _Record, release: float) -> int:
-    """The index of the release, if a curve rises after it. Otherwise its time is in doubt, and that is 0."""
+    """The index of the release; or 0 if no curve rises after it, as its time may then be wrong."""
     start = int(np.searchsorted(record.t, release))
     if not 0 < start < record.rows.size - 10:
         return 0
@@ -273,7 +273,7 @@ def _doubt_gap(record: _Record, outline: Outline) -> None:
 
 
 def _without_signal(records: list[_Record], expected: Expected) -> list[_Record]:
-    """The stations to leave out: those that show nothing, long after the others say that they should."""
+    """The stations to leave out: those still flat well after the arrival that the nearest curve implies."""
     spans = [np.ptp(smoothed(record.c)) for record in records]
     live = [
         (record.x, record.t[record.outline.top] - expected.release, span)
@@ -301,7 +301,7 @@ def _without_signal(records: list[_Record], expected: Expected) -> list[_Record]
 
 
 def _doubt_gain(records: list[_Record], log: Log) -> None:
-    """Dilution and loss make the area under a curve fall downstream, and nothing makes it grow."""
+    """Warn if the area under the curve grows downstream. Dilution and loss can only lower it."""
     areas = {}
     for record in records:
         if (outline := record.outline) and outline.shape == "pulse":

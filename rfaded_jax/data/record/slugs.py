@@ -51,7 +51,7 @@ def find_humps(t: NDArray, c: NDArray, level: NDArray, noise: float) -> list[Hum
     rises = np.array([level[h.top] - level[h.first : h.top + 1].min() for h in humps])
     widths = np.array([_width(t, level, hump) for hump in humps])
     main = int(np.argmax(rises))
-    # A slow swell is the background's, and a brief or low one a disturbance.
+    # A hump far wider than the main one is background drift; a far narrower or lower one is a disturbance.
     alike = (rises > 0.1 * rises[main]) & (widths < 4 * widths[main]) & (widths > widths[main] / 4)
     alike &= np.array([level[h.top] - level[h.top : h.stop].min() for h in humps]) > 0.3 * rises
     alike[main:] |= (rises[main:] > 0.25 * rises[main]) & (widths[main:] <= widths[main])

@@ -104,14 +104,14 @@ def writing(
                 yield stage / "new"
                 _swap_in(stage, folder, overwrite)
         finally:
-            # If even the way back failed, the stage holds the only copy of the earlier result.
+            # Keep the stage if the rollback failed too: it then holds the only copy of the earlier result.
             if (folder / RECORD).exists() or not (stage / "old" / RECORD).exists():
                 shutil.rmtree(stage, ignore_errors=True)
             _remove_if_empty(missing)
 
 
 def _swap_in(stage: Path, folder: Path, overwrite: bool) -> None:
-    """The old record leaves first and the new one comes last, so no reader sees a mixture."""
+    """Move the staged files in. The old record goes first and the new comes last, so none is read mixed."""
     new = sorted(_contents(stage / "new"), key=lambda name: name == RECORD)
     old = _replaceable(folder, new, overwrite)
     _check_basis_stays(stage / "new", folder, old)
@@ -136,7 +136,7 @@ def _swap_in(stage: Path, folder: Path, overwrite: bool) -> None:
 
 
 def _check_basis_stays(new: Path, folder: Path, old: list[str]) -> None:
-    """Refuse a forecast in place of the fit or posterior behind it. Other results hold what they build on."""
+    """Refuse to replace a fit or posterior with its own forecast, the one result that keeps no copy of it."""
     ours = _read_record(new) if old and (new / RECORD).exists() else {}
     if ours.get("kind") != "forecast" or ours.get("score"):
         return
@@ -192,7 +192,7 @@ def _move_back(stage: Path, folder: Path) -> None:
 
 
 def _replaceable(folder: Path, names: Iterable[str], overwrite: bool) -> list[str]:
-    """The files of an earlier result, its record first. Raises if they, or anyone's, are in the way."""
+    """The files of an earlier result, its record first. Raises if saving would lose any unasked."""
     earlier = []
     if os.path.lexists(folder / RECORD):
         try:

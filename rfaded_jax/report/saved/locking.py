@@ -24,6 +24,6 @@ def _acquire(descriptor: int) -> bool:
 
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
-        # Any other error is from a file system without locks, which must still take a result.
+        # Any other error means that the file system has no locks. Save there anyway.
         return not isinstance(error, BlockingIOError | PermissionError)
     return True

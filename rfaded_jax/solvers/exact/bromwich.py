@@ -54,7 +54,7 @@ def _filter(n: int, sharpness: float, share: float = 0.75) -> np.ndarray:
 
 
 def _budget(level: int) -> tuple[float, float]:
-    """Logarithms of how much rounding errors may grow, and of how far the aliases are put down."""
+    """Logarithms of the factor by which rounding errors may grow, and of that by which aliases are damped."""
     digits = -math.log(precision())
     if level == 0:
         return 0.28 * digits, 0.68 * digits
@@ -62,7 +62,7 @@ def _budget(level: int) -> tuple[float, float]:
 
 
 def doubled(n: int, level: int) -> int:
-    """Nodes that reach twice as high a frequency at each level; the period is longer above level 0."""
+    """A node count that doubles the highest frequency at each level. Above level 0 the period is longer."""
     return n if level == 0 else 3 * n << (level - 1)
 
 
@@ -73,7 +73,7 @@ def _line(abscissa: Scalar, period: Scalar, n: int, level: int) -> Line:
 
 
 def _bounded(growth: Scalar, t: Scalar) -> Scalar:
-    """Growth is followed only so far that values, their squares and their derivatives stay finite."""
+    """The growth rate, capped so that values, their squares and their derivatives stay finite."""
     return jnp.minimum(growth, 0.2 * math.log(jnp.finfo(jnp.result_type(float)).max) / t)
 
 
@@ -89,7 +89,7 @@ def short_line(t: Scalar, growth: Scalar, n: int, periods: float) -> Line:
 
 
 def fixed_line(spans: np.ndarray, n: int, *, periods: float, damping: float) -> tuple[np.ndarray, np.ndarray]:
-    """Nodes and weights, in NumPy, with a row for each of the `spans` of time. They suit a plan.
+    """Nodes and weights in NumPy, to compute once and reuse, with a row for each of the `spans` of time.
 
     Aliases are e^(-`periods` `damping`) of the curve, and errors grow by e^`damping` over a span.
     """

@@ -19,12 +19,12 @@ from rfaded_jax.model.params import Params
 from rfaded_jax.model.tracing import Scalar
 from rfaded_jax.solvers.exact.quadrature import Split, gauss, precision, tiny
 
-_CLOSE = 0.05  # Arguments of erfcx closer than this are not subtracted.
+_CLOSE = 0.05  # For arguments closer than this, a difference of erfcx would cancel: use its mean slope.
 _ROOT_PI = 1.7724538509055159
 
 
 class Transfer(NamedTuple):
-    """The factor (one + w W + w2 W^2 + wall 2 W / (W + v)) / W. Only a flux inlet has a wall."""
+    """The factor (one + w W + w2 W^2 + wall 2 W / (W + v)) / W. `wall` is only for a flux inlet."""
 
     one: Scalar = 0.0
     w: Scalar = 0.0
@@ -95,7 +95,7 @@ def step(params: Params, transfer: Transfer, v: Scalar, x: Scalar, time: Scalar)
     bell = jnp.exp(-((x - v) ** 2) - loss)
     lag = jnp.where(v > 0, loss / (jnp.abs(v) + w0), w0 - v)
 
-    # J(-W0) has arrived at twice the plateau once x < W0 T. `mirror` is what it lacks of that.
+    # J(-W0) rises to `plateau`. Once x < W0 T, erfcx gives the remainder `mirror`, which cannot overflow.
     plateau, arrived = 2 * jnp.exp(-2 * x * lag), x < w0
     edge = bell * erfcx(jnp.where(arrived, w0 - x, x - w0))
     front, mirror = jnp.where(arrived, plateau - edge, edge), jnp.where(arrived, edge, plateau - edge)

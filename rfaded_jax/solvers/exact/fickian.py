@@ -104,7 +104,7 @@ def invert(
     """
     rise = jnp.where(t > params.tau, growth(params, terms), 0.0)
     if terms.delay:
-        # Up to t = tau the memory has not acted, and leaving it out spares the nodes its first echo.
+        # Up to t = tau the memory has no effect. Leave it out, or the nodes must resolve its kink at tau.
         params = eqx.tree_at(lambda p: p.k_gamma, params, jnp.where(t > params.tau, params.k_gamma, 0.0))
     fixed, speed, distance, when = jax.lax.stop_gradient((params, v, x, t))
     s, weights = saddle_line(

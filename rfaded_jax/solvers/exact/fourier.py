@@ -87,7 +87,7 @@ def _exponent(powers: list[Power], log_p: Array) -> Array:
 
 
 def _path(powers: list[Power]) -> tuple[Array, Array, Array, Array]:
-    """log p at the end of the first leg and at both ends of the second, and whether that counts."""
+    """log p at the end of the first leg and at both ends of the second, and whether the second is needed."""
     # A term of low order falls too slowly to confine the integrand, so it counts for less.
     confining = [Power(c * jnp.minimum(order, 1.0), order) for c, order in powers]
     slope = [Power(c.real * order, order) for c, order in powers]

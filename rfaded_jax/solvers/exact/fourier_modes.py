@@ -67,9 +67,9 @@ def jumps(params: Params, terms: Terms, k: Array) -> Array:
 
 
 def _slowed(params: Params, terms: Terms, turns: float, t: Scalar) -> Scalar:
-    """How far a mode would turn without zones and tempered memory, if with them it `turns` in the time t.
+    """The phase of a mode without zones and tempered memory, if with them it is `turns` radians at time t.
 
-    A term that keeps up with a wave retards it as R does.
+    A term that exchanges faster than the wave's frequency adds to R, so a line follows more of the drift.
     """
     held = [term for term in terms.memory_terms(params) if not term.in_paper]
     more = (term.undelayed(1j * turns / t).imag * t / params.retardation for term in held)
@@ -87,7 +87,7 @@ def _cutoff(
     travel = peak_velocity(params, core) * time
     distance = jnp.maximum(jnp.abs(x), core * 10.0 ** (-6 - level))
 
-    # What the drift has brought to x has spread for at least the time that it took.
+    # Tracer at x has spread for at least its travel time to x, which bounds the wavenumbers that are left.
     age = time * jnp.minimum(1, distance / (jnp.abs(travel) + tiny()))
     damped = (_FADED / (params.k_beta * age + tiny())) ** (1 / params.beta)
     if terms.low_order:

@@ -15,7 +15,7 @@ _NODES_PER_CHUNK = 2**19
 
 
 class Split(NamedTuple):
-    """A value and what it lacks of some whole, each to its own relative accuracy."""
+    """A value and its complement, like erf and erfc. Both are kept so that a small one keeps its digits."""
 
     value: Scalar
     rest: Scalar

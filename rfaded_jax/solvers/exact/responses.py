@@ -92,7 +92,7 @@ class Responses(eqx.Module):
         return Split(beyond, whole - beyond).swapped((x < 0) & (not self.column))
 
     def step(self, x: Scalar, t: Scalar) -> Split:
-        """The response to a step, and what it lacks of a level that does not change with time."""
+        """The response to a step, and its remainder to a constant level, which late differences use."""
         if self.terms.memory:
             tail = self._invert("step", x, t, True)
             return Split(tail, 1 - tail).swapped(x < 0)
@@ -104,7 +104,8 @@ class Responses(eqx.Module):
         if is_exactly(decay, 0.0):
             return self._share_beyond(x, time)
 
-        # Water upstream is held at c0 against the decay, which is a steady release there.
+        # A step holds the water upstream at c0. With decay, that takes a steady source there: add its
+        # response.
         def surviving(age: Scalar) -> Split:
             return jax.tree.map(lambda part: jnp.exp(-decay * age) * part, self._share_beyond(x, age))
 

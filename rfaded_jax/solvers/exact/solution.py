@@ -85,7 +85,8 @@ def _pulse(responses: Responses, x: Scalar, t: Scalar, bin_width: Scalar | None,
     later = started(lambda t: read(responses, t), t)
     if is_exactly(responses.width, 0.0):
         return later
-    # At its release a Gaussian has no past, so only its flux depends on the equation.
+    # At t = 0 the reading is the released Gaussian: memory has not acted, and only a flux needs the space
+    # terms.
     terms = responses.terms._replace(memory=(), delay=False)
     if responses.experiment.concentration == "resident":
         terms = Terms.of(Params())

@@ -1,4 +1,4 @@
-"""The exact method for a caller's own `jit`, `grad` or `vmap`, where nobody compares levels.
+"""The exact method for a caller's own `jit`, `grad` or `vmap`, where the level cannot be checked or raised.
 
 Traced numbers hide which terms are absent, so the double integral runs even for a plain Gaussian.
 It alone of the methods loses accuracy on a sharp peak.

@@ -58,7 +58,7 @@ def source(experiment: Experiment, s: Array, slopes: Array | None = None) -> Arr
 
 
 def direct(experiment: Experiment, x: Scalar, t: Array) -> Array:
-    """The incoming water where that is read, and a load as it was."""
+    """The part that needs no inversion: the inflow where it is read unchanged, and a flush's initial load."""
     if experiment.source == "flush":
         return jnp.where((x < 0) | (is_fed(experiment, x) & (t > 0)), 0.0, 1.0)
     if experiment.inflow is not None:
@@ -94,7 +94,7 @@ def _uniform(experiment: Experiment, params: Params, terms: Terms, _: None, x: S
     passed = at_source * jnp.exp(-distance * rate)
     if pulse:
         return passed
-    # Upstream, what has gone is the incoming water's loss, and a load's gain.
+    # Upstream, `passed` is what has crossed x = 0. It lowers an inflow's level there, and raises a flush's.
     passed = passed * jnp.where(x < 0, -1.0, ~is_fed(experiment, x))
     if experiment.source != "flush":
         return passed

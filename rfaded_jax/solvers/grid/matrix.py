@@ -73,7 +73,7 @@ class StepMatrix(NamedTuple):
 
     @property
     def inverts_densely(self) -> bool:
-        """Whether `resolvent` builds an array. Drift couples the sines, and leaves no choice."""
+        """Whether `resolvent` builds an array. With drift it must: sines no longer diagonalise D."""
         return self.diagonals is not None and (
             self.rates is not None or self.boundary.shape[1] < _DENSE_LIMIT
         )

@@ -112,7 +112,8 @@ def _solve(
             possible *= jnp.where(variation.reaction.is_pointwise(variation.times[-1]), 1.0, jnp.nan)
     if times is None:
         u = possible * _whole(form, params, grid, matrix, nodal, variation)
-        # Or XLA hands the column-major layout of a caller's QR or SVD back to an FFT, which fails on it.
+        # The barrier stops XLA from giving our FFT the column-major layout of a caller's QR or SVD, which
+        # fails.
         return jax.lax.optimization_barrier(u.ravel()).reshape(u.shape)
     few = times.size * (TIME_NODES + 2 * grid.damping) < grid.nt
     unforced = not form.terms.memory and nodal.source is None and nodal.ends is None
@@ -169,7 +170,7 @@ def _whole(
     if not grid.damping:
         # With rough data the excess has already spread out, and the average of `damp` absorbs it.
         excess = sum(part.excess for part in parts)
-        # What a term takes up within the step, as a fast zone does, never reached the sample.
+        # A fast zone absorbs part of the excess within the step. Subtract only the part that stayed in u.
         rows -= excess / (1 + sum(at_once)) if at_once else excess
     inner = damp(jnp.concatenate([initial[None], rows]), grid.damping)
     if nodal.ends is None:

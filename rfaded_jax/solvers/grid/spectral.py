@@ -33,7 +33,7 @@ def sine_terms(
     """The rates times `scale`, and what a unit value at the left end, and at the right, adds."""
     rates = scale * sine_rates(params, nx, length)
     if skewed:
-        # A traced skew cannot be refused, and must not be ignored.
+        # The spectral Laplacian has no skew. A traced one cannot raise an error, so it gives NaN.
         rates = jnp.where((params.skew == 0) | (params.beta == 2), rates, jnp.nan)
     # The Laplacian acts on u less the straight line between its boundary values.
     rising = jnp.arange(1, nx, dtype=float) / nx

@@ -14,7 +14,7 @@ from rfaded_jax.solvers.grid.matrix import Resolvent, StepMatrix
 
 # Steps between updates of the distant memory, which are matrix products.
 _BLOCK = 16
-# Numbers whose transforms stay in a processor's cache.
+# About how many numbers are transformed at once, so that the FFT stays in the processor's cache.
 _CHUNK = 2**16
 
 Step = Callable[[Any, Array], tuple[Any, Array]]
@@ -40,7 +40,7 @@ class Memory(NamedTuple):
 
     @property
     def shift(self) -> Array:
-        """1 + W_0, which stands beside D in a step."""
+        """1 + W_0, so that a step solves with the matrix shift I + D."""
         return 1 + lax.stop_gradient(self.weights[0])
 
     def multiply(self, y: Float[Array, "steps n"]) -> Float[Array, "steps n"]:
@@ -68,7 +68,7 @@ def sweep(
 def sweep_keeping(
     resolvent: Resolvent, initial: Float[Array, " n"], slots: Int[Array, " steps"], count: int
 ) -> Float[Array, "count n"]:
-    """The same without forcing, adding u_j to row slots[j - 1] of `count`."""
+    """`sweep` without forcing, keeping only `count` rows: u_j is added to row slots[j - 1]."""
 
     def step(state: tuple[Array, Array], slot: Array) -> tuple[tuple[Array, Array], None]:
         u, kept = state

@@ -109,7 +109,7 @@ def _predictors(diagonals: Float[Array, "2 n+1"]) -> tuple[Float[Array, "2 n+1"]
     """a, b and the pivot p, with a_0 = b_n = 1, T a = p e_0 and T b = p e_n for the next larger T."""
     n = diagonals.shape[1] - 1
     pair = _levinson(diagonals, n) if n <= _DIRECT_LIMIT else _iterate(diagonals)
-    # Either loses digits to a strong drift, which one step of Newton's method wins back.
+    # Both methods lose digits when the drift is strong. One step of Newton's method restores them.
     pair += _correction(pair, jnp.dot(diagonals[1], pair[0]), multiply(diagonals, pair))
     return pair, jnp.dot(diagonals[1], pair[0])
 

@@ -15,7 +15,7 @@ DEPTH = 32.0
 """What lies more than DEPTH / t to the left of the rightmost singularity adds less than 2e-14."""
 
 MAX_TURNS = 2e4
-"""The largest height * span that is worth its cost, of about three nodes for each unit."""
+"""The largest height * span that callers invert. Each unit of it costs about three nodes."""
 
 
 @cache

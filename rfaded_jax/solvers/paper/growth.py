@@ -83,7 +83,8 @@ def growth_rate(params: Params, wavenumbers: ArrayLike | None = None) -> float:
     if not possible.size:
         return 0.0
     if not in_paper:
-        # The bound's peak is no guide here, so look closely wherever it leaves room for growth.
+        # With zones or tempering the fastest root may be far from the bound's peak: scan wherever it is above
+        # 0.
         close = np.geomspace(k[max(possible[0] - 1, 1)], k[min(possible[-1] + 1, k.size - 1)], 4 * _BATCH - 1)
         return _climb(largest, np.append(0.0, close), rounds=3)[1] / p.tau
     # With drift the roots touch the bound once in each turn of Im c, so look closely around its peak.

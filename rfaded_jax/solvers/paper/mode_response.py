@@ -50,7 +50,7 @@ class SineModes:
         return self._response(t, self.gamma - 1, self.k)
 
     def age(self, t: Float[np.ndarray, " nt"], delays: int) -> Float[np.ndarray, " nt"]:
-        """t - delays tau, or 0. A response starts like a small power of it, so mere rounding counts as 0."""
+        """t - delays tau, or 0 within rounding, which a response's steep start would magnify."""
         return np.where(t - delays * self.tau > 1e-15 * t, t - delays * self.tau, 0.0)
 
     def edges(self, t_end: float) -> Float[np.ndarray, " ne"]:

@@ -17,7 +17,7 @@ from rfaded_jax.solvers.paper.arguments import finite_array, finite_number, pape
 from rfaded_jax.solvers.paper.growth import growth_rate
 
 _MAX_CELLS = 4096
-# Of a medium that changes in time, the steps that are examined have about this many cells cubed in all.
+# Where D changes in time, about _WORK / nx^3 steps are examined, since each costs O(nx^3).
 _WORK = 64 * 256**3
 
 

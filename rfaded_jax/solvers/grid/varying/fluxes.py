@@ -25,7 +25,7 @@ class Fluxes(NamedTuple):
         diagonals: The first column and row of each term's A.
         kernels: c_k for k = -nx ... nx - 1.
         norms: The sum of their magnitudes.
-        spectra: Their transforms, wrapped round a circle on which the ends do not meet.
+        spectra: Their transforms, padded so that the circular convolution does not wrap round.
         ends: What a unit value at the left end, and at the right, adds to G.
     """
 

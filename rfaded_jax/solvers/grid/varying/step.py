@@ -43,7 +43,7 @@ class IterativeStep(NamedTuple):
     medium, and for Fick's law in any.
 
     Attributes:
-        shift: What stands beside D.
+        shift: The multiple of I in the step's matrix, shift I + D.
         inverse: T^-1.
         neighbours: Each term's imitation, as the weights of the nodes to the left and right of a face.
         mean_bands: C.

@@ -41,7 +41,7 @@ class Equations(NamedTuple):
 
     @property
     def shift(self) -> Array:
-        """What stands beside D in a step."""
+        """The multiple of I in a step's matrix, shift I + D."""
         return jnp.ones(()) if self.memory is None else self.memory.shift
 
 
