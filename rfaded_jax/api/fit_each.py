@@ -1,21 +1,26 @@
 """The verb `fit_each`, and its result."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
 
 from rfaded_jax.api.fit import FitResult
 from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.api.request import read_request, screened, take
 from rfaded_jax.data.formats.files import paths_of
-from rfaded_jax.data.groups import group_rows
-from rfaded_jax.data.per_source import one_each
+from rfaded_jax.data.groups import default_series, group_rows
+from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.per_source import is_list_of, one_each
 from rfaded_jax.data.read_options import ReadOptions
-from rfaded_jax.data.reading import separate_sources
+from rfaded_jax.data.reading import read_observations, separate_sources
 from rfaded_jax.fitting import campaign
 from rfaded_jax.fitting.campaign import Job, fit_all
 from rfaded_jax.model.errors import InputError
+from rfaded_jax.model.wording import listed
 from rfaded_jax.report.figures.campaign import campaign_figure
 from rfaded_jax.report.progress import Show, showing_progress
 from rfaded_jax.report.saved.campaign import campaign_record, campaign_table, write_fits
@@ -66,12 +71,15 @@ class Campaign(campaign.Campaign, Presentable):
 def fit_each(data: Any, model: str = "riesz", *, progress: bool = True, **options: Any) -> Campaign:
     """Fit every series of every file by itself, on all cores. One bad curve does not stop the others.
 
+    The tracers of one station are fitted together.
+
     Args:
         data: As for `fit`. The members of a list are read apart, so their units and clocks may differ.
         model: As for `fit`.
         progress: Show on standard error what is being done.
         **options: Those of `fit`, for all curves alike. `x`, `release`, `window` and `injected` may be
-            lists, with a value for each file or sheet.
+            lists, with a value for each file or sheet. With several tracers, `injected` has the mass of
+            each, once for all files or for one file after another.
 
     Raises:
         InputError: If no curve at all can be fitted.
@@ -90,11 +98,12 @@ def run_campaign(
     """`fit_each`. The fits in `kept` are not made again, and each new one joins them."""
     jobs, failures, options = dict[str, Job](), dict[str, str](), dict(options)
     sources = separate_sources(data, take(options, ReadOptions))
-    masses = one_each("injected", options.pop("injected", None), len(sources))
+    masses = _masses(options.pop("injected", None), list(sources.values()))
     for (name, (source, reading)), mass in zip(sources.items(), masses, strict=True):
         show(f"Reading {name}")
         try:
-            own = dict(_series(read_request(source, model=model, injected=mass, **reading, **options)))
+            whole = read_request(source, model=model, injected=mass, **reading, **options)
+            own, tracers = dict(_series(whole)), list(whole[0]._tracer_rows())
         except InputError as error:
             if len(sources) == 1:
                 raise
@@ -103,6 +112,7 @@ def run_campaign(
         for label, (curve, request, searching) in own.items():
             key = label if len(sources) == 1 else name if len(own) == 1 else f"{name}: {label}"
             try:
+                _require_all(tracers, curve)
                 jobs[key] = *screened(curve, request, windowed=bool(reading.get("window"))), searching
             except InputError as error:
                 failures[key] = str(error)
@@ -116,5 +126,40 @@ def _series(job: Job) -> Iterator[tuple[str, Job]]:
     observations, options, searching = job
     if options.reaches is not None:
         raise InputError("Reaches are fitted to all stations together. Leave out --each, or --reaches.")
-    for label, rows in group_rows(observations.series).items():
-        yield label, (observations.select(rows), options, searching)
+    if not (tracers := observations._tracer_rows()):
+        for label, rows in group_rows(observations.series).items():
+            yield label, (observations.select(rows), options, searching)
+        return
+    # The conservative tracer has to come first in each selection.
+    data = observations.select(np.concatenate([*tracers.values()]))
+    own = [
+        name.partition(f"{tracer} ")
+        for name, tracer in zip(data.series.tolist(), np.asarray(data.tracer), strict=True)
+    ]
+    named = all(tracer and not before for before, tracer, _ in own)
+    labels = np.array([label for *_, label in own]) if named else default_series(data.x, data.t)
+    for label, rows in group_rows(labels).items():
+        yield label, (data.select(rows), options, searching)
+
+
+def _require_all(tracers: list[str], curve: Observations) -> None:
+    if lacking := [tracer for tracer in tracers if tracer not in np.asarray(curve.tracer)]:
+        raise InputError(f"It has no samples of {listed(lacking)}. Fit it by itself, without that tracer.")
+
+
+def _masses(injected: Any, sources: list[tuple[Any, dict[str, Any]]]) -> list[Any]:
+    """What is `injected` in each source: one mass, or that of each tracer."""
+    count = 0
+    for source, reading in sources if is_list_of("injected", injected) else ():
+        with suppress(InputError):
+            count = len(read_observations(source, **reading)._tracer_rows())
+            break
+    if not count:
+        return one_each("injected", injected, len(sources))
+    masses = np.ravel(np.array(injected, object)).tolist()
+    if len(masses) not in (count, count * len(sources)):
+        raise InputError(
+            f"There are {count} tracers, and {len(masses)} values of --injected. Give it once for each "
+            "tracer, for all files alike or for one file after another."
+        )
+    return one_each("injected", [masses[i : i + count] for i in range(0, len(masses), count)], len(sources))

@@ -4,8 +4,9 @@ import math
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import cycle
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,10 +16,11 @@ from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.data.moments.amounts import in_own_units
 from rfaded_jax.forecasting import outlook
 from rfaded_jax.forecasting.breakthrough import Answer, answers, follow
-from rfaded_jax.forecasting.doubts import river_doubts, silence, station_doubts, trusted
+from rfaded_jax.forecasting.doubts import river_doubts, silence, station_doubts, trusted, uptake_doubts
 from rfaded_jax.forecasting.ensemble import DRAWS, Ensemble
 from rfaded_jax.forecasting.outlook import station_outlook
-from rfaded_jax.forecasting.spill import Spill
+from rfaded_jax.forecasting.spill import Spill, reactions_of
+from rfaded_jax.likelihood.likelihood import curves_of
 from rfaded_jax.model.errors import InputError, require_count, require_level
 from rfaded_jax.model.options import Options
 from rfaded_jax.prediction.points import finite_numbers
@@ -44,7 +46,7 @@ class Forecast(outlook.Forecast, Presentable):
         level: The probability in each interval and band.
         threshold: The concentration that "arrival_time" and "time_above" refer to, or None.
         release: What differs from the test's own release and flow, by name.
-        series: An `Outlook` for each station or snapshot.
+        series: An `Outlook` for each station or snapshot, and each tracer.
         converged: Whether every fit or posterior behind it converged.
         warnings: What to know before using the numbers, in plain words.
         until: The last time that counts, or None.
@@ -118,12 +120,13 @@ class Forecasting:
             "peak_concentration" and "peak_time". With a threshold also "arrival_time", when it is first
             exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
         """
-        ensemble = _released(self, x, series, draws, level, fix, injected, flow_factor)[0]
+        ensemble, _, tracer = _released(self, x, series, draws, level, fix, injected, flow_factor)
         with jax.enable_x64(), self._showing(progress) as show:
             curves = follow(ensemble, x, None, threshold, until, show)
         ensemble.caution(x)
         found = answers(curves, threshold, until, level)
-        for doubt in (*silence(self), *station_doubts(ensemble, x, found, until)):
+        uptake = uptake_doubts(getattr(self, "fit", self), [tracer], np.array([x]))
+        for doubt in (*silence(self), *station_doubts(ensemble, x, found, until), *uptake):
             warnings.warn(doubt, stacklevel=2)
         return found
 
@@ -144,38 +147,46 @@ class Forecasting:
     ) -> Forecast:
         """The answers of `breakthrough` at each of the stations `x`, with curves and bands to print and save.
 
-        The times `t` of the curves are by default chosen to show them.
+        The times `t` of the curves are by default chosen to show them. Of several tracers each is forecast,
+        unless `series` names one, as it must for a `threshold` or an amount.
         """
         places, times = (
             np.unique(finite_numbers("x", x)),
             None if t is None else finite_numbers("t", t).ravel(),
         )
         require_count("the number of stations", places.size, 1, 100)
-        pairs = [
-            _released(self, x, series, draws, level, fix, injected, flow_factor) for x in places.tolist()
-        ]
-        ensembles, (ensemble, release) = [each for each, _ in pairs], pairs[0]
-        with self._showing(progress) as show:
-            each = tuple(
-                station_outlook(own, place, times, None, threshold, until, level, show)
-                for own, place in zip(ensembles, places.tolist(), strict=True)
+        fit = getattr(self, "fit", self)
+        tracers = list(self.observations._tracer_rows()) if series is None else []
+        if tracers and (threshold is not None or injected is not None or {"mass", "c0"} & set(fix or ())):
+            raise InputError(
+                "A threshold or an amount is that of one tracer. Say which: series= (--series) one of "
+                f"{', '.join(tracers)}."
             )
+        releases = [
+            _released(self, place, label, draws, level, fix, injected, flow_factor)
+            for label in tracers or [series]
+            for place in places.tolist()
+        ]
+        ensemble, each, cautions = releases[0].ensemble, list[outlook.Outlook](), list[str]()
+        with self._showing(progress) as show:
+            for own, place in zip(releases, cycle(places.tolist())):
+                one = station_outlook(own.ensemble, place, times, None, threshold, until, level, show)
+                label = one.label if own.tracer is None else f"{own.tracer} {one.label}"
+                each.append(replace(one, label=label, tracer=own.tracer))
+                cautions += station_doubts(own.ensemble, place, one.answers, until)
         basis = "posterior" if hasattr(self, "draws") else "fit"
         doubts = (
             not self.converged and f"The {basis} did not converge, so this forecast means little.",
             *silence(self),
             self.goodness.misses and "The model misses the data that it was fitted to; see its report.",
-            *(
-                text
-                for own, one in zip(ensembles, each, strict=True)
-                for text in station_doubts(own, one.x[0], one.answers, until)
-            ),
+            *dict.fromkeys(cautions),
             ensemble.assumption(places),
             *river_doubts(ensemble, places),
+            *uptake_doubts(fit, dict.fromkeys(own.tracer for own in releases), places),
             *(f"From the {basis}: {text}" for text in self.warnings),
         )
-        about = ensemble.observations, self.options.model, basis, level, threshold, release
-        return Forecast(*about, each, self.converged, tuple(doubt for doubt in doubts if doubt), until)
+        about = self.observations, self.options.model, basis, level, threshold, releases[0].changes
+        return Forecast(*about, tuple(each), self.converged, tuple(doubt for doubt in doubts if doubt), until)
 
     def plot_reaches(self, target: Any = None) -> "Figure":
         """Draw each reach's parameters along the river, in the matplotlib figure `target` or a new one."""
@@ -191,6 +202,14 @@ class Forecasting:
         return figures | ({"fields.png": self.plot_fields} if self.options.fields else {})
 
 
+class _Release(NamedTuple):
+    """The draws for a release and a flow, what differs from the test's, and the tracer among several."""
+
+    ensemble: Ensemble
+    changes: dict[str, float]
+    tracer: str | None
+
+
 def _released(
     result: Any,
     x: float,
@@ -200,8 +219,7 @@ def _released(
     fix: Mapping[str, float] | None,
     injected: float | str | None,
     flow_factor: float,
-) -> tuple[Ensemble, dict[str, float]]:
-    """The draws for the release and flow that are asked for, and what differs from the test's."""
+) -> _Release:
     require_count("draws", draws, 1, 10**6)
     require_level(level)
     if not (isinstance(flow_factor, Real) and 0 < flow_factor < math.inf):
@@ -212,11 +230,20 @@ def _released(
     # No snapshot was taken at the largest time there is, so only a station can settle the series.
     index = result._ensemble().series_at(x, np.finfo(float).max, series).item()
     ensemble = trusted(result, draws, index).steady()
-    options = ensemble.options
+    tracer = curves_of(result.observations)[index].tracer if result.observations._tracer_rows() else None
     spill = Spill(dict(Options(fix=fix or {}).fix), flow=float(flow_factor))
-    release = {**spill.fix, **({} if spill.flow == 1 else {"flow_factor": spill.flow})}
-    if injected is None:
-        return ensemble.released(spill), release
+    changes = {**spill.fix, **({} if spill.flow == 1 else {"flow_factor": spill.flow})}
+    if spill.flow != 1 and tracer is not None:
+        spill = replace(spill, reactions=reactions_of(getattr(result, "fit", result), tracer))
+    if injected is not None:
+        spill, amount = _of_mass(spill, injected, ensemble)
+        changes |= amount
+    return _Release(ensemble.released(spill), changes, tracer)
+
+
+def _of_mass(spill: Spill, injected: float | str, ensemble: Ensemble) -> tuple[Spill, dict[str, float]]:
+    """The spill with this mass, and how a report states that."""
+    options = ensemble.options
     if {"mass", "c0"} & set(spill.fix):
         raise InputError("--injected states the size of the release, and so does `mass` or `c0`. Give one.")
     if options.injected is None and options.discharge is None:
@@ -225,12 +252,10 @@ def _released(
             "or its --discharge; or else fix `mass`, in the units of its report."
         )
     mass = in_own_units(injected, "mass", ensemble.observations.units)
-    if options.injected is None:
-        spill = replace(spill, area=mass / options.discharge[0])
-        return ensemble.released(spill), release | {"injected": mass}
+    if options.injected is None and options.discharge is not None:
+        return replace(spill, area=mass / options.discharge[0]), {"injected": mass}
     size = mass / options.injected
     if "duration" in spill.fix and options.source == "step":
         # A step of the same mass is the weaker the longer it lasts.
         size *= ensemble.central["duration"] / (spill.fix["duration"] or np.inf)
-    spill = replace(spill, size=size, pulse=options.source == "inflow")
-    return ensemble.released(spill), release | ({} if size == 1 else {"size": size})
+    return replace(spill, size=size, pulse=options.source == "inflow"), {} if size == 1 else {"size": size}

@@ -30,7 +30,11 @@ _QUESTION: Flags = {
     "t": (list[str] | None, "VALUES", "The times of the curves. Default: chosen to show them."),
     "threshold": (float | None, "C", "Say when this concentration is first exceeded, and for how long."),
     "until": (float | None, "T", "The last time that counts. Default: until the curve has passed."),
-    "series": (str | None, "LABEL", "Whose mass applies, where each series has its own."),
+    "series": (
+        str | None,
+        "LABEL",
+        "One tracer, or the series whose own values apply. Default: every tracer.",
+    ),
 }
 _RELEASE: Flags = {
     "fix": (list[str] | None, "NAME=VALUE", "Its mass, place x0, time t0 or duration. Repeatable."),

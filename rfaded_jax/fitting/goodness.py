@@ -1,7 +1,7 @@
 """How closely a curve follows the data, whatever the noise model."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -22,8 +22,9 @@ class Goodness:
     """The goodness of fit of all the data, or of one series. Limits, such as non-detects, are left out.
 
     Attributes:
-        nse: The Nash-Sutcliffe efficiency: 1 is a perfect fit, and 0 is no better than the mean.
-        rmse: The root mean square of model minus data.
+        nse: The Nash-Sutcliffe efficiency: 1 is a perfect fit, and 0 is no better than the mean. Of several
+            tracers, the lowest.
+        rmse: The root mean square of model minus data. Of several tracers, the first one's.
         peak_height_error: The model's peak less the measured one, as a share of that above the background.
             Of all the data, this and the next two are the largest in size. None where there is no peak.
         peak_time_error: How much later the model's peak passes a station.
@@ -106,6 +107,8 @@ def goodness_of(data: Observations, fitted: np.ndarray, background: float | np.n
     """The goodness of fit of the model values `fitted`."""
     each = {series.label: _of_series(series) for series in series_of(data, fitted, background)}
     nse, rmse = _efficiency(data.c[data._measured], fitted[data._measured])
+    if tracers := list(by_tracer(data, each).values()):
+        nse, rmse = min((one.nse for one in tracers if one.nse is not None), default=None), tracers[0].rmse
     peaks = [
         max(
             (getattr(one, name) for one in each.values() if getattr(one, name) is not None),
@@ -116,6 +119,19 @@ def goodness_of(data: Observations, fitted: np.ndarray, background: float | np.n
     ]
     misses = (nse is not None and nse < _LEAST_EFFICIENCY) or any(one.misses for one in each.values())
     return Goodness(nse, rmse, peaks[0], peaks[1], peaks[2], misses, each)
+
+
+def by_tracer(data: Observations, each: Mapping[str, Goodness]) -> dict[str, Goodness]:
+    """Each tracer's efficiency and root mean square, from those of its series. Empty for one tracer."""
+    found = {}
+    for tracer, rows in data._tracer_rows().items():
+        if (rows := rows[data._measured[rows]]).size:
+            squares = (
+                each[label].rmse ** 2 * own.size for label, own in group_rows(data.series[rows]).items()
+            )
+            square, c = sum(squares) / rows.size, data.c[rows]
+            found[tracer] = Goodness(1 - square / float(c.var()) if np.ptp(c) else None, math.sqrt(square))
+    return found
 
 
 def missed_part(goodness: Goodness) -> str:

@@ -1,6 +1,6 @@
 """What a user must be told of a forecast, in plain words."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -103,6 +103,17 @@ def river_doubts(ensemble: Ensemble, places: Sequence[float] | np.ndarray) -> It
             "aquifer or a pool behind a dam."
             + f" A factor beyond {_FLOW_RANGE:g} either way needs a test at that flow."
             * (not 1 / _FLOW_RANGE <= spill.flow <= _FLOW_RANGE)
+        )
+
+
+def uptake_doubts(fit: Any, tracers: Iterable[str | None], places: np.ndarray) -> Iterator[str]:
+    """That the unknown reaches lose a further tracer as they do any other."""
+    own = {fit._layout[name].tracer for name in fit.free if fit._layout[name].kind == "decay"}
+    lost = [tracer for tracer in tracers if tracer is not None and tracer in own]
+    if lost and fit.options.reaches is not None and places.max() > fit.options.reaches[-1]:
+        yield (
+            f"Beyond x = {fit.options.reaches[-1]:g} the uptake of {listed(lost)} is taken to fade with "
+            "distance, as dilution does. If it goes on at its rate, concentrations are lower."
         )
 
 

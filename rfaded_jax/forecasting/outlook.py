@@ -1,6 +1,6 @@
 """A forecast as plain data: for each station or snapshot a curve, its band, and the answers."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import jax
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import betainc
 
 from rfaded_jax.data.observations import Observations
+from rfaded_jax.data.tracers import own_units
 from rfaded_jax.forecasting.breakthrough import Answer, Curve, answers, follow
 from rfaded_jax.forecasting.ensemble import Ensemble
 from rfaded_jax.model.errors import tails
@@ -33,6 +34,7 @@ class Outlook:
             typical curve; and the share of the samples "in_band", allowing for their scatter.
         interval_scores: In a validation at stations, for the peak's time and height: the interval score
             of the "forecast", and that of the pocket "rule". Lower is better.
+        tracer: Its tracer, if the fit had several. Its `label` then begins with that.
     """
 
     label: str
@@ -44,6 +46,7 @@ class Outlook:
     answers: dict[str, Answer]
     measured: dict[str, float] = field(default_factory=dict)
     interval_scores: dict[str, dict[str, float]] = field(default_factory=dict)
+    tracer: str | None = None
 
     @property
     def axis(self) -> str:
@@ -71,6 +74,10 @@ class Forecast:
     converged: bool
     warnings: tuple[str, ...]
     until: float | None = None
+
+    def _units(self, outlook: Outlook) -> Mapping[str, str]:
+        units = self.observations.units
+        return units if outlook.tracer is None else own_units(units, outlook.tracer)
 
     @property
     def validated(self) -> bool:

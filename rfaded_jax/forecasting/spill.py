@@ -25,6 +25,7 @@ class Spill:
         area: Or, for a pulse, its mass over the discharge at the test's release.
         pulse: Whether it is a pulse in place of a measured inflow.
         flow: The discharge, over the test's.
+        reactions: The rates that are the tracer's chemistry, and so the same at every flow.
     """
 
     fix: Mapping[str, float] = field(default_factory=dict)
@@ -32,6 +33,29 @@ class Spill:
     area: float | None = None
     pulse: bool = False
     flow: float = 1.0
+    reactions: tuple[str, ...] = ()
+
+
+def reactions_of(fit: Any, tracer: str) -> tuple[str, ...]:
+    """A further tracer's true loss, and the terms that it has and the conservative one lacks."""
+    layout, found = fit._layout, []
+    present = [layout[name] for name in layout if name in fit.free or fit.values[name]]
+    for kind in dict.fromkeys(e.kind for e in present if e.tracer == tracer and e.row.role == "transport"):
+        shared = any(entry.kind == kind and entry.tracer is None for entry in present)
+        if not shared or (kind == "decay" and not _dilutes(fit.options)):
+            found.append(kind)
+        elif kind == "decay":
+            raise InputError(
+                f"At another flow, the uptake of {tracer} keeps its rate and its dilution does not, but a "
+                "forecast takes this fit's two as one loss. Give the fit --discharge for each reach, or "
+                "leave --flow-factor out."
+            )
+    return tuple(found)
+
+
+def _dilutes(options: Options) -> bool:
+    """Whether the conservative tracer's `decay` stands for dilution."""
+    return options.reaches is not None and options.discharge is None and "decay" not in options.fix
 
 
 class Change:
@@ -70,13 +94,15 @@ class Change:
             if not np.all(central["velocity"]):
                 raise InputError("This model has no flow for a flow factor to scale. Fit a velocity.")
             # Dilution is the same per length at every flow. A true loss is the same per time.
-            dilutes = forward.river is not None and options.discharge is None and "decay" not in options.fix
             self.kinds = tuple(
                 kind
                 for kind in forward.transport
                 if (PARAMETERS[kind].time or PARAMETERS[kind].per_time)
                 and (np.ndim(central[kind]) or central[kind])
-                and (dilutes if kind == "decay" else kind not in ("storage_decay", "storage_decay2"))
+                and kind not in spill.reactions
+                and (
+                    _dilutes(options) if kind == "decay" else kind not in ("storage_decay", "storage_decay2")
+                )
             )
 
     def __call__(self, test: dict[str, Any], chances: np.ndarray) -> dict[str, Any]:

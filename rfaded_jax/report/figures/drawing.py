@@ -166,6 +166,8 @@ def colours(levels: Sequence[float], ax: "Axes", label: str) -> list[Any]:
 
     if len(levels) <= len(PALETTE):
         return list(PALETTE[: len(levels)])
+    if len(set(levels)) < len(levels):
+        levels, label = range(1, len(levels) + 1), "Series, in their order"
     scale = LogNorm if is_crowded(np.array(levels)) else Normalize
     # The yellow end of viridis is too faint on white.
     shades = ScalarMappable(scale(min(levels), max(levels)), ListedColormap(colormaps["viridis"](range(225))))
@@ -181,9 +183,13 @@ def evenly(count: int, most: int) -> list[int]:
 
 
 def is_crowded(positions: np.ndarray) -> bool:
-    """Whether positive values crowd at the start of a linear axis, as when they are spaced in log t."""
-    low, high = positions.min(), positions.max()
-    return bool(low > 0 and high > 30 * low and np.median(positions) - low < 0.15 * (high - low))
+    """Whether positive values need a log axis: they are spaced in the logarithm, or a linear one hides most.
+
+    Samples that are merely closer around a peak than in its tail do not.
+    """
+    low, first, median, third, high = np.quantile(positions, np.linspace(0, 1, 5))
+    spaced = third > 5 * first and median - low < 0.15 * (high - low)
+    return bool(low > 0 and high > 30 * low and (spaced or third - low < 0.05 * (high - low)))
 
 
 def log_limits(values: np.ndarray, highest: float = 0.0) -> tuple[float, float]:

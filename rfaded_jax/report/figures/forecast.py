@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rfaded_jax.data.groups import group_rows
 from rfaded_jax.forecasting.outlook import Forecast, Outlook
 from rfaded_jax.report.figures import drawing
 from rfaded_jax.report.figures.drawing import GREY, PALETTE
@@ -17,18 +18,28 @@ _MOST_PANELS = 18
 def forecast_figure(forecast: Forecast, target: Any) -> "drawing.Figure":
     """Draw the forecasts in a figure, or in a new one."""
     places = rounded_places(forecast)
-    shown = [places[i] for i in drawing.evenly(len(forecast.series), _MOST_PANELS)]
-    columns = min(len(shown), 2 if len(shown) <= 4 else 3)
-    rows, units = math.ceil(len(shown) / columns), forecast.observations.units
+    tracers = list(group_rows(np.array([each.tracer or "" for each in forecast.series])).values())
+    picks = drawing.evenly(tracers[0].size, max(_MOST_PANELS // len(tracers), 1))
+    # The tracers of one station stand side by side.
+    shown = [places[own[i]] for i in picks for own in tracers]
+    columns = min(len(shown), 2 if len(shown) <= 4 or len(tracers) in (2, 4) else 3)
+    columns = 3 if len(tracers) == 3 else columns
+    rows = math.ceil(len(shown) / columns)
     figure = drawing.canvas(target, 0.6 + rows * (3.2, 2.4, 1.9)[columns - 1])
     axes, key = drawing.add_axes(figure, figure.add_gridspec(rows, columns), len(shown)), dict[str, Any]()
     for i, (ax, (outlook, across, place)) in enumerate(zip(axes, shown, strict=True)):
         key |= _draw(ax, outlook, forecast)
+        units, tracer = (
+            forecast._units(outlook),
+            f"{drawing.literal(outlook.tracer)}, " if outlook.tracer else "",
+        )
         drawing.finish(
             ax,
             drawing.axis_label(outlook.axis, units),
-            "" if i % columns else drawing.reading_label(units, cumulative=False),
-            drawing.level_label(across, float(place), units) + ", missed" * (not all(outlook.held.values())),
+            "" if i % columns and len(tracers) == 1 else drawing.reading_label(units, cumulative=False),
+            tracer
+            + drawing.level_label(across, float(place), units)
+            + ", missed" * (not all(outlook.held.values())),
         )
     drawing.legend(figure, key)
     return drawing.whole(figure)

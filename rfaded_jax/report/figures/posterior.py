@@ -53,8 +53,8 @@ def pair_figure(posterior: Posterior, target: Any, names: Sequence[str] | None) 
 
 def _frame_pair(ax: "drawing.Axes", xlabel: str, ylabel: str) -> None:
     drawing.finish(ax)
-    ax.set_xlabel(xlabel.replace("$ ", "$\n"), fontsize=SMALL_FONT - 1)
-    ax.set_ylabel(ylabel.replace("$ ", "$\n"), fontsize=SMALL_FONT - 1)
+    ax.set_xlabel(xlabel.replace("$ ", "$\n").replace("[", "\n["), fontsize=SMALL_FONT - 1)
+    ax.set_ylabel(ylabel.replace("$ ", "$\n").replace("[", "\n["), fontsize=SMALL_FONT - 1)
     ax.locator_params(nbins=3)
     ax.ticklabel_format(useOffset=False)
     ax.tick_params(

@@ -10,6 +10,7 @@ from rfaded_jax.model.layout import name_of, reach_labels
 from rfaded_jax.report.figures import drawing
 from rfaded_jax.report.figures.drawing import GREY, PALETTE
 from rfaded_jax.report.parameter_units import derived_units, parameter_units
+from rfaded_jax.report.text.reaches import reach_stems
 
 _DERIVED = ("mean_velocity", "effective_dispersion")
 
@@ -23,22 +24,29 @@ def reach_figure(result: Any, target: Any) -> "drawing.Figure":
     found = {
         name: (values[name], result.parameters[name].interval) for name in result.free if layout[name].reach
     }
-    kinds = list(layout.kinds_of(found))
-    if any(name_of(_DERIVED[1], label) in result.derived for label in labels):
-        found |= {name: (each.value, each.interval) for name, each in result.derived.items()}
-        kinds += _DERIVED
+    stems = list(dict.fromkeys(layout[name].stem for name in found))
+    present = reach_stems(result.derived)
+    stems += [*_DERIVED] * (_DERIVED[1] in present) + [s for s in present if s.startswith("uptake_length")]
+    found |= {
+        name: (result.derived[name].value, result.derived[name].interval)
+        for name in (name_of(stem, label) for stem in stems for label in labels)
+        if name in result.derived
+    }
     if not found:
         raise InputError("All reaches share every parameter, so there is nothing to draw along the river.")
     units = parameter_units(values, data, result.options) | derived_units(result.derived, data)
-    edges = [values["x0"], *ends]
-    columns = min(len(kinds), 2)
-    rows = math.ceil(len(kinds) / columns)
+    edges = [float(np.min(layout.arrays(values)["x0"])), *ends]
+    columns = min(len(stems), 2)
+    rows = math.ceil(len(stems) / columns)
     figure = drawing.canvas(target, 0.7 + 1.6 * rows)
-    axes, key = drawing.add_axes(figure, figure.add_gridspec(rows, columns), len(kinds)), dict[str, Any]()
-    for ax, kind in zip(axes, kinds, strict=True):
-        places = {name: j for j, label in enumerate(labels) if (name := name_of(kind, label)) in found}
+    axes, key = drawing.add_axes(figure, figure.add_gridspec(rows, columns), len(stems)), dict[str, Any]()
+    for ax, stem in zip(axes, stems, strict=True):
+        places = {name: j for j, label in enumerate(labels) if (name := name_of(stem, label)) in found}
         names = list(places)
-        _scale(ax, np.array([found[name][0] for name in names if found[name][1]] or [found[names[0]][0]]))
+        known = [found[name] for name in names if found[name][1]] or [found[names[0]]]
+        sizes = np.array([value for value, _ in known])
+        # Where every value is 0, the intervals give the scale.
+        _scale(ax, sizes if sizes.any() else np.append(0.0, [(ends or (0.0,))[-1] for _, ends in known]))
         for name, j in places.items():
             value, interval = found[name]
             stretch, (low, high) = edges[j : j + 2], ax.get_ylim()
@@ -53,7 +61,9 @@ def reach_figure(result: Any, target: Any) -> "drawing.Figure":
             )
         ax.set_xlim(edges[0], edges[-1])
         unit = units[names[0]] if len({units[name] for name in names}) == 1 else None
-        drawing.finish(ax, drawing.axis_label("x", data.units), "", drawing.with_unit(kind, unit))
+        drawing.finish(
+            ax, drawing.axis_label("x", data.units), "", drawing.with_unit(drawing.literal(stem), unit)
+        )
     drawing.legend(figure, key)
     return drawing.whole(figure)
 

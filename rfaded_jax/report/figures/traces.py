@@ -36,12 +36,13 @@ class Trace(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """The model along a trace. Without a band, `lower` and `upper` equal `middle`."""
+    """The model along a trace, and its background. Without a band, `lower` and `upper` equal `middle`."""
 
     position: Float[np.ndarray, " k"]
     middle: Float[np.ndarray, " k"]
     lower: Float[np.ndarray, " k"]
     upper: Float[np.ndarray, " k"]
+    background: Float[np.ndarray, " k"]
 
 
 def other_axis(axis: str) -> str:
@@ -49,11 +50,16 @@ def other_axis(axis: str) -> str:
     return "t" if axis == "x" else "x"
 
 
-def traces_of(data: Observations) -> list[Trace]:
-    """Each series as one trace, or as several if it holds several snapshots or stations."""
+def traces_of(data: Observations, prefix: str = "") -> list[Trace]:
+    """Each series as one trace, or as several if it holds several snapshots or stations.
+
+    Their names leave out a `prefix` of the series' labels, such as their tracer.
+    """
     groups = group_rows(data.series)
     traces = [
-        trace for series, rows in groups.items() for trace in _split(data, series, rows, len(groups) == 1)
+        trace._replace(series=series)
+        for series, rows in groups.items()
+        for trace in _split(data, _without(prefix, series), rows, len(groups) == 1)
     ]
     # A lone sample is both a snapshot and a station, and follows the others.
     usual = max("xt", key=lambda axis: sum(t.rows.size for t in traces if t.axis == axis and t.rows.size > 1))
@@ -62,16 +68,20 @@ def traces_of(data: Observations) -> list[Trace]:
         for t in traces
     ]
     if len(traces) > _MOST_TRACES or len(data) < _FEWEST_SAMPLES * len(traces):
-        return scattered(data)
+        return scattered(data, prefix)
     return sorted(traces, key=lambda trace: trace.level)
 
 
-def scattered(data: Observations) -> list[Trace]:
+def scattered(data: Observations, prefix: str = "") -> list[Trace]:
     """Each series as scattered samples, or all as one if a legend could not hold them."""
     groups = group_rows(data.series)
     if not 1 < len(groups) <= 8:
         return [Trace("data", "", None, 0.0, np.arange(len(data)))]
-    return [Trace(literal(series), series, None, 0.0, rows) for series, rows in groups.items()]
+    return [Trace(literal(_without(prefix, name)), name, None, 0.0, rows) for name, rows in groups.items()]
+
+
+def _without(prefix: str, series: str) -> str:
+    return "all" if series == prefix else series.removeprefix(f"{prefix} ")
 
 
 def _split(data: Observations, series: str, rows: np.ndarray, alone: bool) -> list[Trace]:
@@ -92,20 +102,31 @@ def _split(data: Observations, series: str, rows: np.ndarray, alone: bool) -> li
 
 
 def curves_of(
-    data: Observations, traces: Sequence[Trace], fitted: np.ndarray, model: Model | None
+    data: Observations,
+    traces: Sequence[Trace],
+    fitted: np.ndarray,
+    background: np.ndarray,
+    model: Model | None,
 ) -> list[Curve]:
     """The model along traces that have an axis, from one call. With None, it joins the `fitted` values."""
     along = [getattr(data, trace.axis or "t")[trace.rows] for trace in traces]
-    if model is None or not traces:
-        return [Curve(where, *3 * [fitted[trace.rows]]) for trace, where in zip(traces, along, strict=True)]
-    count = int(np.clip(1500 // len(traces), 50, 300))
     pairs = list(zip(traces, along, strict=True))
+    if model is None or not traces:
+        columns = fitted, fitted, fitted, background
+        return [Curve(where, *(each[trace.rows] for each in columns)) for trace, where in pairs]
+    count = int(np.clip(1500 // len(traces), 50, 300))
     positions = np.array([_positions(where, fitted[trace.rows], count) for trace, where in pairs])
     levels = np.array([[trace.level] for trace in traces])
     snapshot = np.array([[trace.axis == "x"] for trace in traces])
     x, t = np.where(snapshot, positions, levels).ravel(), np.where(snapshot, levels, positions).ravel()
     parts = model(x, t, np.repeat([trace.series for trace in traces], count))
-    return [Curve(*row) for row in zip(positions, *np.reshape(parts, (3, *positions.shape)), strict=True)]
+    beneath = [
+        np.interp(at, where, background[trace.rows])
+        for at, (trace, where) in zip(positions, pairs, strict=True)
+    ]
+    return [
+        Curve(*row) for row in zip(positions, *np.reshape(parts, (3, *positions.shape)), beneath, strict=True)
+    ]
 
 
 def _positions(along: np.ndarray, fitted: np.ndarray, count: int) -> np.ndarray:

@@ -28,6 +28,7 @@ def forecast_record(forecast: Forecast) -> dict[str, Any]:
             "held": each.held,
             "interval_scores": each.interval_scores,
         }
+        | ({} if each.tracer is None else {"tracer": each.tracer})
         for each in forecast.series
     ]
     return plain(
@@ -79,7 +80,16 @@ def read_forecast(saved: Saved) -> Forecast:
             for name, pair in entry.get("interval_scores", {}).items()
         }
         measured = dict(entry["measured"])
-        series.append(Outlook(label, **columns, answers=found, measured=measured, interval_scores=scores))
+        series.append(
+            Outlook(
+                label,
+                **columns,
+                answers=found,
+                measured=measured,
+                interval_scores=scores,
+                tracer=entry.get("tracer"),
+            )
+        )
     about: dict[str, Any] = {name: record[name] for name in _ABOUT} | {"warnings": tuple(record["warnings"])}
     about["until"] = record.get("until")
     return Forecast(read_saved_observations(saved, record), series=tuple(series), **about)

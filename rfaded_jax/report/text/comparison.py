@@ -13,6 +13,7 @@ from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.wording import counted
 from rfaded_jax.report.saved.fit import number_from
 from rfaded_jax.report.tables import Row, Shown, Table
+from rfaded_jax.report.text.derived import uptake_lengths
 from rfaded_jax.report.text.document import Document, number
 from rfaded_jax.report.text.phrases import (
     columns_lines,
@@ -39,6 +40,8 @@ def best_fits(comparison: Comparison) -> dict[str, FitResult]:
 def ranking_table(comparison: Comparison) -> Table:
     """A row for each model, the best first."""
     results = comparison.results
+    # Sums over several tracers would mix their units.
+    mixed = ("sse", "rmse") if results[comparison.best].observations._tracer_rows() else ()
 
     def of_goodness(place: int) -> Callable[[Row], str]:
         return lambda row: goodness_cells(results[row["model"]].goodness)[place]
@@ -64,7 +67,7 @@ def ranking_table(comparison: Comparison) -> Table:
         Shown("weight", ">", lambda row: f"{row['weight']:.3f}"),
         Shown("note", "<", note),
     )
-    return Table(rows, (*_COLUMNS, "nse", "rmse"), shown)
+    return Table(rows, (*_COLUMNS, "nse", "rmse"), [each for each in shown if each.heading not in mixed])
 
 
 def comparison_document(comparison: Comparison) -> Document:
@@ -114,10 +117,14 @@ def _weights_lines(fits: Mapping[str, FitResult]) -> list[tuple[str, str]]:
 
 
 def _values(fit: FitResult) -> str:
-    names = [name for name in fit._layout.modelled(fit.free) if fit._layout[name].axis is None]
+    layout = fit._layout
+    names = [
+        n for n in layout.modelled(fit.free) if layout[n].axis in (None, "tracer") and not layout[n].reach
+    ]
+    found: dict[str, Any] = {name: fit.parameters[name] for name in names} | uptake_lengths(fit)
     return ", ".join(
-        f"{name}={number(fit.values[name])}" if fit.parameters[name].interval else f"{name} not determined"
-        for name in names
+        f"{name}={number(each.value)}" if each.interval else f"{name} not determined"
+        for name, each in found.items()
     )
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from html import escape
 
 WIDTH = 100
+_TABLE_WIDTH = 112
 _IN_FULL = 3
 _IN_BRIEF = 6
 
@@ -22,7 +23,7 @@ class Document:
         table: The header, then the rows. A column that is empty in every row is left out.
         align: "<" or ">" for each column.
         warnings: In plain words, the gravest first. Three are shown in full.
-        reaches: Tables with a row for each reach, which follow the first.
+        tables: Those of the reaches or the series, which follow the first.
     """
 
     headline: str
@@ -31,7 +32,7 @@ class Document:
     align: str
     after: Sequence[tuple[str, str]]
     warnings: Sequence[str]
-    reaches: Sequence[Sequence[Sequence[str]]] = ()
+    tables: Sequence[Sequence[Sequence[str]]] = ()
 
     def text(self, width: int = WIDTH) -> str:
         """For a terminal or a file. All but the table is wrapped to `width`."""
@@ -91,9 +92,19 @@ class Document:
         ]
 
     def _tables(self) -> Iterator[list[tuple[str, list[str]]]]:
-        for align, table in ((self.align, self.table), *(("<" * len(t[0]), t) for t in self.reaches)):
+        for align, table in ((self.align, self.table), *(("<" * len(t[0]), t) for t in self.tables)):
             columns = zip(align, zip(*table, strict=True), strict=True)
             yield [(side, [printable(cell) for cell in cells]) for side, cells in columns if any(cells[1:])]
+
+
+def abreast(lead: Sequence[Sequence[str]], columns: Sequence[Sequence[str]]) -> list[list[list[str]]]:
+    """Columns as few tables that fit a screen. Each begins with those in `lead`, and has no empty row."""
+    groups: list[list[Sequence[str]]] = []
+    for column in columns:
+        if not groups or sum(max(map(len, each)) + 2 for each in (*lead, *groups[-1], column)) > _TABLE_WIDTH:
+            groups.append([])
+        groups[-1].append(column)
+    return [[list(row) for row in zip(*lead, *group, strict=True) if any(row)] for group in groups]
 
 
 def printable(text: str) -> str:

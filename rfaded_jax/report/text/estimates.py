@@ -1,6 +1,7 @@
 """The table of parameters, of a fit and of a posterior."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
 
@@ -8,12 +9,15 @@ import numpy as np
 
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.layout import Layout, name_of
+from rfaded_jax.model.wording import listed
 from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.tables import Row, Shown, Table
 from rfaded_jax.report.text.document import number, significant
 
-_MOST_MASSES = 6  # With more series than this, their masses share one printed row.
+MOST_SERIES = 6
+"""With more series than this, a report sums up their own values."""
+
 _LONGEST_NAME = 28
 
 MARGINAL_NUMBERS = ("mean", "sd", "median", "r_hat", "ess_bulk", "ess_tail")
@@ -70,13 +74,13 @@ def _rows(result: FitResult | Posterior) -> list[Row]:
 
 
 def printed(table: Table, layout: Layout) -> Iterator[list[str]]:
-    """The cells of the free parameters that hold in all reaches. The masses of many series share a row."""
+    """The cells of the free parameters that hold in all reaches. Those of many series share a row."""
     names = layout.reported(name for name in layout if not layout[name].reach)
     free = [row for row in table.rows if row.get("free", True) and row["parameter"] in names]
     yield table.cells(())[0]
-    for kind, group in groupby(free, lambda row: layout[row["parameter"]].kind):
+    for (kind, _), group in groupby(free, lambda row: (layout[row["parameter"]].kind, row["unit"])):
         rows = list(group)
-        if len(rows) <= _MOST_MASSES:
+        if len(rows) <= MOST_SERIES or layout.first(kind).axis != "series":
             yield from table.cells(rows)[1:]
             continue
         values = [row.get("mean", row.get("value")) for row in rows]
@@ -88,6 +92,13 @@ def printed(table: Table, layout: Layout) -> Iterator[list[str]]:
         rest = table.cells([summary])[1][4:-1]
         note = f"median; {number(min(values))} to {number(max(values))}"
         yield [name_of(kind, f"{len(rows)} series"), number(float(np.median(values))), "", "", *rest, note]
+
+
+def folded_lines(result: FitResult | Posterior, layout: Layout) -> list[tuple[str, str]]:
+    """Where to find the values that `printed` sums up."""
+    counts = Counter(layout[name].kind for name in result.free if layout[name].axis == "series")
+    kinds = [kind for kind, count in counts.items() if count > MOST_SERIES]
+    return [("Series", f"parameters.csv and the JSON have each one's {listed(kinds)}")] if kinds else []
 
 
 def shortened(name: str) -> str:

@@ -7,13 +7,13 @@ from rfaded_jax.fitting.derived.balance import counts_only_the_record
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.report.parameter_units import parameter_units
 from rfaded_jax.report.saved.fit import fracfit_dispersion
+from rfaded_jax.report.text.derived import derived_lines, series_tables, uptake_lines
 from rfaded_jax.report.text.document import Document, number, significant
-from rfaded_jax.report.text.estimates import fit_table, printed
+from rfaded_jax.report.text.estimates import fit_table, folded_lines, printed
 from rfaded_jax.report.text.fields import field_lines
 from rfaded_jax.report.text.phrases import (
     columns_lines,
     correlation_lines,
-    derived_lines,
     fixed_lines,
     goodness_lines,
     headline,
@@ -29,7 +29,9 @@ def fit_document(fit: FitResult) -> Document:
     data, options, table = fit.observations, fit.options, fit_table(fit)
     units = parameter_units(fit.values, data, options)
     known = [i for i, name in enumerate(fit.free) if fit.parameters[name].stderr]
-    aicc = "" if fit.aicc is None else f", AICc {fit.aicc:.1f}"
+    # A sum of squares over several tracers would mix their units.
+    misfit = [] if data._tracer_rows() else [f"sse {fit.sse:.5g}"]
+    misfit += [] if fit.aicc is None else [f"AICc {fit.aicc:.1f}"]
     return Document(
         headline=headline(
             f"model {options.model} on {data._headline()}",
@@ -47,6 +49,8 @@ def fit_document(fit: FitResult) -> Document:
         table=list(printed(table, fit._layout)),
         align=table.align,
         after=[
+            *uptake_lines(fit.derived, fit),
+            *folded_lines(fit, fit._layout),
             *field_lines(fit),
             *fixed_lines(fit),
             *derived_lines(fit.derived, data),
@@ -56,13 +60,14 @@ def fit_document(fit: FitResult) -> Document:
             *correlation_lines(
                 [fit._layout[fit.free[i]] for i in known], fit.correlation[np.ix_(known, known)]
             ),
-            ("Misfit", f"sse {fit.sse:.5g}{aicc}, with {round(fit._effective, 1):g} free parameters"),
+            ("Misfit", ", ".join([*misfit, f"with {round(fit._effective, 1):g} free parameters"])),
             *goodness_lines(fit.goodness, fit),
         ],
         warnings=fit.warnings,
-        reaches=reach_tables(
+        tables=reach_tables(
             fit, {n: (fit.parameters[n].value, fit.parameters[n].stderr) for n in fit.free}, fit.derived
-        ),
+        )
+        + series_tables(fit.derived, data),
     )
 
 

@@ -19,21 +19,17 @@ def forecast_document(forecast: Forecast) -> Document:
     """A row for each answer at each station, and in a validation what was then measured."""
     data, level, table = forecast.observations, f"{100 * forecast.level:g}%", answers_table(forecast)
     kind = "Validation of" if forecast.validated else f"Forecast from a {forecast.basis} of"
-    release = dict(forecast.release)
+    release, units = dict(forecast.release), forecast._units(forecast.series[0])
     changes = [f"{release.pop('size'):.4g} times the test's mass"] if "size" in release else []
     if "injected" in release:
-        changes.append(
-            f"a mass of {release.pop('injected'):.4g} {own_unit('mass', data.units) or ''}".strip()
-        )
+        changes.append(f"a mass of {release.pop('injected'):.4g} {own_unit('mass', units) or ''}".strip())
     flow = release.pop("flow_factor", None)
     changes += [assignments(release)] if release else []
     before = [("Release", ", ".join(changes))] if changes else []
     before += [] if flow is None else [("Flow", f"{flow:.4g} times the test's discharge")]
     before += [] if forecast.until is None else [("Until", f"{forecast.until:g} {data.units.get('t', '')}")]
     before += (
-        []
-        if forecast.threshold is None
-        else [("Threshold", f"{forecast.threshold:g} {data.units.get('c', '')}")]
+        [] if forecast.threshold is None else [("Threshold", f"{forecast.threshold:g} {units.get('c', '')}")]
     )
     after = []
     if forecast.validated:
@@ -67,7 +63,15 @@ def answers_table(forecast: Forecast) -> Table:
         for name, answer in each.answers.items()
     ]
 
-    labels = {each.label: f"{across}={place}" for each, across, place in rounded_places(forecast)}
+    labels = {
+        each.label: f"{each.tracer or ''} {across}={place}".strip()
+        for each, across, place in rounded_places(forecast)
+    }
+
+    outlooks = {each.label: each for each in forecast.series}
+
+    def unit(row: Row) -> str:
+        return forecast._units(outlooks[row["series"]]).get(_AXES.get(row["quantity"], "t"), "")
 
     def worded(row: Row, value: float) -> str:
         if math.isfinite(value):
@@ -89,7 +93,7 @@ def answers_table(forecast: Forecast) -> Table:
             lambda row: " to ".join(worded(row, end) for end in row["interval"]),
         ),
         Shown("measured", ">", lambda row: "" if row["held"] is None else number(row["measured"])),
-        Shown("unit", "<", lambda row: forecast.observations.units.get(_AXES.get(row["quantity"], "t"), "")),
+        Shown("unit", "<", unit),
         Shown("score", ">", score("forecast")),
         Shown("rule's", ">", score("rule")),
         Shown("note", "<", lambda row: "" if row["held"] is None or row["held"] else "MISSED"),

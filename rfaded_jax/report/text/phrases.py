@@ -2,21 +2,23 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.data.read_options import COLUMNS_READ
+from rfaded_jax.data.tracers import unit_name
 from rfaded_jax.fitting.advice.verdict import Objection, objections
-from rfaded_jax.fitting.derived.intervals import Derived
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.fitting.goodness import Goodness, missed_part
+from rfaded_jax.fitting.goodness import Goodness, by_tracer, missed_part
+from rfaded_jax.likelihood.likelihood import curves_of
 from rfaded_jax.likelihood.noise import noise_of
-from rfaded_jax.model.layout import Entry, parse
+from rfaded_jax.model.layout import Entry
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.wording import listed
-from rfaded_jax.report.parameter_units import derived_units
+from rfaded_jax.model.wording import span
 from rfaded_jax.report.text.document import significant
+from rfaded_jax.report.text.estimates import MOST_SERIES
 from rfaded_jax.report.text.record import next_step, record_lines
 
 STRONG = 0.8
@@ -91,6 +93,7 @@ def fixed_lines(fit: FitResult) -> list[tuple[str, str]]:
         if not fit.parameters[name].free
         and (
             name in (*fit.options.fix, "x0", "t0")
+            or (entry.is_split and not entry.reach and entry.keys[1] in fit.options.fix)
             or (
                 fit.parameters[name].value != entry.row.default
                 and entry.kind != "retardation"
@@ -98,7 +101,14 @@ def fixed_lines(fit: FitResult) -> list[tuple[str, str]]:
             )
         )
     }
-    return [("Fixed", assignments(shown))] if shown else []
+    parts = []
+    for kind, group in groupby(shown, lambda name: fit._layout[name].kind):
+        own = {name: shown[name] for name in group}
+        if len(own) > MOST_SERIES and fit._layout.first(kind).axis == "series":
+            parts.append(f"{kind}[{len(own)} series]={span(np.array([*own.values()]))}")
+        else:
+            parts.append(assignments(own))
+    return [("Fixed", ", ".join(parts))] if parts else []
 
 
 def assignments(values: Mapping[str, float]) -> str:
@@ -114,46 +124,11 @@ def columns_lines(data: Observations) -> list[tuple[str, str]]:
     alike = {line.split(": ", 1)[-1] for line in read}
     if len(read) > 1 and len(alike) == 1:
         read = [f"{alike.pop()}, in all {len(read)} sources"]
+    elif data._tracer_rows():
+        # The tracers of a sheet share its places and times.
+        first = read[0].partition(": ")[2].rpartition(", c is ")[0] if read else ""
+        read[1:] = [line.replace(f": {first}, ", ": ") for line in read[1:]]
     return [("Columns", "; ".join(read))] * bool(read) + record_lines(data)
-
-
-def derived_lines(derived: Mapping[str, Derived], data: Observations) -> list[tuple[str, str]]:
-    """The derived quantities with their intervals, those in another program's terms under its name."""
-    derived = {name: each for name, each in derived.items() if not parse(name)[2]}
-    units, groups = derived_units(derived, data), dict[str, list[str]]()
-    open_ = [name for name, each in derived.items() if not is_determined(each)]
-    for name, each in derived.items():
-        if name in open_:
-            continue
-        label = {"cxtfit": "CXTFIT", "otis": "OTIS"}.get(name.partition("_")[0], "Derived")
-        own = name if label == "Derived" else name.partition("_")[2]
-        groups.setdefault(label, []).append(f"{own} {with_interval(each, units[name])}")
-    if own_open := [name for name in open_ if not name.startswith(("cxtfit", "otis"))]:
-        groups.setdefault("Derived", []).append(f"not determined: {listed(own_open)}")
-    # Without anything that holds tracer back, the mean velocity is a parameter itself.
-    shown = set(derived) - {"mean_velocity", "peclet"}
-    return [(label, ", ".join(parts)) for label, parts in groups.items()] if shown else []
-
-
-def is_determined(derived: Derived) -> bool:
-    """Whether it has an interval whose ends lie within a factor of 100."""
-    low, high = sorted(map(abs, derived.interval or (math.inf, math.inf)))
-    return math.isfinite(high) and high <= 100 * low
-
-
-def with_interval(derived: Derived, unit: str = "") -> str:
-    """A value, and its interval in brackets."""
-    if derived.interval is None or not is_determined(derived):
-        return "not determined"
-    half = float(np.ptp(derived.interval)) / 4
-    ends = " to ".join(_rounded(end, half) for end in derived.interval)
-    return f"{_rounded(derived.value, half)} {unit}".strip() + f" ({ends})" * (half != 0)
-
-
-def _rounded(value: float, error: float | None) -> str:
-    """Three significant digits, or as many more as show one digit of `error`."""
-    digits = math.ceil(math.log10(abs(value) / error)) + 1 if error and value and math.isfinite(value) else 3
-    return significant(value, min(max(digits, 3), 8), pad=False)
 
 
 def correlation_lines(entries: Sequence[Entry], correlation: np.ndarray) -> list[tuple[str, str]]:
@@ -162,7 +137,7 @@ def correlation_lines(entries: Sequence[Entry], correlation: np.ndarray) -> list
     strong = np.argwhere(np.triu(np.abs(correlation) >= STRONG, 1)).tolist()
     for i, j in sorted(strong, key=lambda pair: -abs(correlation[*pair])):
         if all(each.modelled and not each.is_wave for each in (entries[i], entries[j])):
-            one, other = entries[i].kind, entries[j].kind
+            one, other = (each.stem if each.tracer else each.kind for each in (entries[i], entries[j]))
             across = "reaches" if entries[i].reach else "series"
             label = f"{one} across {across}" if one == other else f"{one} and {other}"
             pairs.setdefault(label, correlation[i, j])
@@ -213,11 +188,13 @@ def goodness_cells(goodness: Goodness) -> list[str]:
 
 def goodness_lines(goodness: Goodness, fit: FitResult) -> list[tuple[str, str]]:
     """The goodness of fit, overall and for the series that fit worst; and what the errors allow for."""
-    units = fit.observations.units
+    data, units = fit.observations, fit.observations.units
+    tracers = {curve.series: curve.tracer for curve in curves_of(data)}
 
-    def phrase(one: Goodness, *, peak: bool) -> str:
+    def phrase(one: Goodness, tracer: str | None, *, peak: bool) -> str:
         nse, rmse, height = goodness_cells(one)
-        parts = [f"NSE {nse or '-'}", f"rmse {rmse} {units.get('c', '')}".strip()]
+        unit = units.get("c" if tracer is None else unit_name(tracer), "")
+        parts = [f"NSE {nse or '-'}", f"rmse {rmse} {unit}".strip()]
         parts += [f"peak height {height}"] if peak and height else []
         for name, axis, error in (("time", "t", one.peak_time_error), ("place", "x", one.peak_place_error)):
             parts += (
@@ -226,12 +203,21 @@ def goodness_lines(goodness: Goodness, fit: FitResult) -> list[tuple[str, str]]:
         return ", ".join(parts)
 
     each = goodness.series if len(goodness.series) > 1 else {}
-    worst = sorted(each, key=lambda label: each[label].nse or 0.0)[
-        : _MOST_SERIES if len(each) <= _MOST_SERIES else 2
+    wholes = by_tracer(data, goodness.series)
+    most = max(_MOST_SERIES // 2, len(wholes)) if wholes else _MOST_SERIES
+    worst = sorted(each, key=lambda label: each[label].nse or 0.0)[: most if len(each) <= most else 2]
+    if wholes:
+        # A tracer that has one series is that series.
+        texts = [
+            f"{name}: {phrase(one, name, peak=False)}" for name, one in wholes.items() if name not in worst
+        ]
+    else:
+        texts = [phrase(goodness, None, peak=not each)]
+    texts += [
+        f"{label}: {phrase(each[label], tracers[label], peak=True)}" for label in each if label in worst
     ]
-    lines = [("Goodness", phrase(goodness, peak=not each))]
-    lines += [("", f"{label}: {phrase(each[label], peak=True)}") for label in each if label in worst]
-    lines += [("", f"and {len(each) - len(worst)} series that fit better")] if len(each) > len(worst) else []
+    texts += [f"and {len(each) - len(worst)} series that fit better"] * (len(each) > len(worst))
+    lines = [("Goodness" * (i == 0), text) for i, text in enumerate(texts)]
     if fit.inflation > 1:
         widened = f"{math.sqrt(fit.inflation):.1f} times wider"
         lines.append(

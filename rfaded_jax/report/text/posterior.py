@@ -6,13 +6,13 @@ from rfaded_jax.fitting.advice.verdict import record_objections
 from rfaded_jax.model.wording import counted
 from rfaded_jax.posterior.posterior import Posterior
 from rfaded_jax.posterior.sampler.correction import worth
+from rfaded_jax.report.text.derived import derived_lines, series_tables, uptake_lines
 from rfaded_jax.report.text.document import Document, significant
-from rfaded_jax.report.text.estimates import posterior_table, printed
+from rfaded_jax.report.text.estimates import folded_lines, posterior_table, printed
 from rfaded_jax.report.text.fields import field_lines
 from rfaded_jax.report.text.phrases import (
     columns_lines,
     correlation_lines,
-    derived_lines,
     fixed_lines,
     goodness_lines,
     headline,
@@ -50,6 +50,8 @@ def posterior_document(posterior: Posterior) -> Document:
         table=list(printed(table, layout)),
         align=table.align,
         after=[
+            *uptake_lines(posterior.derived, posterior.fit),
+            *folded_lines(posterior, layout),
             *field_lines(posterior),
             *fixed_lines(posterior.fit),
             *derived_lines(posterior.derived, data),
@@ -58,9 +60,10 @@ def posterior_document(posterior: Posterior) -> Document:
             *goodness_lines(posterior.goodness, posterior.fit),
         ],
         warnings=posterior.warnings,
-        reaches=reach_tables(
+        tables=reach_tables(
             posterior.fit, {n: (m.mean, m.sd) for n, m in posterior.parameters.items()}, posterior.derived
-        ),
+        )
+        + series_tables(posterior.derived, data),
     )
 
 
@@ -79,13 +82,17 @@ def _sampler(posterior: Posterior) -> str:
 def _priors(posterior: Posterior) -> str:
     """The user's priors by name, and the reach of the default ones."""
     own: dict[tuple[str, str], list[str]] = {}
-    default: dict[str, None] = {}
+    default: dict[str, list[float]] = {}
     for name, marginal in posterior.parameters.items():
         entry = posterior.fit._layout[name]
+        stem = entry.stem if entry.tracer else entry.kind
         if marginal.prior != "default":
-            own.setdefault((entry.kind, marginal.prior), []).append(name)
+            own.setdefault((stem, marginal.prior), []).append(name)
         elif entry.reach in (None, 1) and not entry.is_wave:
-            ends = " to ".join(significant(end, 2, pad=False) for end in marginal.prior_interval)
-            default[f"{name if entry.reach else entry.kind} {ends}"] = None
-    parts = [f"{names[0] if len(names) == 1 else kind} ~ {prior}" for (kind, prior), names in own.items()]
-    return "; ".join([*parts, *([f"default, with 95% in: {', '.join(default)}"] if default else [])])
+            default.setdefault(name if entry.reach else stem, []).extend(marginal.prior_interval)
+    parts = [f"{names[0] if len(names) == 1 else stem} ~ {prior}" for (stem, prior), names in own.items()]
+    spans = ", ".join(
+        f"{name} {significant(min(ends), 2, pad=False)} to {significant(max(ends), 2, pad=False)}"
+        for name, ends in default.items()
+    )
+    return "; ".join([*parts, *([f"default, with 95% in: {spans}"] if default else [])])

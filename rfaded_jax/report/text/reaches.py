@@ -1,13 +1,13 @@
 """The tables of a fit or a posterior that have a row for each reach."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from rfaded_jax.fitting.derived.intervals import Derived
 from rfaded_jax.fitting.fit_result import FitResult
-from rfaded_jax.model.layout import name_of, reach_labels
+from rfaded_jax.model.layout import name_of, parse, reach_labels, tracer_in
 from rfaded_jax.report.parameter_units import derived_units, parameter_units
-from rfaded_jax.report.text.document import significant
-from rfaded_jax.report.text.phrases import with_interval
+from rfaded_jax.report.text.derived import OTIS_IN_SI, UPTAKE, worded
+from rfaded_jax.report.text.document import abreast, significant
 
 _DERIVED = ("mean_velocity", "effective_dispersion", "residence_time")
 
@@ -15,7 +15,7 @@ _DERIVED = ("mean_velocity", "effective_dispersion", "residence_time")
 def reach_tables(
     fit: FitResult, estimates: Mapping[str, tuple[float, float | None]], derived: Mapping[str, Derived]
 ) -> list[list[list[str]]]:
-    """The parameters with their errors; and the derived quantities, which the data often determine better."""
+    """Any uptake; the parameters with their errors; and derived quantities, often better determined."""
     if fit.options.reaches is None:
         return []
     ends, values, labels = fit.options.reaches, fit.values, reach_labels(len(fit.options.reaches))
@@ -26,23 +26,37 @@ def reach_tables(
         cells[name] = f"{significant(value, 4 if error and error < 0.01 * value else 3)} " + (
             f"+- {significant(error, 2)}" if error else spread
         )
-    cells |= {name: with_interval(each) for name, each in derived.items()}
+    cells |= {name: worded(name, each) for name, each in derived.items()}
 
-    def table(kinds: list[str]) -> list[list[str]]:
-        names = [[name_of(kind, label) for kind in kinds] for label in labels]
-        below = [
-            next((units[name] for name in column if name in units), "") for column in zip(*names, strict=True)
-        ]
-        rows = [
-            [str(j + 1), f"{ends[j]:.5g}", *(cells.get(name, "-") for name in row)]
-            for j, row in enumerate(names)
-        ]
-        return [
-            ["reach", "ends at", *kinds],
-            *[["", fit.observations.units.get("x", ""), *below]] * any(below),
-            *rows,
-        ]
+    def column(stem: str) -> list[str]:
+        names = [name_of(stem, label) for label in labels]
+        unit = next((units[name] for name in names if name in units), "")
+        heading = f"OTIS {OTIS_IN_SI[stem]}" if stem in OTIS_IN_SI else stem
+        return [heading, unit, *(cells.get(name, "-") for name in names)]
 
-    own = list(fit._layout.kinds_of(name for name in fit.free if fit._layout[name].reach))
-    present = [kind for kind in _DERIVED if any(name_of(kind, label) in derived for label in labels)]
-    return [table(kinds) for kinds in (own[:5], own[5:], present if present[1:] else []) if kinds]
+    lead = [
+        ["reach", "", *(str(j + 1) for j in range(len(ends)))],
+        ["ends at", fit.observations.units.get("x", ""), *(f"{end:.5g}" for end in ends)],
+    ]
+    entries, present = (
+        [fit._layout[name] for name in fit.free if fit._layout[name].reach],
+        reach_stems(derived),
+    )
+    usual = [kind for kind in _DERIVED if kind in present] if set(_DERIVED[1:]) & set(present) else []
+    own = list(dict.fromkeys(entry.stem for entry in sorted(entries, key=lambda e: e.tracer is not None)))
+
+    def tables(*groups: Sequence[str]) -> list[list[list[str]]]:
+        return [table for stems in groups for table in abreast(lead, list(map(column, stems)))]
+
+    middle = tables(own, usual)
+    if any(entry.tracer for entry in entries):
+        # A tracer's few parameters may find room beside the derived quantities.
+        middle = min(middle, tables(own + usual), key=len)
+    uptake = [stem for stem in present if parse(stem)[0] in UPTAKE]
+    return tables(uptake) + middle + tables([kind for kind in OTIS_IN_SI if kind in present])
+
+
+def reach_stems(names: Iterable[str]) -> list[str]:
+    """The names that are of a reach, without it, and each once."""
+    parsed = ((kind, tracer_in(label)) for kind, label, reach in map(parse, names) if reach)
+    return list(dict.fromkeys(name_of(kind, tracer and f"tracer={tracer}") for kind, tracer in parsed))
