@@ -49,7 +49,9 @@ def test_every_tracer_is_forecast_in_its_own_unit(data, tmp_path, capsys):
     assert [each["tracer"] for each in json.loads(capsys.readouterr().out)["series"]] == ["Cl", "N"]
 
 
-@pytest.mark.parametrize("dilution", [{"fix": {"decay": 0.0}}, pytest.param({"discharge": "2,2 L/s"}, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "dilution", [{"fix": {"decay": 0.0}}, pytest.param({"discharge": "2,2 L/s"}, marks=pytest.mark.slow)]
+)
 def test_uptake_keeps_its_rate_at_another_flow(data, dilution):
     fit = rf.fit(data, "ade", reaches="stations", **dilution, **QUICK)
     salt, nutrient = fit.forecast(80.0, np.linspace(20.0, 200.0, 181), flow_factor=0.5, **FEW).series

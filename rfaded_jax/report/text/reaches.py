@@ -32,7 +32,8 @@ def reach_tables(
         names = [name_of(stem, label) for label in labels]
         unit = next((units[name] for name in names if name in units), "")
         heading = f"OTIS {OTIS_IN_SI[stem]}" if stem in OTIS_IN_SI else stem
-        return [heading, unit, *(cells.get(name, "-") for name in names)]
+        absent = "none seen" if parse(stem)[0] in UPTAKE else "-"
+        return [heading, unit, *(cells.get(name, absent) for name in names)]
 
     lead = [
         ["reach", "", *(str(j + 1) for j in range(len(ends)))],
@@ -43,17 +44,20 @@ def reach_tables(
         reach_stems(derived),
     )
     usual = [kind for kind in _DERIVED if kind in present] if set(_DERIVED[1:]) & set(present) else []
-    own = list(dict.fromkeys(entry.stem for entry in sorted(entries, key=lambda e: e.tracer is not None)))
+    first, further = (
+        list(dict.fromkeys(entry.stem for entry in entries if bool(entry.tracer) == own))
+        for own in (False, True)
+    )
 
     def tables(*groups: Sequence[str]) -> list[list[list[str]]]:
         return [table for stems in groups for table in abreast(lead, list(map(column, stems)))]
 
-    middle = tables(own, usual)
-    if any(entry.tracer for entry in entries):
-        # A tracer's few parameters may find room beside the derived quantities.
-        middle = min(middle, tables(own + usual), key=len)
     uptake = [stem for stem in present if parse(stem)[0] in UPTAKE]
-    return tables(uptake) + middle + tables([kind for kind in OTIS_IN_SI if kind in present])
+    layouts = [tables(uptake + further, first, usual)]
+    if further:
+        # A tracer's few parameters may find room beside the others.
+        layouts.append(tables(uptake, first + further + usual))
+    return min(layouts, key=len) + tables([kind for kind in OTIS_IN_SI if kind in present])
 
 
 def reach_stems(names: Iterable[str]) -> list[str]:
