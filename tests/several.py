@@ -56,7 +56,7 @@ def pair(seed=0, places=(50.0,), stream=STREAM, noise=0.01, **reactive):
     )
 
 
-PAIR = {"injected": ["400 g", "0.8 g"], "free": ["background"], "noise": "gaussian"}
+PAIR = {"injected": ["400 g", "0.8 g"], "noise": "gaussian"}
 
 
 def columns(seed=0, speeds=(10.0, 25.0, 60.0), soil=SOIL, noise=0.01):

@@ -150,7 +150,7 @@ def fit(
         per_series: Names that each series has a value of its own for, such as `velocity[A]`; "noise" stands
             for all its levels. They are fitted. To fix one, as `duration[A]`, implies it.
         reactive: What each tracer after the first has of its own, such as `decay[tracer=NH4]`; by default
-            "decay". That loss is on top of the first tracer's dilution.
+            "decay". That loss is on top of the first tracer's dilution. Backgrounds are then fitted too.
         bin_width: The data are averages over bins of this width.
         cumulative: The data are the mass to the left of x.
         reaches: "stations", or the places where reaches end. Each reach gets its own transport

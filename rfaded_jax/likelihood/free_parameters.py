@@ -88,6 +88,8 @@ def free_parameters(observations: Observations, options: Options) -> FreeParamet
     wanted = {*MODELS[options.model], *AMPLITUDES, *options.vary, *per_series_kinds(options, rows)}
     wanted |= {kind for kind, row in rows.items() if row.role in ("noise", "correlation", "own", "field")}
     wanted -= {"noise_factor"} if not {"noise", "noise_factor"} & set(options.per_series) else set()
+    # Salt and nutrients are in the water before any release.
+    wanted |= {"background"} if len({curve.tracer for curve in curves}) > 1 else set()
     wanted -= {"c0"} if options.unknown_source else set()
     wanted -= {"total_retardation", "retardation"} if "total_retardation" in rows else set()
     # Where each series has a mass of its own, the data cannot tell a loss from a smaller mass.
@@ -231,6 +233,7 @@ def _check_tracers(observations: Observations, options: Options) -> None:
 def _check_requests(options: Options, layout: Layout, asked: Mapping[str, tuple]) -> None:
     rows = {name: entry.row for name, entry in layout.items()}
     rows = {entry.keys[1]: entry.row for entry in layout.values()} | rows
+    rows = {name: row for name, row in rows.items() if row.role != "field"}
     for name, (_, _, reach) in asked.items():
         if reach and options.reaches is None and name not in options.extra:
             raise InputError(f"{name} names a reach, but there are none. Add --reaches.")

@@ -158,6 +158,8 @@ class Options:
 
 
 def _names(names: Any) -> tuple[str, ...]:
+    if names and not isinstance(names, Iterable):
+        raise InputError(f'{names!r} is no name of a parameter. Give a list of names, such as ["k_beta"].')
     return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names or ()))
 
 

@@ -183,7 +183,14 @@ def test_a_tracer_that_sorbs():
 
 @slow
 def test_uptake_reach_by_reach():
-    result = rf.fit(several.pair(places=(40.0, 80.0)), "storage", **several.PAIR, reaches="stations", **QUIET)
+    result = rf.fit(
+        several.pair(places=(40.0, 80.0)),
+        "storage",
+        **several.PAIR,
+        reaches="stations",
+        per_series=["noise"],
+        **QUIET,
+    )
     within(result, {"decay[tracer=N,reach=1]": 0.03, "decay[tracer=N,reach=2]": 0.03})
     found = result.derived["uptake_length[tracer=N,reach=2]"]
     assert found.value == pytest.approx(several.uptake_length(1.4, 0.7, 0.03), abs=np.ptp(found.interval))
@@ -200,7 +207,6 @@ def test_ammonium_in_a_stream_of_luquillo(field_data, noise):
         injected=["404.6 g", "0.7856 g"],
         discharge="1.68 L/s",
         channel_width=1.44,
-        free=["background"],
         noise=noise,
     )
     length = result.derived["uptake_length[tracer=NH4]"]

@@ -17,7 +17,7 @@ def calibration(data, model="ade", **keywords):
 
 
 def test_each_tracer_has_its_own_amount_noise_and_loss():
-    assert calibration(RIVER, free=["background"]).parameters.free == (
+    assert calibration(RIVER).parameters.free == (
         *("k_beta", "velocity", "decay[tracer=N]", "mass[tracer=Cl]", "mass[tracer=N]"),
         *("background[tracer=Cl]", "background[tracer=N]"),
         *("noise_absolute[tracer=Cl]", "noise_absolute[tracer=N]"),

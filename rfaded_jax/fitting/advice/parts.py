@@ -2,10 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
+import jax
+import numpy as np
+
+from rfaded_jax.fitting.derived.balance import lasting_loss
 from rfaded_jax.fitting.fit_result import FitResult
 from rfaded_jax.model.wording import listed
 
-_ALIKE = 0.9  # The correlation from which two losses count as one.
+_OPEN = (
+    0.4  # The share of all loss that two places must each leave open, for them to stand in for each other.
+)
 
 
 def by_part(fit: FitResult, advice: Callable[[FitResult], Iterable[str]]) -> Iterator[str]:
@@ -20,27 +26,32 @@ def by_part(fit: FitResult, advice: Callable[[FitResult], Iterable[str]]) -> Ite
         yield text if len(names) == len(fit._parts) else f"{listed(dict.fromkeys(names))}: {text}"
 
 
+def _place_is_open(fit: FitResult, reach: int) -> bool:
+    """Whether the loss in the channel and that in a zone are both fitted, and both wide open."""
+    estimates, values = (fit._layout.local(each, reach) for each in (fit.parameters, fit.values))
+
+    def is_open(kind: str) -> bool:
+        if kind not in estimates or not estimates[kind].free:
+            return False
+        ends = np.minimum(estimates[kind].interval or (0.0, np.inf), 1e100)
+        low, high = (lasting_loss(values | {kind: end}) for end in ends)
+        return bool(high - low > _OPEN * lasting_loss(values))
+
+    with jax.enable_x64():
+        return is_open("decay") and any(map(is_open, ("storage_decay", "storage_decay2")))
+
+
 def uptake_warnings(fit: FitResult) -> Iterator[str]:
     """Where the data do not part uptake in the channel from that in a zone; and a metric that is missing."""
-    layout, names = fit._layout, dict[str, list[str]]()
-    own = [name for name in fit.free if layout[name].tracer and layout[name].row.role == "transport"]
-    for one in (name for name in own if layout[name].kind == "decay"):
-        for other in (name for name in own if layout[name].kind.startswith("storage_decay")):
-            first, second = layout[one], layout[other]
-            if first.tracer != second.tracer or (
-                first.reach and second.reach and first.reach != second.reach
-            ):
-                continue
-            alike = abs(fit.correlation[fit.free.index(one), fit.free.index(other)]) > _ALIKE
-            lowest = [(fit.parameters[name].interval or (0.0,))[0] for name in (one, other)]
-            if max(lowest) <= 0 or (alike and min(lowest) <= 0):
-                names.setdefault(str(first.tracer), []).extend([one, other])
-    for tracer, pair in names.items():
-        yield (
-            f"The data cannot tell the uptake of {tracer} in the channel from that in the zone: "
-            f"{layout.listed(dict.fromkeys(pair))} stand in for each other. Go by uptake_length, which is "
-            "of both."
-        )
+    layout, tracers = fit._layout, fit.observations.tracer
+    for part, own in fit._parts if tracers is not None else ():
+        reaches = [j for j in range(1, len(own.options.reaches or [None]) + 1) if _place_is_open(own, j)]
+        if reaches and tracers is not None and (tracer := tracers[part.rows[0]]) != tracers[0]:
+            where = f" in reach {listed(map(str, reaches))}" if own.options.reaches else ""
+            yield (
+                f"The data cannot tell the uptake of {tracer} in the channel from that in the zone{where}. "
+                "Report uptake_length, which is of both, and not decay or storage_decay."
+            )
     ambient = [
         layout[name] for name in layout.kinds["background"] if name not in fit.free and not fit.values[name]
     ]
@@ -50,5 +61,5 @@ def uptake_warnings(fit: FitResult) -> Iterator[str]:
     if lacking:
         yield (
             f"The areal uptake of {listed(lacking)} needs its ambient concentration, but its "
-            "background is fixed at 0. Fix it at that concentration, or give --free background."
+            "background is fixed at 0. Fix it at that concentration, or leave it free."
         )
