@@ -3,6 +3,9 @@
 The times of a station share a Bromwich line, so a curve is one matrix times the transform at a few nodes.
 A line resolves a window of some dozens of times the front's width. A longer record gets further windows,
 each three times as long as the last, in which the tail is smooth.
+
+In a river each node of each line costs a sweep through all reaches. So the coarsest plan sweeps at a few
+anchors that all lines share, and interpolates the exponent of the transfer and its factor from there.
 """
 
 from typing import Any, NamedTuple
@@ -21,12 +24,14 @@ from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points, capacity, tabulate
 from rfaded_jax.solvers.exact.bromwich import fixed_line
 from rfaded_jax.solvers.exact.inflow import slope_transform
-from rfaded_jax.solvers.exact.transform import direct, transform
+from rfaded_jax.solvers.exact.reaches import smooth_parts
+from rfaded_jax.solvers.exact.transform import direct, source, transform
 
 _NODES = {-1: 64, 0: 128, 1: 512}  # By level.
 _WINDOW = 25  # In rise times of the classical front. A zone can make the true front three times as steep.
 _LEAD = 10  # Rise times before the peak at which a window opens. Nothing has arrived before that.
 _GROWTH = 3
+_ANCHORS = 16
 
 
 class LaplacePlan(NamedTuple):
@@ -41,6 +46,7 @@ class LaplacePlan(NamedTuple):
         t0: The time of the release that `inverse` is made for; None if no other is asked for.
         x, t: The readings.
         entry: Where each stands among those of all lines.
+        anchors, spread: As `_interpolation` gives them; None if the transfer is computed at each node.
     """
 
     forward: Forward
@@ -52,6 +58,8 @@ class LaplacePlan(NamedTuple):
     x: Float[Numbers, " size"]
     t: Float[Numbers, " size"]
     entry: Int[Numbers, " size"]
+    anchors: Complex[Numbers, " anchors"] | None
+    spread: Float[Numbers, "lines given parts"] | None
 
     @classmethod
     def of(
@@ -66,7 +74,11 @@ class LaplacePlan(NamedTuple):
     ) -> "LaplacePlan | None":
         """The plan for `size` readings; or None if its matrices would have over `most` entries."""
         assert isinstance(forward.template, Experiment)
-        inflow, nodes = forward.template.inflow, _NODES[level]
+        # A delay makes the exponent itself turn, and a load adds to the transfer.
+        smooth = not forward.terms(values).delay and forward.template.source != "flush"
+        anchored = level < 0 and forward.river is not None and smooth and not points.x.min() < values["x0"]
+        # With anchors, nodes cost little.
+        inflow, nodes = forward.template.inflow, _NODES[level + anchored]
         ages = points.t - plume.t0 - (0.0 if inflow is None else inflow[0][0])
         # The end of a release, or of an inflow curve's rise and fall, is as steep as its beginning.
         measured = inflow if not forward.fields else None
@@ -92,9 +104,11 @@ class LaplacePlan(NamedTuple):
         if measured is not None:
             slopes = np.array([slope_transform(measured[0] - measured[0][0], measured[1], own) for own in s])
         padded = points.padded(size, len(points.times))
-        s, inverse, slopes = jax.device_put((s, inverse, slopes))
+        s, inverse, slopes, *between = jax.device_put(
+            (s, inverse, slopes, *(_interpolation(s) if anchored else (None, None)))
+        )
         entry, t0 = tabulate(members, width, size), np.asarray(plume.t0) if np.isnan(values["t0"]) else None
-        return cls(forward, places, s, inverse, slopes, t0, padded.x, padded.t, entry)
+        return cls(forward, places, s, inverse, slopes, t0, padded.x, padded.t, entry, *between)
 
     @property
     def size(self) -> int:
@@ -105,15 +119,45 @@ class LaplacePlan(NamedTuple):
         """As `Forward.signal`."""
         e, params = self.forward.parts(values)
         assert isinstance(e, Experiment)
+        terms, river, parts = Terms.of(params), self.forward.river, None
+        if self.spread is not None and river is not None:
+            x = jnp.maximum(self.places - e.x0, 0.0)
+            given = jnp.stack(smooth_parts(e, params, terms, river, x, jnp.asarray(self.anchors)), axis=1)
+            parts = jnp.concatenate([given.real, given.imag], axis=-1) @ self.spread
 
-        def read(x: Numbers, s: Any, inverse: Numbers, slopes: Any) -> Array:
-            image = transform(e, params, Terms.of(params), self.forward.river, x - e.x0, s, slopes)
+        def read(x: Numbers, s: Any, inverse: Numbers, slopes: Any, parts: Array | None) -> Array:
+            if parts is None:
+                image = transform(e, params, terms, river, x - e.x0, s, slopes)
+            else:
+                factor, exponent = jax.lax.complex(*jnp.split(parts, 2, axis=1))
+                image = source(e, s, slopes) * factor * jnp.exp(-exponent)
             if self.t0 is not None:
                 image *= jnp.exp(s * (self.t0 - e.t0))
             return jnp.concatenate([image.real, image.imag]) @ inverse
 
-        table = jax.vmap(read)(self.places, self.s, self.inverse, self.slopes)
+        table = jax.vmap(read)(self.places, self.s, self.inverse, self.slopes, parts)
         return table.ravel()[self.entry] + direct(e, self.x - e.x0, jnp.asarray(self.t - e.onset))
+
+
+def _interpolation(s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Anchors, and for each line a matrix from a function's real and imaginary parts there to those at `s`.
+
+    The function is real on the positive axis and singular only on the negative one. A rational one with its
+    poles spread along that axis follows it to about seven digits.
+    """
+    least, most = s.real.min(), np.abs(s).max()
+    steps = (np.arange(_ANCHORS) + 0.5) / (_ANCHORS - 0.5)
+    anchors = least * (1 + 1j * np.sinh(steps * np.arcsinh(most / least)))
+    both, poles = np.append(anchors, anchors.conj()), -np.geomspace(0.3 * least, 3 * most, 2 * _ANCHORS - 2)
+
+    def logs(at: np.ndarray) -> np.ndarray:
+        """Those of Lagrange's basis, each up to its own factor."""
+        zeros = np.log(np.where(at[..., None] == both, 1e-30 * least, at[..., None] - both))
+        return zeros.sum(-1, keepdims=True) - zeros - np.log(at[..., None] - poles).sum(-1, keepdims=True)
+
+    own, mirrored = np.split(np.exp(logs(s) - np.diag(logs(both))), 2, axis=-1)
+    spread = np.concatenate([own + mirrored, 1j * (own - mirrored)], axis=-1).transpose(0, 2, 1)
+    return anchors, np.concatenate([spread.real, spread.imag], axis=-1)
 
 
 def _last_rise(clock: np.ndarray, levels: np.ndarray) -> float:

@@ -38,3 +38,31 @@ def test_it_is_within_a_thousandth_of_the_peak(model, truth, setting, points, ki
     planned = np.asarray(jax.jit(lambda: calibration.plan.signal(values))())[: c.size]
     assert isinstance(calibration.plan, kind)
     np.testing.assert_allclose(planned, c.ravel(), atol=1e-3 * c.max())
+
+
+@pytest.mark.parametrize(
+    ("setting", "options"),
+    [
+        ({}, {"discharge": (1.0, 1.3, 2.0)}),
+        (STEP, {}),
+        pytest.param({"concentration": "flux", "duration": 2.0, "x0": 4.0}, {}, marks=pytest.mark.costly),
+    ],
+)
+def test_a_rivers_shared_anchors_give_each_stations_curve(setting, options):
+    """Stations within a reach, at its end, and beyond a junction whose echo comes back to them."""
+    experiment, ends, x = (
+        rf.Experiment(**setting),
+        (3.0, 10.0, 40.0),
+        np.array([[9.5], [10.0], [11.0], [40.0]]),
+    )
+    truth = {
+        name: value * np.array([1.0, 0.6, 1.5]) ** (2 - i) for i, (name, value) in enumerate(ZONE.items())
+    }
+    t = x * np.linspace(0.3, 4.0, 30)
+    c = np.asarray(rf.predict(experiment, rf.Params(**truth), x, t, reaches=ends, **options))
+    request = Options("storage", experiment=experiment, reaches=ends, **options)
+    calibration = set_up(rf.Observations(x, t, c), request).planned(-1)
+    values = dict(calibration.parameters.held) | truth | {"decay": np.zeros(3)}
+    planned = np.asarray(jax.jit(lambda: calibration.plan.signal(values))())[: c.size].reshape(c.shape)
+    assert calibration.plan.anchors is not None
+    np.testing.assert_allclose(planned / c.max(1)[:, None], c / c.max(1)[:, None], atol=1e-4)

@@ -65,12 +65,32 @@ def through_reaches(
     Each field of `params` is a scalar, or has an entry for each reach. Upstream of the release, the reach
     that holds it goes on. Where the incoming water itself is read, that is left out.
     """
-    starts = starts_of(experiment, river)
+    starts, kind = starts_of(experiment, river), _kind(experiment)
     shared, own = apart(diluted(params, river), starts.size)
-    source = "step" if experiment.source == "inflow" else experiment.source
-    kind = Experiment(source, experiment.domain, experiment.inlet, experiment.concentration)
     describe, places = partial(_describe, kind, terms, shared), (starts, jnp.asarray(river.flow), x)
     return _at_nodes(describe, partial(_transform, kind), own, places, s)
+
+
+def smooth_parts(
+    experiment: Experiment, params: Params, terms: Terms, river: River, x: Array, s: Array
+) -> tuple[Array, Array]:
+    """The transfer of a release to each of the distances x >= 0, as the a and b of a exp(-b).
+
+    The transfer itself turns with the travel time and soon underflows. These two vary slowly with s.
+    """
+    starts, kind, flow = starts_of(experiment, river), _kind(experiment), jnp.asarray(river.flow)
+    shared, own = apart(diluted(params, river), starts.size)
+    reaches = _describe(kind, terms, shared, s, own)
+    factor = jax.vmap(lambda at: _transform(kind, reaches, starts, flow, at, falling=False))(x)
+    if experiment.source == "pulse":
+        factor *= flow[0] / (own["velocity"][0] * flow[jnp.sum(starts <= 0) - 1])
+    passed = jnp.diff(jnp.minimum(jnp.append(starts, jnp.inf)[None], x[:, None]))
+    return factor, jnp.sum(passed[..., None] * reaches.rate[None], axis=1)
+
+
+def _kind(experiment: Experiment) -> Experiment:
+    source = "step" if experiment.source == "inflow" else experiment.source
+    return Experiment(source, experiment.domain, experiment.inlet, experiment.concentration)
 
 
 def starts_of(experiment: Experiment, river: River) -> Array:
@@ -139,8 +159,13 @@ def _slopes(describe: Callable, transform: Callable, primals: tuple, tangents: t
     return values, change
 
 
-def _transform(experiment: Experiment, reaches: _Reaches, start: Array, flow: Array, x: Scalar) -> Array:
-    """The reading at x for incoming water at 1. Each reach begins at its `start`."""
+def _transform(
+    experiment: Experiment, reaches: _Reaches, start: Array, flow: Array, x: Scalar, falling: bool = True
+) -> Array:
+    """The reading at x for incoming water at 1. Each reach begins at its `start`.
+
+    Without `falling`, which suits no load, exp(-rate distance) is left out for the way down to x.
+    """
     flux, count = experiment.concentration == "flux", start.size
     first = jnp.sum(start <= 0) - 1
     here = jnp.maximum(jnp.sum(start < x) - 1, first)
@@ -178,8 +203,9 @@ def _transform(experiment: Experiment, reaches: _Reaches, start: Array, flow: Ar
     # A reach upstream of x is read at its end, and the one that holds x is read there.
     into = jnp.maximum(x - start[here], 0.0)
     left = jnp.maximum(length[here] - into, 0.0)
-    down = jnp.exp(-reaches.rate[here] * into) * (1 + reaches.slope[here] * flux)
-    up = jnp.exp(-(reaches.rate[here] + peclet[here]) * left) * (-reaches.slope[here] if flux else 1.0)
+    down = (jnp.exp(-reaches.rate[here] * into) if falling else 1.0) * (1 + reaches.slope[here] * flux)
+    back, fall = (1, fall) if falling else (2, jnp.ones_like(fall))
+    up = jnp.exp(-(back * reaches.rate[here] + peclet[here]) * left) * (-reaches.slope[here] if flux else 1.0)
     number = jnp.arange(count)[:, None]
     down, up = jnp.where(number == here, down, fall), jnp.where(number == here, up, 1.0)
     through = jnp.where(number > here, 1.0, (down + echo * fall * up) * gain)
