@@ -90,8 +90,10 @@ class ZoneMoments(NamedTuple):
         """The variance, delay and loss for each unit of time in the zone.
 
         They are the moments of an exponential time, cut off at the window, with five terms for exp(w).
+        The loss falls off faster: a zone whose tail the data show must not be bound by a loss near 0.
         """
         w = self.window / residence
         third = w**3 / 6 + w**4 / 24
-        moments = xp.stack([2 * residence * third, w**2 / 2 + third, self.decays / residence])
+        lost = self.decays / residence / (1 + (w / 3) ** 4)
+        moments = xp.stack([2 * residence * third, w**2 / 2 + third, lost])
         return moments / (1 + w + w**2 / 2 + third)

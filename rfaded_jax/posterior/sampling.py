@@ -18,7 +18,7 @@ from rfaded_jax.posterior.priors import Priors
 from rfaded_jax.posterior.sampler.chains import Chains, Record, length, tabulate
 from rfaded_jax.posterior.sampler.correction import TRUSTED, lack, measure_shift, resampled, weigh, worth
 from rfaded_jax.posterior.sampler.modes import Partition, find_modes
-from rfaded_jax.posterior.verdict import judge
+from rfaded_jax.posterior.verdict import MOST_DIVERGENT, judge
 from rfaded_jax.prediction.plan import COARSEST, FINEST
 from rfaded_jax.prediction.resolution import Accuracy, Resolution, refine
 
@@ -28,8 +28,6 @@ _MOST_STATES = 10**6  # Of all chains. Each takes about a kilobyte.
 _LEAST_MASS, _MOST_MODES = 1e-3, 4
 _CHECKED_DRAWS = 16
 _MOST_LACK = 3.0  # In log-likelihood.
-_FEW_DIVERGENT = 0.005
-_EFFICIENT = 0.1  # Effective draws for each draw.
 _CAUTIOUS = (0.96, 0.99)  # The acceptance rates to aim at, each time that the posterior proves awkward.
 
 
@@ -154,13 +152,12 @@ def _run(
         if not retries:
             break
         r_hat, *sizes = np.array([diagnose(draws) for draws in np.moveaxis(table["values"], -1, 0)]).T
-        enough = r_hat.max() < 1.01 and np.min(sizes) > ENOUGH
-        diverged = table["diverging"].mean() > _FEW_DIVERGENT
+        settled, diverging = r_hat.max() < 1.01 and sizes[0].min() > ENOUGH, table["diverging"].mean()
+        enough, diverged = settled and sizes[1].min() > ENOUGH, diverging > MOST_DIVERGENT / 2
         # Learning once more gains little for the far tails and costs much: the verdict speaks of them.
-        passable = retuned > 0 and r_hat.max() < 1.01 and sizes[0].min() > ENOUGH
-        if passable or (enough and not diverged):
+        if (enough and not diverged) or (retuned and settled and diverging <= MOST_DIVERGENT):
             break
-        if diverged or np.min(sizes) < _EFFICIENT * table["mode"].size:
+        if diverged or np.min(sizes) < ENOUGH / 2:
             chains.start_over()
             chains.warm_up(sampling.warmup // 3, lambda _: progress("Tuning again"), _CAUTIOUS[retuned])
             retuned += 1

@@ -14,7 +14,9 @@ from rfaded_jax.posterior.sampler.correction import SMALL_MOVE, TRUSTED, worth
 from rfaded_jax.posterior.sampler.nuts import DEPTH
 from rfaded_jax.prediction.methods import finer_remedy
 
-_MOST_DIVERGENT = 0.01
+MOST_DIVERGENT = 0.01
+"""The share of the trajectories that may diverge in a run that is called converged."""
+
 _MOST_UNVISITED = 0.02
 _SENSITIVE = 0.4  # Standard deviations by which a mean moves when its prior counts twice.
 
@@ -100,7 +102,7 @@ def _divergences(posterior: Posterior) -> Iterator[tuple[bool, str]]:
     name = max(sides, key=lambda name: abs(sides[name]))
     if abs(sides[name]) > 0.1 + 0.6 / np.sqrt(diverging.sum()):
         text += f", mostly where {name} is {'large' if sides[name] > 0 else 'small'}"
-    if diverging.mean() > _MOST_DIVERGENT:
+    if diverging.mean() > MOST_DIVERGENT:
         yield True, f"{text}, so part of the posterior is being missed. Narrow a prior, or fix a parameter."
     else:
         yield False, f"{text}. So few seldom move an interval, but the far tails may be cut short."

@@ -13,7 +13,7 @@ from rfaded_jax.api.request import prepare
 from rfaded_jax.likelihood.setup import set_up
 from rfaded_jax.likelihood.zone_moments import ZoneMoments
 from rfaded_jax.posterior.priors import state_priors
-from rfaded_jax.posterior.sampler.nuts import jump_zones
+from rfaded_jax.posterior.sampler.nuts import Zones, jump_zones
 
 ONE = ZoneMoments(*np.array([[9.0], [11.0], [1.0]]))
 
@@ -76,7 +76,10 @@ def test_the_priors_are_the_same_in_both_coordinates():
     )
 
 
-def test_jumps_give_two_modes_their_shares():
+@pytest.mark.parametrize("seen", [None, np.random.default_rng(0).normal([1, -1], [0.8, 2], (300, 2))])
+def test_jumps_give_two_modes_their_shares(seen):
+    """Even if the warm-up has `seen` only the lesser mode, and that badly."""
+
     def density(u):
         heights = (
             jnp.log(jnp.array([0.8, 0.2])) - jnp.sum((u[None] - np.array([[-4, 1], [2, -2]])) ** 2, 1) / 2
@@ -84,7 +87,7 @@ def test_jumps_give_two_modes_their_shares():
         return jax.nn.logsumexp(heights)
 
     def step(u, key):
-        return 2 * (jump_zones(density, u, np.array([[0, 1]]), key),)
+        return 2 * (jump_zones(density, u, Zones.of(np.array([[0, 1]]), seen), key),)
 
     chain = np.asarray(jax.lax.scan(step, jnp.zeros(2), jax.random.split(jax.random.key(0), 40_000))[1])
     share = 0.8 * stats.norm.sf(3) + 0.2 * stats.norm.cdf(3)

@@ -212,8 +212,8 @@ def test_bad_point_is_rejected():
     objective = replace(calibration, priors=priors).planned(-1).objective
     maps = jax.tree.map(lambda each: each[None], normal_map(mode.centre, mode.covariance))
     terrain = Terrain(Partition.of([mode]), maps, np.zeros((1, objective.plan.size)), None)
-    start = State(*map(np.asarray, State(0, mode.centre, 1e5, mode.centre)))
-    leg = Leg(np.uint32(0), *np.array([0, 1]), np.float64(0), np.array([1e5]))
+    start = State(*map(np.asarray, State(0, mode.centre, 1e5, np.ones(2), mode.centre)))
+    leg = Leg(np.uint32(0), *np.array([0, 1]), np.float64(0), np.array([1e5]), np.ones((1, 2)))
     thrown = bound(advance, objective, terrain)(start, leg)
     assert thrown.diverging[0]
     np.testing.assert_allclose(thrown.u[0], mode.centre, atol=1e-9)

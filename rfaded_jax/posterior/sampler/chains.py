@@ -19,7 +19,7 @@ from rfaded_jax.model.errors import InputError
 from rfaded_jax.posterior.priors import Priors
 from rfaded_jax.posterior.sampler.correction import defect, log_likelihoods
 from rfaded_jax.posterior.sampler.modes import Mode, Partition
-from rfaded_jax.posterior.sampler.nuts import MOST_AT_ONCE, Leg, State, Terrain, advance
+from rfaded_jax.posterior.sampler.nuts import MOST_AT_ONCE, Leg, State, Terrain, Zones, advance
 from rfaded_jax.posterior.sampler.triangular_map import learn_map, normal_map
 from rfaded_jax.prediction.compiled import bound
 
@@ -50,6 +50,7 @@ class Chains:
         self._points = [[self._scatter(mode, rng) for rng in random] for mode in modes]
         self._points[0][: len(starts)] = starts[: len(random)]
         self._step_sizes = np.full(len(modes), _FIRST_STEP)
+        self._stiffness = np.ones((len(modes), modes[0].centre.size))
         self._last: list[Record] = [[] for _ in modes]
         self.recent: list[Record] = [[] for _ in modes]
         self.draws: list[Record] = [[] for _ in random]
@@ -68,6 +69,7 @@ class Chains:
                     "Check the priors and fixed values, and that a Problem's functions can be differentiated."
                 )
             self._step_sizes[mode] = math.exp(np.median(np.log(table["step_size"][:, steps // 2 :])))
+            self._stiffness[mode] = np.exp(np.log(table["stiffness"][:, -1]).mean(axis=0))
             skipped = 0 if self._last[mode] else steps // 5
             fresh = [{name: np.concatenate(column[:, skipped:]) for name, column in table.items()}]
             self.recent[mode], self._last[mode] = self._last[mode] + fresh, fresh
@@ -117,12 +119,19 @@ class Chains:
         calibration, stop = self.calibration, threading.Event()
         maps = jax.tree.map(lambda *each: np.stack(each), *self._maps)
         defects = np.array([defect(calibration, u) for u in self._tops])
-        terrain = Terrain(Partition.of(self._modes), maps, defects, self._priors.zones)
+        seen = tabulate(self.recent[:1])["u"][0] if self.recent[0] else None
+        zones = None if self._priors.zones is None else Zones.of(self._priors.zones, seen)
+        terrain = Terrain(Partition.of(self._modes), maps, defects, zones)
         program = bound(advance, calibration.objective, terrain)
 
         def call(state: State, seed: int, first: int, last: int) -> State:
             leg = Leg(
-                np.uint32(seed), np.int64(first), np.int64(last), np.float64(acceptance), self._step_sizes
+                np.uint32(seed),
+                np.int64(first),
+                np.int64(last),
+                np.float64(acceptance),
+                self._step_sizes,
+                self._stiffness,
             )
             return State(*(np.asarray(rows)[: last - first] for rows in program(state, leg)))
 
@@ -136,7 +145,10 @@ class Chains:
                     state, done = State(*(each[-1] for each in rows)), done + count
                     count = min(math.ceil(count * _PATIENCE / (time.perf_counter() - begun)), MOST_AT_ONCE)
 
-        states = [State(*map(np.asarray, State(k, u, self._step_sizes[k], u))) for k, u in starts]
+        states = [
+            State(*map(np.asarray, State(k, u, self._step_sizes[k], self._stiffness[k], u)))
+            for k, u in starts
+        ]
         seeds = [rng.integers(2**32) for rng in self._random]
         call(states[0], 0, 0, 0)  # Or else each thread would compile it.
         with ThreadPoolExecutor(len(states), thread_name_prefix="rfaded chain") as pool:

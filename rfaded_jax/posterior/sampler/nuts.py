@@ -25,9 +25,29 @@ DEPTH = 8
 MOST_AT_ONCE = 64
 """The most draws of one call."""
 
-_AFRESH = (False, True, False, True)  # The offers to each zone, before each trajectory.
+_DEPTH_WITH_ZONES = 6  # Their jumps cover the long distances at less cost.
+_AFRESH = (True, False, True, True)  # The offers to each zone, before each trajectory.
 _STRIDE = 3.0
-_APART, _ODDS, _SPREADS = 3.5, -0.5, (1.5, 2.0)
+_FAST_AND_SLOW, _SPREADS = [(-3.5, -0.5), (3.5, -0.5)], (1.5, 2.0)
+_EXAMPLES, _BLUR = 96, 0.2
+
+
+class Zones(NamedTuple):
+    """Where each zone's first two moments stand in `u`, and the normal distributions that offer new ones."""
+
+    places: Int[Numbers, "r 2"]
+    centres: Float[Numbers, "r m 2"]
+    spreads: Float[Numbers, "r m 2"]
+
+    @classmethod
+    def of(cls, places: np.ndarray, draws: np.ndarray | None = None) -> "Zones":
+        """A third of the offers are any fast or slow zone. The others lie near the `draws`, if any."""
+        centres = np.tile(_FAST_AND_SLOW, (len(places), 3 * _EXAMPLES // 4, 1))
+        spreads = np.zeros_like(centres) + _SPREADS
+        if draws is not None:
+            pairs = draws[np.linspace(0, len(draws) - 1, _EXAMPLES, dtype=int)][:, places].swapaxes(0, 1)
+            centres[:, :_EXAMPLES], spreads[:, :_EXAMPLES] = pairs, _BLUR * pairs.std(1, keepdims=True) + 1e-9
+        return cls(places, centres, spreads)
 
 
 class Terrain(NamedTuple):
@@ -36,13 +56,13 @@ class Terrain(NamedTuple):
     Attributes:
         partition: Shares each point out among the modes.
         maps, defects: For each mode, its standard coordinates, and what the plan lacks of the signal there.
-        zones: The places of each zone's first two moments, if there are any to jump in.
+        zones: Those to jump in, if there are any.
     """
 
     partition: Partition
     maps: TriangularMap
     defects: Float[Numbers, "k n"]
-    zones: Int[Numbers, "r 2"] | None
+    zones: Zones | None
 
 
 class State(NamedTuple):
@@ -50,7 +70,7 @@ class State(NamedTuple):
 
     Attributes:
         mode, u: The point.
-        step_size: That of the next trajectory.
+        step_size, stiffness: For the next trajectory. The latter is the mean square of the gradient in `w`.
         values: The free parameters there.
         log_prior, log_likelihood: In `u`, and by the plan.
         acceptance_rate, n_steps, diverging, energy: Of the trajectory that led here.
@@ -59,6 +79,7 @@ class State(NamedTuple):
     mode: Any
     u: Any
     step_size: Any
+    stiffness: Any
     values: Any
     log_prior: Any = 0.0
     log_likelihood: Any = 0.0
@@ -73,7 +94,7 @@ class Leg(NamedTuple):
 
     Attributes:
         acceptance: In warm-up, the rate that the step size closes in on by Robbins and Monro's rule; else 0.
-        step_sizes: After warm-up, that of each mode.
+        step_sizes, stiffness: After warm-up, those of each mode.
     """
 
     seed: Any
@@ -81,6 +102,7 @@ class Leg(NamedTuple):
     last: Any
     acceptance: Any
     step_sizes: Any
+    stiffness: Any
 
 
 def advance(objective: Objective, terrain: Terrain, start: State, leg: Leg) -> State:
@@ -106,21 +128,24 @@ def advance(objective: Objective, terrain: Terrain, start: State, leg: Leg) -> S
         if terrain.zones is not None:
             u = jump_zones(lambda u: log_density(mode, u), u, terrain.zones, keys[1])
         mapping, size = map_of(mode), jnp.where(tuning, state.step_size, leg.step_sizes[mode])
+        stiffness = jnp.where(tuning, state.stiffness, leg.stiffness[mode])
 
         def potential(w: Array) -> Array:
             u, log_volume = from_standard(mapping, w)
             return -log_density(mode, u) - log_volume
 
         fixed = {"adapt_step_size": False, "adapt_mass_matrix": False, "trajectory_length": None}
-        kernel = NUTS(potential_fn=potential, step_size=size, max_tree_depth=DEPTH, **fixed)
+        depth, widths = DEPTH if terrain.zones is None else _DEPTH_WITH_ZONES, stiffness**-0.5
+        kernel = NUTS(None, potential, None, size, widths, max_tree_depth=depth, **fixed)
         after = kernel.sample(kernel.init(keys[2], 0, to_standard(mapping, u)), (), {})
         u, log_volume = from_standard(mapping, after.z)
         values, log_prior, _ = objective.chart.unfold(u)
         rest = log_prior + log_volume + terrain.partition.log_shares(u)[mode]
         size *= jnp.exp(tuning * 2 * (after.accept_prob - leg.acceptance) / (number + 5) ** 0.6)
+        stiffness += (jnp.minimum(after.z_grad**2, 20 * stiffness) - stiffness) / (number + 10)
         trajectory = after.accept_prob, after.num_steps, after.diverging, after.energy
         densities = log_prior, -after.potential_energy - rest
-        return State(mode, u, size, objective.chart.vector(values, jnp), *densities, *trajectory)
+        return State(mode, u, size, stiffness, objective.chart.vector(values, jnp), *densities, *trajectory)
 
     def step(number: Array, carried: tuple[State, State]) -> tuple[State, State]:
         state = jax.tree.map(lambda new, old: new.astype(old.dtype), draw(number, carried[0]), start)
@@ -145,29 +170,37 @@ def _jump_modes(
     return both[chosen], points[chosen]
 
 
-def jump_zones(log_posterior: Callable[[Array], Array], u: Array, places: Any, key: Array) -> Array:
-    """Offer each zone Metropolis jumps: to a fast or a slow one that is drawn afresh, and in its odds alone.
+def jump_zones(log_posterior: Callable[[Array], Array], u: Array, zones: Zones, key: Array) -> Array:
+    """Offer each zone Metropolis jumps: to one that is drawn afresh, and in its odds alone.
 
-    A reach often has both kinds of mode. With the sums of `ZoneMoments` held, a chain can pass between them.
-    The latter cross the long flat stretch on which the zone does all of the spreading.
+    A reach often has a fast and a slow mode. With the sums of `ZoneMoments` held, a chain can pass between
+    them. The latter jumps cross the long flat stretch on which the zone does all of the spreading.
     """
-    centres, spreads = np.array([[-_APART, _ODDS], [_APART, _ODDS]]), np.array(_SPREADS)
-
-    def log_proposal(pair: Array) -> Array:
-        return jax.nn.logsumexp(-jnp.sum(((pair[None] - centres) / spreads[None]) ** 2, axis=1) / 2)
 
     def offer(state: tuple[Array, Array], row: tuple) -> tuple[tuple[Array, Array], None]:
-        (u, here), (place, noise, afresh) = state, row
-        pair = jnp.where(noise[0] < 0, *centres) + spreads * noise[1:3]
-        pair = jnp.where(afresh, pair, u[place].at[1].add(_STRIDE * noise[1]))
-        other = u.at[place].set(pair)
+        (u, here), (zone, pick, noise, afresh) = state, row
+        place, centres, spreads = (jnp.asarray(each)[zone] for each in zones)
+
+        def log_proposal(pair: Array) -> Array:
+            return jax.nn.logsumexp(
+                -jnp.sum(((pair[None] - centres) / spreads) ** 2 / 2 + jnp.log(spreads), 1)
+            )
+
+        fresh, nearby = centres[pick] + spreads[pick] * noise[:2], u[place].at[1].add(_STRIDE * noise[0])
+        other = u.at[place].set(jnp.where(afresh, fresh, nearby))
         there = log_posterior(other)
-        odds = there - here + afresh * (log_proposal(u[place]) - log_proposal(pair))
-        moves = jnp.isfinite(there) & (jax.scipy.special.log_ndtr(noise[3]) < odds)
+        odds = there - here + afresh * (log_proposal(u[place]) - log_proposal(fresh))
+        moves = jnp.isfinite(there) & (jax.scipy.special.log_ndtr(noise[2]) < odds)
         return (jnp.where(moves, other, u), jnp.where(moves, there, here)), None
 
     # The first offer is of the point itself, to learn its density without compiling that once more.
-    afresh = np.append(False, np.repeat(_AFRESH, len(places)))
-    noise = jax.random.normal(key, (afresh.size, 4)).at[0].set(0.0)
-    rows = jnp.vstack([places[:1], jnp.tile(places, (len(_AFRESH), 1))]), noise, afresh
+    (count, choices, _), keys = zones.centres.shape, jax.random.split(key)
+    afresh = np.append(False, np.repeat(_AFRESH, count))
+    noise = jax.random.normal(keys[0], (afresh.size, 3)).at[0].set(0.0)
+    rows = (
+        np.arange(afresh.size) % count,
+        jax.random.randint(keys[1], afresh.shape, 0, choices),
+        noise,
+        afresh,
+    )
     return jax.lax.scan(offer, (u, jnp.array(-jnp.inf, u.dtype)), rows)[0][0]

@@ -20,7 +20,6 @@ _KNOTS = np.array([-1.5, -0.5, 0.5, 1.5])
 _SHARPNESS = 3.0
 _EVIDENCE = 14.0  # Twice the log-likelihood that a term must add. Neighbouring draws are not independent.
 _FEATURES = 4
-_MANY, _MOST_ORDERS = 1500, 8
 
 
 class TriangularMap(NamedTuple):
@@ -49,14 +48,17 @@ def from_standard(
     order, mean, deviation, middle, log_spread, shape = map(jnp.asarray, mapping)
     shaped, slopes = jax.jvp(lambda w: jnp.sum(shape * _ramps(w, jnp), axis=1), (w,), (jnp.ones_like(w),))
 
-    def settle(u: Array, i: Array) -> tuple[Array, Array]:
-        features, scores = _features(u, mean, deviation, jnp)
-        log_scale = log_spread[i] @ scores
-        entry = mean[i] + jnp.sum(middle[i] * features) + jnp.exp(log_scale) * shaped[i]
-        return u.at[i].set(entry), log_scale
+    def settle(known: Array, i: Array) -> tuple[Array, tuple[Array, Array]]:
+        centre, log_scale = jnp.sum(weights[i] * known[None], axis=1)
+        entry = mean[i] + centre + jnp.exp(log_scale) * shaped[i]
+        features, score = _features(entry, mean[i], deviation[i], jnp)
+        row = jnp.append(features, score)
+        return jax.lax.dynamic_update_slice(known, row, (i * row.size,)), (entry, log_scale)
 
-    u, log_scales = jax.lax.scan(settle, mean, order)
-    return u, log_scales.sum() + jnp.log(slopes).sum()
+    rows = jnp.dstack([middle, 0 * log_spread]), jnp.dstack([0 * middle, log_spread])
+    weights = jnp.stack(rows, axis=1).reshape(w.size, 2, -1)
+    u, log_scales = jax.lax.scan(settle, jnp.zeros(weights.shape[2]), order)[1]
+    return u[jnp.argsort(order)], log_scales.sum() + jnp.log(slopes).sum()
 
 
 def to_standard(mapping: TriangularMap, u: Float[Array, " p"]) -> Float[Array, " p"]:
@@ -86,20 +88,13 @@ def learn_map(draws: Float[np.ndarray, "n p"], leading: Bool[np.ndarray, " p"]) 
     """Fit the map to draws of `u`; None if they are too few.
 
     The `leading` parameters, which set the others' spread, come first. Then the loosest do: it is
-    along them that a ridge has room to bend. With many draws, others are tried at the very front.
+    along them that a ridge has room to bend.
     """
     n, p = draws.shape
     if len(np.unique(draws, axis=0)) < 6 * p + 20:
         return None
-    order = np.lexsort((-draws.std(axis=0), ~leading))
-    firsts = order[: min(_MOST_ORDERS, 1 + 1000 // p**2) if n >= _MANY else 1]
-    tried = [_fit_in_order(draws, np.append(first, order[order != first])) for first in firsts]
-    return min(tried, key=lambda pair: pair[1])[0]
-
-
-def _fit_in_order(draws: np.ndarray, order: np.ndarray) -> tuple[TriangularMap, float]:
-    """The map, and its mean log volume: the less room it needs for the draws, the better it fits."""
-    (n, p), mean, deviation = draws.shape, draws.mean(axis=0), draws.std(axis=0)
+    mean, deviation = draws.mean(axis=0), draws.std(axis=0)
+    order = np.lexsort((-deviation, ~leading))
     features, scores = _features(draws, mean, deviation, np)
     middle, log_spread = np.zeros((p, p, _FEATURES)), np.zeros((p, p))
     shape = np.zeros((p, _KNOTS.size + 2))
@@ -115,9 +110,7 @@ def _fit_in_order(draws: np.ndarray, order: np.ndarray) -> tuple[TriangularMap, 
         weights = _regress(columns, target, linear, spread)
         middle[i, before] = weights.reshape(place, _FEATURES)
         shape[i] = _fit_shape((target - columns @ weights) / spread)
-    slopes = np.diff(_ramps(_normal_scores(200), np) @ shape.T, axis=0)
-    volume = np.log(slopes).mean(axis=0).sum() + np.sum(log_spread @ scores.mean(axis=0))
-    return TriangularMap(order, mean, deviation, middle, log_spread, shape), float(volume)
+    return TriangularMap(order, mean, deviation, middle, log_spread, shape)
 
 
 def _features(u: Any, mean: Any, deviation: Any, xp: Any) -> tuple[Any, Any]:
@@ -139,24 +132,20 @@ def _ramps(w: Any, xp: Any) -> Any:
 
 def _regress(columns: np.ndarray, target: np.ndarray, kept: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """Least squares on the `kept` columns and a constant, and on each other one that earns its place."""
-    columns, target, kept = columns / spread[:, None], target / spread, kept.copy()
-    columns, target = columns - columns.mean(axis=0), target - target.mean()
-    while True:
-        basis = np.linalg.qr(columns[:, kept])[0]
-        left, others = (part - basis @ (basis.T @ part) for part in (target, columns))
-        sizes = np.sum(others**2, axis=0)
-        usable = ~kept & (sizes > 1e-12 * np.sum(columns**2, axis=0))
-        gains = np.where(usable, (left @ others) ** 2 / np.where(usable, sizes, 1.0), 0.0)
-        if target.size * gains.max(initial=0.0) <= _EVIDENCE * (left @ left):
+    table = np.column_stack([columns, target]) / spread[:, None]
+    table -= table.mean(axis=0)
+    products, chosen = table.T @ table, np.zeros(kept.size, bool)
+    least = 1e-12 * np.diag(products)[:-1]
+    # Gauss-Jordan steps leave the weights in the last column, and what is unexplained on the diagonal.
+    while (usable := ~chosen & ((sizes := np.diag(products)[:-1]) > least)).any():
+        gains = np.where(usable, products[:-1, -1] ** 2 / np.where(usable, sizes, 1.0), 0.0)
+        best = np.where(usable & kept, np.inf, gains).argmax()
+        if not kept[best] and target.size * gains[best] <= _EVIDENCE * products[-1, -1]:
             break
-        kept[gains.argmax()] = True
-    weights = np.zeros(kept.size)
-    weights[kept] = np.linalg.lstsq(columns[:, kept], target)[0]
-    return weights
-
-
-def _normal_scores(n: int) -> np.ndarray:
-    return ndtri((np.arange(n) + 0.5) / n)
+        row = products[best] / sizes[best]
+        products -= np.outer(products[:, best], row)
+        products[best], chosen[best] = row, True
+    return np.where(chosen, products[:-1, -1], 0.0)
 
 
 def _fit_shape(residuals: np.ndarray) -> np.ndarray:
@@ -166,7 +155,7 @@ def _fit_shape(residuals: np.ndarray) -> np.ndarray:
     n, size, pieces = residuals.size, residuals.std(), _KNOTS.size + 1
     # From a constant and the slope of each piece to the weights of the ramps.
     to_ramps = np.eye(pieces + 1) - np.diag([0.0] + [1.0] * (pieces - 1), -1)
-    design = _ramps(_normal_scores(n), np) @ to_ramps
+    design = _ramps(ndtri((np.arange(n) + 0.5) / n), np) @ to_ramps
     pull = 1.5 * np.eye(pieces + 1)[1:]
     found = lsq_linear(
         np.vstack([design, pull]),
