@@ -1,6 +1,6 @@
 """Whole jobs, as a user waits for them, beside a SciPy script or beside the import of JAX.
 
-    python tests/benchmarks/jobs.py [curve] [each] [command] [reaches] [equation]
+    python tests/benchmarks/jobs.py [curve] [each] [command] [reaches] [equation] [rivers]
 
 The curves are synthetic, and resemble a dye pulse in a river. The script inverts the transform on one
 Bromwich line for the whole curve, and runs `least_squares` from 6 starts, or 18 for the delay. It gives the
@@ -14,6 +14,7 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import jax
@@ -23,6 +24,7 @@ from scipy.optimize import least_squares
 
 import rfaded_jax as rf
 
+FIELD = Path(os.environ.get("RFADED_FIELD_DATA", Path(__file__).parents[3] / "shared" / "field-data"))
 X = 3100.0
 # For each model: its starts, its truth, and the ranges that the script's starts are drawn from.
 MODELS = {
@@ -126,8 +128,8 @@ def command():
                 f"| `--model {model}` | {times[0] / unit:.1f} | {np.median(times[1:]) / unit:.1f} |",
                 flush=True,
             )
-        plume = Path(__file__).parents[2] / "inference_examples" / "plume.csv"
-        readme = seconds("-m", "rfaded_jax", "fit", str(plume), "--out", "plume", cache="readme")
+        example = Path(__file__).parents[2] / "inference_examples" / "plume.csv"
+        readme = seconds("-m", "rfaded_jax", "fit", str(example), "--out", "plume", cache="readme")
         print(f"| the README's, with its figures | {readme / unit:.1f} | |")
 
 
@@ -145,27 +147,49 @@ def reaches():
         print(f"| {count} | {first / unit:.0f} | {np.median(others):.2f} |", flush=True)
 
 
-def equation():
-    """Each truth in a fresh process, so that all compilation counts."""
+def plume(number):
+    points, truth = rf.synthetic_plume(), dict(zip(PLUME_NAMES, PLUMES[number], strict=False))
+    c = np.asarray(rf.predict(rf.Experiment(mass=100.0), rf.Params(**truth), points.x, points.t))
+    data = rf.Observations(points.x, points.t, c * np.random.default_rng(0).normal(1, 0.05, c.size))
+    return data, {"model": "rfaded" if "tau" in truth else "riesz"}
+
+
+def zones(source):
+    """A synthetic river with so many reaches, or a measured one."""
+    made_up = isinstance(source, int)
+    data = river(source, np.random.default_rng(0))[0] if made_up else rf.read_observations(FIELD / source)
+    return data, {"model": "storage", "reaches": "stations"}
+
+
+def posteriors(make, cases):
+    """Each in a fresh process, so that all compilation counts."""
     unit = import_time()
-    print(f"| model | fit | posterior, in imports of JAX of {unit:.2f} s | converged |\n" + "|---" * 4 + "|")
+    print(f"| case | fit | posterior, in imports of JAX of {unit:.2f} s | both, CPU s | draws | converged |")
+    print("|---" * 6 + "|")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for model, fitting, sampling, converged in pool.map(posterior_of, range(len(PLUMES))):
-            print(f"| `{model}` | {fitting / unit:.0f} | {sampling / unit:.0f} | {converged} |", flush=True)
+        for cells in pool.map(partial(posterior_of, make, unit), cases):
+            print("| {} | {:.0f} | {:.0f} | {:.0f} | {} | {} |".format(*cells), flush=True)
 
 
-def posterior_of(number):
+def posterior_of(make, unit, case):
     jax.config.update("jax_enable_x64", True)
-    plume, truth = rf.synthetic_plume(), dict(zip(PLUME_NAMES, PLUMES[number], strict=False))
-    model = "rfaded" if "tau" in truth else "riesz"
-    c = np.asarray(rf.predict(rf.Experiment(mass=100.0), rf.Params(**truth), plume.x, plume.t))
-    data = rf.Observations(plume.x, plume.t, c * np.random.default_rng(0).normal(1, 0.05, c.size))
-    fitting, fit = timed(rf.fit, data, model, profile=False, progress=False)
+    (data, options), begun = make(case), time.process_time()
+    fitting, fit = timed(rf.fit, data, **options, profile=False, progress=False)
     sampling, posterior = timed(rf.sample, fit, progress=False)
-    return model, fitting, sampling, fit.converged and posterior.converged
+    times = fitting / unit, sampling / unit, time.process_time() - begun
+    return case, *times, posterior.stats["lp"].size, fit.converged and posterior.converged
 
 
-PARTS = {"curve": second_curve, "each": each, "command": command, "reaches": reaches, "equation": equation}
+def equation():
+    posteriors(plume, range(len(PLUMES)))
+
+
+def rivers():
+    measured = ["antietam/tidy.csv", "rivers/tangipahoa-1969.csv"]
+    posteriors(zones, [3, 10, *(name for name in measured if (FIELD / name).exists())])
+
+
+PARTS = {"curve": second_curve} | {part.__name__: part for part in (each, command, reaches, equation, rivers)}
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
