@@ -16,7 +16,7 @@ from rfaded_jax.api.presentable import Presentable
 from rfaded_jax.data.moments.amounts import in_own_units
 from rfaded_jax.forecasting import outlook
 from rfaded_jax.forecasting.breakthrough import Answer, answers, follow
-from rfaded_jax.forecasting.doubts import river_doubts, silence, station_doubts, trusted, uptake_doubts
+from rfaded_jax.forecasting.doubts import river_doubts, silence, station_doubts, trusted
 from rfaded_jax.forecasting.ensemble import DRAWS, Ensemble
 from rfaded_jax.forecasting.outlook import station_outlook
 from rfaded_jax.forecasting.spill import Spill, reactions_of
@@ -120,13 +120,12 @@ class Forecasting:
             "peak_concentration" and "peak_time". With a threshold also "arrival_time", when it is first
             exceeded, and "time_above" it in all. A time that never comes, or never ends, is infinite.
         """
-        ensemble, _, tracer = _released(self, x, series, draws, level, fix, injected, flow_factor)
+        ensemble = _released(self, x, series, draws, level, fix, injected, flow_factor).ensemble
         with jax.enable_x64(), self._showing(progress) as show:
             curves = follow(ensemble, x, None, threshold, until, show)
         ensemble.caution(x)
         found = answers(curves, threshold, until, level)
-        uptake = uptake_doubts(getattr(self, "fit", self), [tracer], np.array([x]))
-        for doubt in (*silence(self), *station_doubts(ensemble, x, found, until), *uptake):
+        for doubt in (*silence(self), *station_doubts(ensemble, x, found, until)):
             warnings.warn(doubt, stacklevel=2)
         return found
 
@@ -155,7 +154,6 @@ class Forecasting:
             None if t is None else finite_numbers("t", t).ravel(),
         )
         require_count("the number of stations", places.size, 1, 100)
-        fit = getattr(self, "fit", self)
         tracers = list(self.observations._tracer_rows()) if series is None else []
         if tracers and (threshold is not None or injected is not None or {"mass", "c0"} & set(fix or ())):
             raise InputError(
@@ -182,7 +180,6 @@ class Forecasting:
             *dict.fromkeys(cautions),
             ensemble.assumption(places),
             *river_doubts(ensemble, places),
-            *uptake_doubts(fit, dict.fromkeys(own.tracer for own in releases), places),
             *(f"From the {basis}: {text}" for text in self.warnings),
         )
         about = self.observations, self.options.model, basis, level, threshold, releases[0].changes

@@ -1,12 +1,13 @@
 """What a user must be told of a forecast, in plain words."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from rfaded_jax.forecasting.breakthrough import Answer
 from rfaded_jax.forecasting.ensemble import Ensemble
+from rfaded_jax.forecasting.spill import without_uptake
 from rfaded_jax.model.errors import tails
 from rfaded_jax.model.reaches import lengths_of
 from rfaded_jax.model.wording import listed
@@ -106,20 +107,9 @@ def river_doubts(ensemble: Ensemble, places: Sequence[float] | np.ndarray) -> It
         )
 
 
-def uptake_doubts(fit: Any, tracers: Iterable[str | None], places: np.ndarray) -> Iterator[str]:
-    """That the unknown reaches lose a further tracer as they do any other."""
-    own = {fit._layout[name].tracer for name in fit.free if fit._layout[name].kind == "decay"}
-    lost = [tracer for tracer in tracers if tracer is not None and tracer in own]
-    if lost and fit.options.reaches is not None and places.max() > fit.options.reaches[-1]:
-        yield (
-            f"Beyond x = {fit.options.reaches[-1]:g} the uptake of {listed(lost)} is taken to fade with "
-            "distance, as dilution does. If it goes on at its rate, concentrations are lower."
-        )
-
-
 def _ungauged_fall(test: Ensemble, x0: float) -> float:
     """By what factor a fitted `decay` lowers the area down to `x0`, if the river was not gauged."""
-    values, ends = test.central, test.options.reaches
+    values, ends = without_uptake(test.central), test.options.reaches
     if ends is None or test.options.discharge is not None:
         return 1.0
     passed = lengths_of(np.minimum(ends, x0), values["x0"])

@@ -15,11 +15,11 @@ from rfaded_jax.data.groups import group_rows
 from rfaded_jax.data.observations import Observations
 from rfaded_jax.forecasting.gauges import Gauges, plan_gauges, which_series
 from rfaded_jax.forecasting.population import Population, Unknown, chances, extended, known_only
-from rfaded_jax.forecasting.spill import Change, Spill
+from rfaded_jax.forecasting.spill import UPTAKE, Change, Spill, without_uptake
 from rfaded_jax.likelihood.parts import Part
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.options import Options
-from rfaded_jax.model.reaches import River
+from rfaded_jax.model.reaches import River, lengths_of
 from rfaded_jax.prediction.forward import Forward
 from rfaded_jax.prediction.points import Points
 from rfaded_jax.prediction.resolution import Exact
@@ -96,16 +96,26 @@ class Ensemble:
         if not sharing.places and not sharing.parts:
             return self
         own: Any = self.parts[sharing.parts[index]] if self.parts else self
+        reacts = self.forward.river is not None and sharing.further is not None and sharing.further[index]
+        options = own.options
+        if self.forward.river is not None:
+            # Whether the decay stands for dilution depends on what is fixed or fitted of the first tracer's.
+            fix = {name: value for name, value in options.fix.items() if name != "decay"}
+            options = replace(options, fix=fix | {k: v for k, v in self.options.fix.items() if k == "decay"})
+
+        def held(values: dict[str, Any]) -> dict[str, Any]:
+            found = sharing.at(values, index)
+            return found | ({UPTAKE: found["decay"] - sharing.at(values, 0)["decay"]} if reacts else {})
+
+        fitted = sharing.at({"decay": 1.0 * self.fitted_loss}, 0 if reacts else index)["decay"]
         return replace(
             self,
             forward=self.forward.of_series(index),
             observations=own.observations,
-            options=own.options,
-            central=sharing.at(self.central, index),
-            fitted_loss=np.ravel(sharing.at({"decay": 1.0 * self.fitted_loss}, index)["decay"] > 0),
-            draws=tuple(
-                Draw(sharing.at(v, index), error and sharing.at(error, index)) for v, error in self.draws
-            ),
+            options=options,
+            central=held(self.central),
+            fitted_loss=np.ravel(fitted > 0),
+            draws=tuple(Draw(held(values), error and held(error)) for values, error in self.draws),
             parts=(),
         )
 
@@ -147,16 +157,31 @@ class Ensemble:
             test, spill = self.spilled
             return test._extended(typical=typical).released(spill, typical=typical)
         unknown, each = Unknown(self.forward, self.options, self.fitted_loss, self.population), []
-        centre, known = unknown.typical(self.central), [draw.values for draw in self.draws]
+        centre = unknown.typical(without_uptake(self.central))
+        # The draws of a fit share their values, whose passage is then worked out once.
+        plain = {id(draw.values): without_uptake(draw.values) for draw in self.draws}
+        known = [plain[id(draw.values)] for draw in self.draws]
         for (values, error), drawn in zip(
             self.draws, map(unknown.typical, known) if typical else unknown.drawn(known), strict=True
         ):
-            padded = error and error | {kind: known_only(self.forward, error[kind]) for kind in drawn}
-            each.append(Draw(values | drawn, padded))
+            padded = error and error | {
+                kind: known_only(self.forward, without_uptake(error)[kind]) for kind in drawn
+            }
+            each.append(Draw(self._taking_up(values | drawn), padded and self._taking_up(padded)))
         # A draw's peak may be much sharper than the central one, for which the level is checked.
         forward = extended(self.forward, self.central["x0"]).at(Exact(1))
         varied = tuple(dict.fromkeys((*self.varied, *centre)))
-        return replace(self, forward=forward, central=self.central | centre, varied=varied, draws=tuple(each))
+        central = self._taking_up(self.central | centre)
+        return replace(self, forward=forward, central=central, varied=varied, draws=tuple(each))
+
+    def _taking_up(self, values: dict[str, Any]) -> dict[str, Any]:
+        """Add a further tracer's uptake to the decay of all reaches. The unknown ones have its mean rate."""
+        if UPTAKE not in values or self.options.reaches is None:
+            return values
+        times = lengths_of(self.options.reaches, self.central["x0"]) / self.central["velocity"]
+        uptake = np.full(len(values["decay"]), np.average(values[UPTAKE] + 0 * times, weights=times))
+        uptake[: times.size] = values[UPTAKE]
+        return values | {"decay": values["decay"] + uptake, UPTAKE: uptake}
 
     def released(self, spill: Spill, *, typical: bool = False) -> "Ensemble":
         """For another release or flow. If `typical`, what is unknown of those is at its centre."""
@@ -191,7 +216,8 @@ class Ensemble:
         count = int(np.searchsorted(river.ends[:-1], x)) + 1
 
         def cut(values: dict[str, Any]) -> dict[str, Any]:
-            return values | {k: values[k][:count] for k in self.forward.transport if np.ndim(values[k])}
+            kinds = *self.forward.transport, UPTAKE
+            return values | {kind: values[kind][:count] for kind in kinds if np.ndim(values.get(kind, 0.0))}
 
         flows, dropped = self.options.discharge, len(river.ends) - count
         return replace(

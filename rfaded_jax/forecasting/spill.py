@@ -14,6 +14,9 @@ from rfaded_jax.model.options import Options
 from rfaded_jax.model.parameters import PARAMETERS, check_number
 from rfaded_jax.prediction.forward import Forward
 
+UPTAKE = "uptake"
+"""Among the values of a further tracer in a river: how much of its `decay` is its own, and no dilution."""
+
 
 @dataclass(frozen=True)
 class Spill:
@@ -37,20 +40,21 @@ class Spill:
 
 
 def reactions_of(fit: Any, tracer: str) -> tuple[str, ...]:
-    """A further tracer's true loss, and the terms that it has and the conservative one lacks."""
-    layout, found = fit._layout, []
+    """The terms, other than its `UPTAKE`, that a further tracer has and the conservative one lacks."""
+    layout = fit._layout
     present = [layout[name] for name in layout if name in fit.free or fit.values[name]]
-    for kind in dict.fromkeys(e.kind for e in present if e.tracer == tracer and e.row.role == "transport"):
-        shared = any(entry.kind == kind and entry.tracer is None for entry in present)
-        if not shared or (kind == "decay" and not _dilutes(fit.options)):
-            found.append(kind)
-        elif kind == "decay":
-            raise InputError(
-                f"At another flow, the uptake of {tracer} keeps its rate and its dilution does not, but a "
-                "forecast takes this fit's two as one loss. Give the fit --discharge for each reach, or "
-                "leave --flow-factor out."
-            )
-    return tuple(found)
+    shared = {"decay", *(entry.kind for entry in present if entry.tracer is None)}
+    own = (entry.kind for entry in present if entry.tracer == tracer and entry.row.role == "transport")
+    return tuple(kind for kind in dict.fromkeys(own) if kind not in shared)
+
+
+def without_uptake(values: dict[str, Any]) -> dict[str, Any]:
+    """The values with the conservative tracer's decay."""
+    if UPTAKE not in values:
+        return values
+    return {kind: v for kind, v in values.items() if kind != UPTAKE} | {
+        "decay": values["decay"] - values[UPTAKE]
+    }
 
 
 def _dilutes(options: Options) -> bool:
@@ -123,7 +127,9 @@ class Change:
         faster = flow ** (population.flow_exponent + population.flow_spread * of_speed)
         length = flow ** (2 * population.flow_spread * of_width)
         changed = stretched(values, self.kinds, length, length / faster)
-        return changed | ({"decay": values["decay"] * faster} if "decay" in changed else {})
+        if "decay" in changed:
+            changed["decay"] = without_uptake(values)["decay"] * faster + values.get(UPTAKE, 0.0)
+        return changed
 
     def _area(self, test: dict[str, Any]) -> Any:
         """The mass over the discharge, at the test's place and flow."""

@@ -50,21 +50,22 @@ def test_every_tracer_is_forecast_in_its_own_unit(data, tmp_path, capsys):
 
 
 @pytest.mark.parametrize(
-    "dilution", [{"fix": {"decay": 0.0}}, pytest.param({"discharge": "2,2 L/s"}, marks=pytest.mark.slow)]
+    "dilution",
+    [
+        {},
+        *(
+            pytest.param(each, marks=pytest.mark.slow)
+            for each in ({"fix": {"decay": 0.0}}, {"discharge": "2,2 L/s"})
+        ),
+    ],
 )
-def test_uptake_keeps_its_rate_at_another_flow(data, dilution):
+def test_uptake_keeps_its_rate_at_another_flow_and_beyond_the_last_station(data, dilution):
     fit = rf.fit(data, "ade", reaches="stations", **dilution, **QUICK)
-    salt, nutrient = fit.forecast(80.0, np.linspace(20.0, 200.0, 181), flow_factor=0.5, **FEW).series
-    top = salt.c.argmax()
-    left = (nutrient.c[top] - 2.5) / (salt.c[top] - 8) / 2
-    assert left == pytest.approx(np.exp(-0.03 * salt.t[top]), rel=0.03)
-
-
-def test_another_flow_is_refused_where_uptake_and_dilution_are_one_loss(data):
-    fit = rf.fit(data, "ade", reaches="stations", **QUICK)
-    with pytest.raises(rf.InputError, match="--discharge"):
-        fit.forecast(80.0, series="N", flow_factor=0.5, **FEW)
-    assert "uptake of N is taken to fade" in " ".join(fit.forecast(100.0, **FEW).warnings)
+    for x, flow in ((80.0, 0.5), (160.0, 1.0), (120.0, 0.5)):
+        salt, nutrient = fit.forecast(x, np.linspace(20.0, 200.0, 181), flow_factor=flow, **FEW).series
+        top, (first, second) = salt.c.argmax(), (fit.values[f"background[tracer={n}]"] for n in ("Cl", "N"))
+        left = (nutrient.c[top] - second) / (salt.c[top] - first) / 2
+        assert left == pytest.approx(np.exp(-0.03 * salt.t[top]), rel=0.03)
 
 
 def test_a_campaign_fits_the_tracers_of_a_station_together(data):
