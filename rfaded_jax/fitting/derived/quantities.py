@@ -57,14 +57,16 @@ def quantities(fit: "FitResult", draws: Mapping[str, np.ndarray]) -> list[Quanti
                 ambient = np.mean(np.atleast_2d(own._layout.arrays(part.values(named))["background"]), axis=0)
                 columns |= uptake(own, *reaches, ambient, _flows(whole, each[0]))
             for (kind, label), column in columns.items():
-                same = [
-                    np.array_equal(other.get((kind, label), []), column, equal_nan=True) for other in each
-                ]
+                same = [_alike(other.get((kind, label)), column) for other in each]
                 if all(same) or (further and (same[0] or kind in _OF_THE_WATER)):
                     found += [(kind, label, column)] * (columns is each[0])
                 else:
                     found.append((kind, ",".join(filter(None, (part.label, label))) or None, column))
         return found
+
+
+def _alike(one: np.ndarray | None, other: np.ndarray) -> bool:
+    return one is not None and np.allclose(one, other, rtol=1e-9, atol=0, equal_nan=True)
 
 
 def _reaches(fit: "FitResult", named: Mapping[str, np.ndarray]) -> list[dict]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from rfaded_jax.fitting.campaign import Campaign
 from rfaded_jax.fitting.fit_result import FitResult
+from rfaded_jax.model.field import waves_of
 from rfaded_jax.report.saved.csv_tables import write_table
 from rfaded_jax.report.saved.fit import fit_record, sample_tables
 from rfaded_jax.report.saved.folder import write_record
@@ -53,7 +54,8 @@ def campaign_table(campaign: Campaign) -> Table:
 def _row(record: dict[str, Any]) -> dict[str, Any]:
     row = {name: record[name] for name in ("converged", "n_observations", "sse")}
     row |= {name: record["goodness"][name] for name in ("misses", "nse", "rmse")}
-    free = {name: entry for name, entry in record["parameters"].items() if entry["free"]}
+    waves = tuple(f"{waves_of(name)}[" for name in record["fields"])
+    free = {n: each for n, each in record["parameters"].items() if each["free"] and not n.startswith(waves)}
     for name, entry in (free | record["derived"]).items():
         lower, upper = entry["interval"] or (None, None)
         row |= {name: entry["value"]} | ({f"{name}_stderr": entry["stderr"]} if name in free else {})

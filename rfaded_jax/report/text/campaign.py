@@ -22,7 +22,7 @@ def campaign_document(campaign: Campaign) -> Document:
     """How many fits are good, their values with standard errors, and each warning once."""
     fits, failures = campaign.results, campaign.failures
     first, good = next(iter(fits.values())), sum(not verdict(fit) for fit in fits.values())
-    names = first._layout.modelled(first.free)
+    names = first._layout.modelled(first._layout.reported(first.free))
     lengths = list(dict.fromkeys(name for fit in fits.values() for name in uptake_lengths(fit)))
     warned: dict[str, list[str]] = {}
     for label, fit in fits.items():

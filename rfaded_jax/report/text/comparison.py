@@ -125,7 +125,7 @@ def _values(fit: FitResult) -> str:
     return ", ".join(
         f"{name}={number(each.value)}" if each.interval else f"{name} not determined"
         for name, each in found.items()
-    )
+    ) or ", ".join(f"{name} is a function" for name in fit.options.fields)
 
 
 def comparison_record(comparison: Comparison) -> dict[str, Any]:

@@ -31,6 +31,14 @@ def uptake_lines(derived: Mapping[str, Derived], fit: FitResult) -> list[tuple[s
         entry = layout[name]
         if entry.kind == "decay" and entry.tracer not in (None, *taken_up) and not fit.values[name]:
             texts.append(f"none of {entry.tracer} is seen; the interval of {entry.stem} bounds it")
+    own = {layout[name].kind for name in fit.free if layout[name].tracer}
+    if (
+        texts
+        and "storage" in layout.kinds
+        and "decay" in own
+        and own.isdisjoint({"storage_decay", "storage_decay2"})
+    ):
+        texts.append("taken to be all in the channel; --reactive decay --reactive storage_decay tests that")
     return [("Uptake" * (i == 0), text) for i, text in enumerate(dict.fromkeys(texts))]
 
 
