@@ -6,6 +6,7 @@ nav:
       - A stream test: stream-test.md
       - A column test: column-test.md
       - A plume: plume-test.md
+      - Fractional, or an uneven medium?: medium-test.md
       - Parameters and glossary: glossary.md
   - Notebooks:
       - A forward run with delay: notebooks/forward_with_delay.md
@@ -20,6 +21,7 @@ nav:
       - Discharge, recovery and travel time: moments.md
       - Fitting: fitting.md
       - Rivers and forecasts: rivers.md
+      - Unknown functions: unknown-functions.md
       - Posteriors: posteriors.md
       - The command line: command-line.md
       - Saved results: saved-results.md

@@ -20,7 +20,7 @@ import rfaded_jax as rf
 
 EXAMPLES = Path(__file__).parent
 DOCS = EXAMPLES.parent / "docs"
-TASKS = ("stream-test", "column-test", "plume-test")
+TASKS = ("stream-test", "column-test", "plume-test", "medium-test")
 LINES = {"#0072B2": "-", "#D55E00": "--", "#009E73": "-."}
 
 PLAIN = rf.Params(k_beta=0.1, velocity=1.0)
@@ -84,6 +84,8 @@ def task(name: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
         for block in re.findall(r"^```sh\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
             subprocess.run(["sh", "-ec", block], cwd=folder, check=True)
+        for block in re.findall(r"^```python\n(.*?)^```", page, re.DOTALL | re.MULTILINE):
+            subprocess.run([sys.executable, "-c", block], cwd=folder, check=True)
         for source, target in re.findall(r"!\[(\S+\.png):.*\]\((.*)\)", page):
             shrink(Path(folder, source), DOCS / target)
 

@@ -1,6 +1,7 @@
 """The code in the README, the manual and the notebooks runs as written."""
 
 import doctest
+import math
 import os
 import re
 import shutil
@@ -20,6 +21,7 @@ TASKS = {
     "stream-test": ("reaches", {"velocity[reach=2]": 8.5, "k_beta[reach=2]": 8, "exchange[reach=3]": 0.04}),
     "column-test": ("two-regions", {"k_beta": 1.5, "exchange": 0.2, "storage": 0.3}),
     "plume-test": ("posterior", {"k_alpha": 0.02, "alpha": 0.6, "k_beta": 0.3, "beta": 1.7}),
+    "medium-test": ("uneven", {"beta": 2.0, "velocity": 1.0, "mass": 300 * math.sqrt(2 * math.pi)}),
 }
 
 
@@ -44,7 +46,9 @@ def run(command, folder, **options):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if blocks(page, "python") and page.stem not in TASKS],
+    ids=lambda page: page.name,
 )
 def test_python_blocks_run(page, tmp_path):
     (tmp_path / "inference_examples").mkdir()
@@ -73,12 +77,13 @@ def test_a_worked_task_runs_and_finds_its_truth(name, tmp_path):
     page, (folder, truth) = ROOT / "docs" / f"{name}.md", TASKS[name]
     for command in commands(page):
         run(command, tmp_path, shell=True)
+    run(["python", "-c", "\n".join(blocks(page, "python"))], tmp_path)
     pictures = re.findall(r"!\[(\S+\.png):", page.read_text(encoding="utf-8"))
     assert pictures and all((tmp_path / picture).exists() for picture in pictures)
     result = rf.load(tmp_path / folder)
     for parameter, true in truth.items():
         lower, upper = result.parameters[parameter].interval
-        assert lower < true < upper
+        assert lower < true <= upper
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import math
 from pathlib import Path
 
 import made_up
+import media
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -80,3 +81,20 @@ def test_a_campaign_holds_its_fits_and_its_failures():
     assert [fit.values["k_beta"] for fit in campaign.results.values()] == pytest.approx([0.5, 0.5], rel=0.1)
     assert list(campaign.failures) == ["source 2"]
     assert "2 of 3 curves" in str(campaign)
+
+
+@pytest.mark.parametrize("name", ["unknown-source", "unknown-source-posterior"])
+def test_an_unknown_source_keeps_its_function(name):
+    result = rf.load(SAVED / name)
+    error, held = media.judged(result.fields["source"], media.two_humps, np.linspace(0, 120, 121))
+    assert error < 0.1 and held > 0.88
+    assert "source(t) runs from 0" in str(result)
+    assert len(result.plot_fields(Figure()).axes) == 1
+
+
+def test_a_varied_coefficient_keeps_its_function():
+    """The synthetic medium of `rfaded example`."""
+    result = rf.load(SAVED / "varied-coefficient")
+    lower, upper = result.fields["k_beta"].band([12.0, 28.0])
+    assert np.all((lower < [1.23, 0.274]) & (upper > [1.23, 0.274]) & (upper < 1.5 * lower))
+    assert result.params.k_beta(12.0, 0.0) == pytest.approx(1.23, rel=0.05)
