@@ -151,8 +151,8 @@ def test_a_velocity_varies_in_a_problem_of_ones_own():
     x, t = np.linspace(0.5, 14, 40), np.array([[1.0], [2.0], [3.0], [4.0], [5.0]])
     c = np.random.default_rng(0).normal(initial((x + 10) * np.exp(-t / 10) - 10), 0.01)
     problem = rf.Problem((-1.0, 17.0), initial=initial, form="nonconservative")
-    data, fix = rf.Observations(x, t, c), {"k_beta": 1e-4}
-    fit = rf.fit(data, "ade", problem=problem, vary=["velocity"], fix=fix, progress=False)
+    data, fix, grid = rf.Observations(x, t, c), {"k_beta": 1e-4}, rf.Grid(192, 100, 5.0, "centered4")
+    fit = rf.fit(data, "ade", problem=problem, vary=["velocity"], fix=fix, grid=grid, progress=False)
     at = np.linspace(3, 11, 9)
     np.testing.assert_allclose(fit.fields["velocity"](at), 1 + at / 10, rtol=0.02)
 
