@@ -21,6 +21,7 @@ nav:
       - Discharge, recovery and travel time: moments.md
       - Fitting: fitting.md
       - Rivers and forecasts: rivers.md
+      - Several curves in one fit: several-curves.md
       - Unknown functions: unknown-functions.md
       - Posteriors: posteriors.md
       - The command line: command-line.md
