@@ -5,6 +5,7 @@ nav:
   - Worked tasks:
       - A stream test: stream-test.md
       - A column test: column-test.md
+      - A nutrient slug: nutrient-slug.md
       - A plume: plume-test.md
       - Fractional, or an uneven medium?: medium-test.md
       - Parameters and glossary: glossary.md
@@ -20,6 +21,7 @@ nav:
       - Faults in a record: records.md
       - Discharge, recovery and travel time: moments.md
       - Fitting: fitting.md
+      - Several curves in one fit: several-curves.md
       - Rivers and forecasts: rivers.md
       - Several curves in one fit: several-curves.md
       - Unknown functions: unknown-functions.md

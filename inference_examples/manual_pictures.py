@@ -20,7 +20,7 @@ import rfaded_jax as rf
 
 EXAMPLES = Path(__file__).parent
 DOCS = EXAMPLES.parent / "docs"
-TASKS = ("stream-test", "column-test", "plume-test", "medium-test")
+TASKS = ("stream-test", "column-test", "nutrient-slug", "plume-test", "medium-test")
 LINES = {"#0072B2": "-", "#D55E00": "--", "#009E73": "-."}
 
 PLAIN = rf.Params(k_beta=0.1, velocity=1.0)

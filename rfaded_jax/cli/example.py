@@ -13,7 +13,7 @@ from rfaded_jax.model.errors import InputError, require_choice
 _FILE = typer.Argument(
     metavar="FILE", help="The file to write, by default standard output. For the stream, its folder."
 )
-_KIND = typer.Option("--kind", metavar="KIND", help="The test: plume, stream, column or medium.")
+_KIND = typer.Option("--kind", metavar="KIND", help="The test: plume, stream, column, medium or nutrient.")
 _OVERWRITE = typer.Option("--overwrite", metavar=NO_VALUE, help="Replace the file if it exists.")
 
 
@@ -23,7 +23,7 @@ def example(
     kind: Annotated[str, _KIND] = "plume",
 ) -> None:
     """Write the synthetic data of a tracer test, to try the other commands on."""
-    require_choice("kind", kind, ("plume", "stream", "column", "medium"))
+    require_choice("kind", kind, ("plume", "stream", "column", "medium", "nutrient"))
     if kind == "stream" and file is None:
         file = Path.cwd()
     with Output().working() as show:

@@ -3,6 +3,7 @@
 Each function gives the files' texts by name (a lone file has none), and a message to hold the path.
 """
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -87,6 +88,24 @@ def medium() -> tuple[dict[str, str], str]:
     )
     advice = "Wrote synthetic snapshots to {0}. Fit them with: rfaded fit {0} --model ade --fix width=3"
     return {"": "\n".join(["x (m),t (d),c (mg/L)", *rows, ""])}, advice
+
+
+def nutrient() -> tuple[dict[str, str], str]:
+    """900 g of chloride and 3 g of ammonium in 5 L/s, in bottles filled 60 m below. In m and min."""
+    stream = rf.Params(velocity=2.0, k_beta=1.2, exchange=0.04, storage=0.35)
+    t = np.r_[3:19:5, 20:40:1.5, 41:60:3, 64:90:6, 100:150:15]
+    random, columns = np.random.default_rng(0), []
+    for amount, decay, ambient, noise in ((900e3, 0.0, 6.0, 0.1), (3e6, 0.025, 12.0, 0.6)):
+        slug = rf.Experiment(mass=amount / (60 * 5.0) * stream.velocity, background=ambient)
+        c = _readings(slug, replace(stream, decay=decay), 60.0, t)
+        columns.append(random.normal(c, np.hypot(noise, 0.02 * c)))
+    lines = ["Synthetic nutrient slug: laboratory results", "", "Bottle,Time,Cl (mg/L),NH4 (ug/L)"]
+    for bottle, (minutes, salt, ammonium) in enumerate(zip(t, *columns, strict=True), 1):
+        clock = datetime(2026, 6, 15, 10) + timedelta(minutes=minutes)
+        lines.append(f"{bottle},{clock:%H:%M:%S},{salt:.1f},{'lost' if bottle == 21 else f'{ammonium:.1f}'}")
+    advice = "Wrote a synthetic lab sheet to {0}. See it with: rfaded inspect {0} --x 60"
+    advice += " --column c=Cl --column c=NH4"
+    return {"": "\n".join([*lines, ""])}, advice
 
 
 def _readings(*arguments: Any, **options: Any) -> np.ndarray:

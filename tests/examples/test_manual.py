@@ -20,6 +20,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TASKS = {
     "stream-test": ("reaches", {"velocity[reach=2]": 8.5, "k_beta[reach=2]": 8, "exchange[reach=3]": 0.04}),
     "column-test": ("two-regions", {"k_beta": 1.5, "exchange": 0.2, "storage": 0.3}),
+    "nutrient-slug": ("uptake", {"decay[tracer=NH4]": 0.025, "background[tracer=NH4]": 12}),
     "plume-test": ("posterior", {"k_alpha": 0.02, "alpha": 0.6, "k_beta": 0.3, "beta": 1.7}),
     "medium-test": ("uneven", {"beta": 2.0, "velocity": 1.0, "mass": 300 * math.sqrt(2 * math.pi)}),
 }
