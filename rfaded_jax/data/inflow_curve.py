@@ -119,7 +119,7 @@ def read_inflow(
 
 def _for_inflow(message: str) -> str:
     """A message of the reader with the remedies that reach an inflow file."""
-    message = re.sub(r" For a joint fit .*|--layout snapshots or [^,]*, or ", "", message)
+    message = re.sub(r" For a joint fit, .*|--layout snapshots or [^,]*, or ", "", message)
     message = re.sub(
         r"(Give|Keep those of one with|Pick one with|Repeat) (--column \S+ )?--(x|sheet|series|layout)\b.*",
         _OWN_FILE,

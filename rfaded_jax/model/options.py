@@ -100,6 +100,8 @@ class Options:
     def __post_init__(self) -> None:
         require_choice("model", self.model, MODELS)
         require_choice("method", self.method, METHODS)
+        if isinstance(self.vary, Mapping):
+            raise InputError('`vary` takes names, as in ["k_beta"]. For a Field of your own, give `extra`.')
         extra = dict(self.extra or {})
         own = {name: extra.pop(name) for name in list(extra) if isinstance(extra[name], Field)}
         vars(self).update(

@@ -31,3 +31,11 @@ def test_the_shape_is_named(hint):
 def test_a_whole_pulse_gets_none_of_them():
     text = warnings_of(5.0, T, np.exp(-((5 - T) ** 2) / (0.4 * T)) / np.sqrt(T))
     assert not [hint for hint in CASES if hint in text]
+
+
+@pytest.mark.parametrize("hint", ["--source step", "--cumulative"])
+def test_that_option_is_the_next_thing_to_do(hint):
+    x, t, c = CASES[hint]
+    result = rf.fit(rf.Observations(x, t, np.random.default_rng(0).normal(c, 0.005)), "ade", noise="gaussian")
+    assert hint in " ".join(str(result).split("Next")[1].split("Assumes")[0].split())
+    assert not any("ends early" in text for text in result.warnings)

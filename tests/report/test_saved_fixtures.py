@@ -10,6 +10,7 @@ import made_up
 import media
 import numpy as np
 import pytest
+import several
 from matplotlib.figure import Figure
 
 import rfaded_jax as rf
@@ -98,3 +99,24 @@ def test_a_varied_coefficient_keeps_its_function():
     lower, upper = result.fields["k_beta"].band([12.0, 28.0])
     assert np.all((lower < [1.23, 0.274]) & (upper > [1.23, 0.274]) & (upper < 1.5 * lower))
     assert result.params.k_beta(12.0, 0.0) == pytest.approx(1.23, rel=0.05)
+
+
+def test_two_tracers_keep_their_uptake_their_forecast_and_their_moments():
+    """The synthetic pair of `several`."""
+    fit, forecast, moments = (rf.load(SAVED / f"tracers{kind}") for kind in ("", "-forecast", "-moments"))
+    length = several.uptake_length(1.4, 0.7, 0.03)
+    assert fit.derived["uptake_length[tracer=N]"].value == pytest.approx(length, rel=0.02)
+    assert (fit.options.injected, fit.options.channel_width) == (pytest.approx((4e5, 8e5)), 1.5)
+    peak = several.slug(50.0, np.linspace(20, 60, 200), 0.8e6 / 120 * 1.4, **several.STREAM, decay=0.03).max()
+    assert [each.tracer for each in forecast.series] == ["Cl", "N"]
+    assert forecast.series[1].answers["peak_concentration"].median == pytest.approx(2.5 + peak, rel=0.02)
+    assert moments.observations.units["c[tracer=N]"] == "ug/L"
+    assert "uptake_length" in str(moments)
+
+
+def test_series_keep_the_draws_of_their_own_values():
+    """The synthetic columns of `several`."""
+    posterior = rf.load(SAVED / "series-posterior")
+    speeds = [np.median(posterior.draws[f"velocity[{label}]"]) for label in "ABC"]
+    assert speeds == pytest.approx([10, 25, 60], rel=0.02)
+    assert posterior.values["duration[C]"] == 1

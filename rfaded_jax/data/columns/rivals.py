@@ -103,7 +103,7 @@ def only_one(table: Table, role: str, found: list[int], log: Log) -> int:
         if all(_agree(scaled[0], other, np.max, 0.01) for other in scaled):
             log.notes.append(f"Columns {listed} agree but for their units, so the first is read.")
             return found[0]
-    several = " For a joint fit of columns that are stations, repeat --x for each." if role == "c" else ""
+    several = " For a joint fit, repeat that for each tracer, or --x for each station." if role == "c" else ""
     raise InputError(
         f"Several columns could be the {MEANINGS[role]}: {some(map(table.title, found), 20)}. "
         f"Give {column_option(role)}.{several}"

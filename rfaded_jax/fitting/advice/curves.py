@@ -35,7 +35,9 @@ def curve_warnings(fit: FitResult) -> Iterator[str]:
         yield advice
     yield from (*shapes, *levels)
     if options.problem is None and not options.cumulative:
-        yield from () if raised else _unfinished(fit, curves)
+        yield from (
+            () if raised or any("--source step" in text for text in shapes) else _unfinished(fit, curves)
+        )
         yield from _masses(fit) if options.source == "pulse" else ()
 
 
@@ -67,6 +69,8 @@ def _advice(fit: FitResult, curves: Sequence[Series], *, drifts: bool, explained
             "The stations disagree: no one set of values suits them all, as when a river changes or gains "
             f"water on its way. Give each reach its own ({fickian}--reaches stations)."
         )
+        # A curve that the model misses altogether is no tail.
+        late = late if late < 0.5 else 0.0
     if late > _TAIL and not drifts:
         sentences.append(f"The curve lacks the late tail, which holds {late:.0%} of the measured area.")
     if symmetric or (late > _TAIL and not drifts):
@@ -235,8 +239,8 @@ def _background(
             )
     elif options.problem is None and background == 0 and data.c.min() > 0.3 * data.c.max():
         yield (
-            f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. If wrong, free it "
-            "(--free background)."
+            f"No reading is below {data.c.min():.4g}, but the background is fixed at 0. If there is a "
+            "background, give --free background."
         )
 
 

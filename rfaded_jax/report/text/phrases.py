@@ -175,7 +175,9 @@ def next_for(fit: FitResult) -> list[tuple[str, str]]:
     """The remedy for the gravest doubt: of convergence, the data, the curve, and only then the values."""
     own = next((each.remedy for each in objections(fit) if each.remedy), "")
     if own and fit.converged and not fit.goodness.misses:
-        return next_step(fit.observations.warnings, own)
+        # Values are undetermined above all where the data are not the kind that was assumed.
+        kinds = [text for text in fit.warnings if "--cumulative" in text or "--source step" in text]
+        return next_step([*fit.observations.warnings, *kinds], own)
     return next_step(fit.warnings)
 
 
