@@ -45,7 +45,7 @@ def test_it_is_within_a_thousandth_of_the_peak(model, truth, setting, points, ki
     [
         ({}, {"discharge": (1.0, 1.3, 2.0)}),
         (STEP, {}),
-        pytest.param({"concentration": "flux", "duration": 2.0, "x0": 4.0}, {}, marks=pytest.mark.costly),
+        pytest.param({"concentration": "flux", "duration": 2.0, "x0": 1.0}, {}, marks=pytest.mark.costly),
     ],
 )
 def test_a_rivers_shared_anchors_give_each_stations_curve(setting, options):
@@ -60,7 +60,8 @@ def test_a_rivers_shared_anchors_give_each_stations_curve(setting, options):
     }
     t = x * np.linspace(0.3, 4.0, 30)
     c = np.asarray(rf.predict(experiment, rf.Params(**truth), x, t, reaches=ends, **options))
-    request = Options("storage", experiment=experiment, reaches=ends, **options)
+    fix = {name: setting[name] for name in ("x0", "duration") if name in setting}
+    request = Options("storage", experiment=experiment, fix=fix, reaches=ends, **options)
     calibration = set_up(rf.Observations(x, t, c), request).planned(-1)
     values = dict(calibration.parameters.held) | truth | {"decay": np.zeros(3)}
     planned = np.asarray(jax.jit(lambda: calibration.plan.signal(values))())[: c.size].reshape(c.shape)
