@@ -154,7 +154,7 @@ def _run(
         r_hat, *sizes = np.array([diagnose(draws) for draws in np.moveaxis(table["values"], -1, 0)]).T
         settled, diverging = r_hat.max() < 1.01 and sizes[0].min() > ENOUGH, table["diverging"].mean()
         enough, diverged = settled and sizes[1].min() > ENOUGH, diverging > MOST_DIVERGENT / 2
-        # Learning once more gains little for the far tails and costs much: the verdict speaks of them.
+        # A low effective size in the tails alone is not worth a second retuning. The verdict warns of it.
         if (enough and not diverged) or (retuned and settled and diverging <= MOST_DIVERGENT):
             break
         if diverged or np.min(sizes) < ENOUGH / 2:

@@ -166,14 +166,16 @@ def _accuracy(posterior: Posterior) -> Iterator[str]:
 def _priors(posterior: Posterior, priors: Priors) -> Iterator[str]:
     """Parameters that are only their prior, that lean on it, or that it keeps from the data's choice."""
     marginals, stated, leaning = posterior.parameters, stated_draws(posterior.draws, priors), []
-    if alone := [name for name, marginal in marginals.items() if marginal.prior_only]:
+    # An unknown function's amplitudes are meant to lean on their priors. Its own line says where it does.
+    reported = posterior._layout.reported(marginals)
+    if alone := [name for name in reported if marginals[name].prior_only]:
         yield (
             f"The data say next to nothing about {posterior._layout.listed(alone)}: the posterior is only "
             "the prior. Do not report that as a finding."
         )
     for name, prior in priors.items():
         estimate, ends = posterior.fit.parameters[name], prior.quantiles[[0, -1]]
-        if name in alone:
+        if name in alone or name not in reported:
             continue
         lower, upper = estimate.interval or (-np.inf, np.inf)
         if prior.own and (lower > ends[1] or upper < ends[0]):
