@@ -90,7 +90,8 @@ def memory_forcing(
         return jnp.diff(deficit - step(j * grid.dt) / params.retardation, prepend=0), deficit
 
     def jumps(sequence: Float[Array, " steps"]) -> Float[Array, "steps n"]:
-        return jnp.outer(sequence, first) + jnp.outer(delay(sequence), nodal.initial - last)
+        # As a matrix product, because the gradient of an outer product stores both factors at full size.
+        return jnp.stack([sequence, delay(sequence)], axis=1) @ jnp.stack([first, nodal.initial - last])
 
     response, deficit = sampled(term.start_deficit, term.step_response)
     rows, excess = rows + jumps(response), jumps(deficit)
