@@ -21,7 +21,6 @@ nav:
       - Faults in a record: records.md
       - Discharge, recovery and travel time: moments.md
       - Fitting: fitting.md
-      - Several curves in one fit: several-curves.md
       - Rivers and forecasts: rivers.md
       - Several curves in one fit: several-curves.md
       - Unknown functions: unknown-functions.md
