@@ -224,6 +224,8 @@ def _released(
             f"flow_factor = {flow_factor!r} is out of range. Give the discharge as a multiple of the test's, "
             "above 0."
         )
+    if not (isinstance(x, Real) and math.isfinite(x)):
+        raise InputError(f"x = {x!r} is not one finite number. Give one.")
     # No snapshot was taken at the largest time there is, so only a station can settle the series.
     index = result._ensemble().series_at(x, np.finfo(float).max, series).item()
     ensemble = trusted(result, draws, index).steady()

@@ -38,4 +38,3 @@ def test_that_option_is_the_next_thing_to_do(hint):
     x, t, c = CASES[hint]
     result = rf.fit(rf.Observations(x, t, np.random.default_rng(0).normal(c, 0.005)), "ade", noise="gaussian")
     assert hint in " ".join(str(result).split("Next")[1].split("Assumes")[0].split())
-    assert not any("ends early" in text for text in result.warnings)

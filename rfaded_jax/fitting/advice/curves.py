@@ -35,9 +35,7 @@ def curve_warnings(fit: FitResult) -> Iterator[str]:
         yield advice
     yield from (*shapes, *levels)
     if options.problem is None and not options.cumulative:
-        yield from (
-            () if raised or any("--source step" in text for text in shapes) else _unfinished(fit, curves)
-        )
+        yield from () if raised else _unfinished(fit, curves)
         yield from _masses(fit) if options.source == "pulse" else ()
 
 
