@@ -24,7 +24,7 @@ from rfaded_jax.prediction.plume import Classical
 from rfaded_jax.prediction.points import Points, capacity, tabulate
 from rfaded_jax.solvers.exact.bromwich import fixed_line
 from rfaded_jax.solvers.exact.inflow import slope_transform
-from rfaded_jax.solvers.exact.reaches import smooth_parts
+from rfaded_jax.solvers.exact.reaches import exponents
 from rfaded_jax.solvers.exact.transform import direct, source, transform
 
 _NODES = {-1: 64, 0: 128, 1: 512}  # By level.
@@ -76,9 +76,9 @@ class LaplacePlan(NamedTuple):
         assert isinstance(forward.template, Experiment)
         # A delay makes the exponent itself turn, and a load adds to the transfer.
         smooth = not forward.terms(values).delay and forward.template.source != "flush"
-        anchored = level < 0 and forward.river is not None and smooth and not points.x.min() < values["x0"]
+        anchored = level < 1 and forward.river is not None and smooth and not points.x.min() < values["x0"]
         # With anchors, nodes cost little.
-        inflow, nodes = forward.template.inflow, _NODES[level + anchored]
+        inflow, nodes = forward.template.inflow, _NODES[0 if anchored else level]
         ages = points.t - plume.t0 - (0.0 if inflow is None else inflow[0][0])
         # The end of a release, or of an inflow curve's rise and fall, is as steep as its beginning.
         measured = inflow if not forward.fields else None
@@ -122,15 +122,14 @@ class LaplacePlan(NamedTuple):
         terms, river, parts = Terms.of(params), self.forward.river, None
         if self.spread is not None and river is not None:
             x = jnp.maximum(self.places - e.x0, 0.0)
-            given = jnp.stack(smooth_parts(e, params, terms, river, x, jnp.asarray(self.anchors)), axis=1)
-            parts = jnp.concatenate([given.real, given.imag], axis=-1) @ self.spread
+            given = exponents(e, params, terms, river, x, jnp.asarray(self.anchors))
+            parts = jnp.einsum("lg,lgp->lp", given, self.spread)
 
         def read(x: Numbers, s: Any, inverse: Numbers, slopes: Any, parts: Array | None) -> Array:
             if parts is None:
                 image = transform(e, params, terms, river, x - e.x0, s, slopes)
             else:
-                factor, exponent = jax.lax.complex(*jnp.split(parts, 2, axis=1))
-                image = source(e, s, slopes) * factor * jnp.exp(-exponent)
+                image = source(e, s, slopes) * jnp.exp(jax.lax.complex(*jnp.split(parts, 2)))
             if self.t0 is not None:
                 image *= jnp.exp(s * (self.t0 - e.t0))
             return jnp.concatenate([image.real, image.imag]) @ inverse

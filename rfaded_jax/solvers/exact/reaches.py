@@ -14,7 +14,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.custom_derivatives import SymbolicZero
-from jaxtyping import Array
+from jaxtyping import Array, Float
 
 from rfaded_jax.model.errors import InputError
 from rfaded_jax.model.experiment import Experiment
@@ -60,7 +60,7 @@ class _Reaches(NamedTuple):
 def through_reaches(
     experiment: Experiment, params: Params, terms: Terms, river: River, x: Scalar, s: Array
 ) -> Array:
-    """The transfer to the distance x from the release, for incoming water at 1 or for a load of 1.
+    """The transfer to the distance x from the release, for a unit of the source or of the load.
 
     Each field of `params` is a scalar, or has an entry for each reach. Upstream of the release, the reach
     that holds it goes on. Where the incoming water itself is read, that is left out.
@@ -68,24 +68,35 @@ def through_reaches(
     starts, kind = starts_of(experiment, river), _kind(experiment)
     shared, own = apart(diluted(params, river), starts.size)
     describe, places = partial(_describe, kind, terms, shared), (starts, jnp.asarray(river.flow), x)
-    return _at_nodes(describe, partial(_transform, kind), own, places, s)
+    return released(experiment, params, river) * _at_nodes(
+        describe, partial(_transform, kind), own, places, s
+    )
 
 
-def smooth_parts(
+def exponents(
     experiment: Experiment, params: Params, terms: Terms, river: River, x: Array, s: Array
-) -> tuple[Array, Array]:
-    """The transfer of a release to each of the distances x >= 0, as the a and b of a exp(-b).
+) -> Float[Array, "stations parts"]:
+    """The logarithm of a release's transfer to each distance x >= 0: its real and then its imaginary parts.
 
-    The transfer itself turns with the travel time and soon underflows. These two vary slowly with s.
+    The transfer itself turns with the travel time and soon underflows. This varies slowly along the nodes s.
     """
     starts, kind, flow = starts_of(experiment, river), _kind(experiment), jnp.asarray(river.flow)
     shared, own = apart(diluted(params, river), starts.size)
     reaches = _describe(kind, terms, shared, s, own)
     factor = jax.vmap(lambda at: _transform(kind, reaches, starts, flow, at, falling=False))(x)
-    if experiment.source == "pulse":
-        factor *= flow[0] / (own["velocity"][0] * flow[jnp.sum(starts <= 0) - 1])
+    logs = jnp.log(1e-100 + factor * released(experiment, params, river))
     passed = jnp.diff(jnp.minimum(jnp.append(starts, jnp.inf)[None], x[:, None]))
-    return factor, jnp.sum(passed[..., None] * reaches.rate[None], axis=1)
+    falls = passed @ jnp.hstack([reaches.rate.real, reaches.rate.imag])
+    return jnp.hstack([logs.real, logs.imag]) - falls
+
+
+def released(experiment: Experiment, params: Params, river: River) -> Scalar:
+    """The level of incoming water that a unit of the source amounts to."""
+    if experiment.source != "pulse":
+        return 1.0
+    # `mass` is per cross-section of the first reach. Released further down, it meets more water.
+    flow, first = jnp.asarray(river.flow), jnp.sum(starts_of(experiment, river) <= 0) - 1
+    return flow[0] / (jnp.ravel(params.velocity)[0] * flow[first])
 
 
 def _kind(experiment: Experiment) -> Experiment:
@@ -196,28 +207,24 @@ def _transform(
     inlet, offset, slope = 1.0 - loaded, jnp.zeros(()) if offset is None else offset, reaches.slope[first]
     held = experiment.source in ("step", "inflow")
     if experiment.domain == "line":
-        c = entering = (inlet * (1 + slope * held) - offset) / (ratio + 1 + slope)
+        entering = (inlet * (1 + slope * held) - offset) / (ratio + 1 + slope)
     else:
-        c = entering = (inlet - offset) / (1 + ratio) if experiment.inlet == "flux" else inlet + 0 * ratio
+        entering = (inlet - offset) / (1 + ratio) if experiment.inlet == "flux" else inlet + 0 * ratio
 
-    # A reach upstream of x is read at its end, and the one that holds x is read there.
+    def onward(c: Array, row: tuple, down: Array, up: Array | float) -> Array:
+        """From c where a reach begins to a reading that weighs its two waves by `down` and `up`."""
+        fall, fade, load, echo, gain, push = row
+        through = (down + echo * fall * up) * gain
+        return (c - load - push * fade) * through + load + push * up if loaded else c * through
+
+    # Neither sweep depends on x, so all stations share them.
+    waves = fall if falling else jnp.ones_like(fall), fade, reaches.load, echo, gain, push
+    begins = jax.lax.scan(lambda c, row: (onward(c, row, row[0], 1.0), c), entering, waves)[1]
     into = jnp.maximum(x - start[here], 0.0)
-    left = jnp.maximum(length[here] - into, 0.0)
-    down = (jnp.exp(-reaches.rate[here] * into) if falling else 1.0) * (1 + reaches.slope[here] * flux)
-    back, fall = (1, fall) if falling else (2, jnp.ones_like(fall))
-    up = jnp.exp(-(back * reaches.rate[here] + peclet[here]) * left) * (-reaches.slope[here] if flux else 1.0)
-    number = jnp.arange(count)[:, None]
-    down, up = jnp.where(number == here, down, fall), jnp.where(number == here, up, 1.0)
-    through = jnp.where(number > here, 1.0, (down + echo * fall * up) * gain)
-    gained = None
-    if reaches.load is not None:
-        gained = reaches.load - (reaches.load + push * fade) * through + push * up
-        gained = jnp.where(number > here, 0.0, gained)
-
-    def downstream(c: Array, row: tuple) -> tuple[Array, None]:
-        return c * row[0] + (row[1] if loaded else 0.0), None
-
-    c = jax.lax.scan(downstream, c, (through, gained))[0]
+    left, rate, own = jnp.maximum(length[here] - into, 0.0), reaches.rate[here], reaches.slope[here]
+    down = (jnp.exp(-rate * into) if falling else 1.0) * (1 + own * flux)
+    up = jnp.exp(-((1 if falling else 2) * rate + peclet[here]) * left) * (-own if flux else 1.0)
+    c = onward(begins[here], jax.tree.map(lambda each: each[here], waves), down, up)
     if experiment.domain == "column":
         return jnp.where(is_fed(experiment, x), 0.0, c)
     behind = jnp.exp((reaches.rate[first] + peclet[first]) * jnp.minimum(x, 0.0))

@@ -19,7 +19,7 @@ from rfaded_jax.solvers.exact import fickian
 from rfaded_jax.solvers.exact.bromwich import Line, loss, plain_line, short_line
 from rfaded_jax.solvers.exact.inflow import slope_transform
 from rfaded_jax.solvers.exact.quadrature import precision
-from rfaded_jax.solvers.exact.reaches import apart, diluted, is_fed, starts_of, through_reaches
+from rfaded_jax.solvers.exact.reaches import apart, diluted, is_fed, through_reaches
 from rfaded_jax.solvers.exact.solution import transform_solution
 
 _BLOCK = 16
@@ -36,7 +36,7 @@ def transform(
     slopes: Array | None = None,
 ) -> Array:
     """The transform at the nodes s. `slopes` is the `slope_transform` of an inflow curve, if it is known."""
-    transfer: Any = _uniform if river is None else _in_reaches
+    transfer: Any = _uniform if river is None else through_reaches
     load = (experiment.source == "flush") * (x >= 0) * ~is_fed(experiment, x)
     return source(experiment, s, slopes) * (transfer(experiment, params, terms, river, x, s) - load)
 
@@ -99,17 +99,6 @@ def _uniform(experiment: Experiment, params: Params, terms: Terms, _: None, x: S
     if experiment.source != "flush":
         return passed
     return fickian.retained(params, terms, s, q) * (~is_fed(experiment, x) - passed)
-
-
-def _in_reaches(
-    experiment: Experiment, params: Params, terms: Terms, river: River, x: Scalar, s: Array
-) -> Array:
-    passed = through_reaches(experiment, params, terms, river, x, s)
-    if experiment.source != "pulse":
-        return passed
-    # `mass` is per cross-section of the first reach. Released further down, it meets more water.
-    flow, first = jnp.asarray(river.flow), jnp.sum(starts_of(experiment, river) <= 0) - 1
-    return passed * (flow[0] / (jnp.ravel(params.velocity)[0] * flow[first]))
 
 
 def reach_solution(
