@@ -8,62 +8,88 @@ import optax
 from jaxtyping import Array, Float
 
 _LONGEST_STEP = 2.0
+_MOST_RETURNS, _RETURN_DAMPING = 2, 25.0
 
 
-class GaussNewtonState(NamedTuple):
-    """The best point so far, what is known there, and how far the last step was trusted."""
+class Quadratic(NamedTuple):
+    """The loss about a point."""
 
     point: Float[Array, " p"]
     value: Float[Array, ""]
     gradient: Float[Array, " p"]
     curvature: Float[Array, "p p"]
+
+
+class GaussNewtonState(NamedTuple):
+    """The best point so far, how far the last step from it was trusted, and the returns made since."""
+
+    best: Quadratic
     damping: Float[Array, ""]
     promised: Float[Array, ""]
     stiffness: Float[Array, " p"]
+    returns: Float[Array, ""]
 
 
 def gauss_newton() -> optax.GradientTransformationExtraArgs:
     """Damped Newton steps that need no learning rate.
 
     `update` takes the loss as `value`, a positive semi-definite `curvature`, and the box as `lower`
-    and `upper`. A point that is worse than the best, or not finite, is abandoned: the update then
-    leads to a shorter step from the best. The damping follows the ratio of the gain to its forecast.
-    It is alike in all coordinates, as they are of order one, but stiffer in one that swings to and fro:
-    that would otherwise hold back all the others.
+    and `upper`. The damping follows the ratio of the gain to its forecast. It is alike in all coordinates,
+    as they are of order one, but stiffer in one that swings to and fro: that would otherwise hold back
+    all the others.
+
+    A long step along a curved valley climbs its side. So from a point that is worse than the best, short
+    steps return to the floor, if they promise to end below the best (the watchdog of Chamberlain, Powell,
+    Lemarechal and Pedersen, 1982). Failing that, the update leads to a shorter step from the best.
     """
 
     def init(params: Any) -> GaussNewtonState:
         zero = jnp.zeros((), params.dtype)
-        square = jnp.zeros(2 * params.shape, params.dtype)
-        return GaussNewtonState(
-            params, zero + jnp.inf, 0 * params, square, zero + 0.3, zero + 1, 0 * params + 10
-        )
+        best = Quadratic(params, zero + jnp.inf, 0 * params, jnp.zeros(2 * params.shape, params.dtype))
+        return GaussNewtonState(best, zero + 0.3, zero + 1, 0 * params + 10, zero)
 
     def update(updates: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Any, GaussNewtonState]:
-        value, curvature = extra["value"], extra["curvature"]
-        better = (value < state.value) & jnp.isfinite(value + updates.sum() + curvature.sum())
-        ratio = jnp.minimum((state.value - value) / state.promised, 1.0)
+        here = Quadratic(params, extra["value"], updates, extra["curvature"])
+        finite = jnp.isfinite(here.value + updates.sum() + here.curvature.sum())
+        better = finite & (here.value < state.best.value)
+        ratio = jnp.minimum((state.best.value - here.value) / state.promised, 1.0)
         change = jnp.where(better, jnp.maximum(0.2, 1 - (2 * ratio - 1) ** 3), 5.0)
-        damping = jnp.clip(state.damping * change, 1e-14, 1e14)
-        move = params - state.point
-        point, value, gradient, curvature = jax.tree.map(
-            lambda new, old: jnp.where(better, new, old), (params, value, updates, curvature), state[:4]
+        damping, best = jnp.clip(state.damping * change, 1e-14, 1e14), _chosen(better, here, state.best)
+
+        def attempt(last: tuple) -> tuple:
+            returning = last[0]
+            start = _chosen(returning, here, best)
+            damped = jnp.where(returning, _RETURN_DAMPING * state.damping, damping)
+            step, promised = _step(start, damped, state.stiffness, extra["lower"], extra["upper"])
+            hopeless = returning & ~(start.value - promised < best.value)
+            return returning & ~hopeless, hopeless, start.point + step, promised
+
+        hopeful = finite & ~better & (state.returns < _MOST_RETURNS)
+        returning, _, target, promised = jax.lax.while_loop(
+            lambda last: last[1], attempt, (hopeful, jnp.array(True), params, state.promised)
         )
-        damped = curvature + damping * jnp.diag(1e-3 * jnp.diag(curvature) + state.stiffness)
-        # Beyond 25 a coordinate is a linear one that was badly scaled, and may take longer steps.
-        longest = jnp.maximum(_LONGEST_STEP, (jnp.abs(point) - 25) / 2)
-        low, high = (
-            jnp.maximum(extra["lower"] - point, -longest),
-            jnp.minimum(extra["upper"] - point, longest),
-        )
-        step = _boxed_step(gradient, damped, low, high)
-        promised = jnp.maximum(-step @ (gradient + curvature @ step / 2), 1e-300)
-        swings = jnp.where(step * move < -0.1 * move**2, 3.0, 0.7)
+        move = params - state.best.point
+        swings = jnp.where((target - params) * move < -0.1 * move**2, 3.0, 0.7)
         stiffness = jnp.clip(state.stiffness * jnp.where(better, swings, 1.0), 10.0, 1e5)
-        state = GaussNewtonState(point, value, gradient, curvature, damping, promised, stiffness)
-        return point + step - params, state
+        anew = GaussNewtonState(best, damping, promised, stiffness, 0 * state.returns)
+        return target - params, _chosen(returning, state._replace(returns=state.returns + 1), anew)
 
     return optax.GradientTransformationExtraArgs(init, update)
+
+
+def _chosen(condition: Array, one: Any, other: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), one, other)
+
+
+def _step(start: Quadratic, damping: Array, stiffness: Array, lower: Any, upper: Any) -> tuple[Array, Array]:
+    """A damped step, and what it promises to gain."""
+    point, _, gradient, curvature = start
+    damped = curvature + damping * jnp.diag(1e-3 * jnp.diag(curvature) + stiffness)
+    # Beyond 25 a coordinate is a linear one that was badly scaled, and may take longer steps.
+    longest = jnp.maximum(_LONGEST_STEP, (jnp.abs(point) - 25) / 2)
+    low, high = jnp.maximum(lower - point, -longest), jnp.minimum(upper - point, longest)
+    step = _boxed_step(gradient, damped, low, high)
+    return step, jnp.maximum(-step @ (gradient + curvature @ step / 2), 1e-300)
 
 
 def _boxed_step(

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,8 +15,8 @@ def valley(z):
     return jnp.array([10 * (z[1] - z[0] ** 2), 1 - z[0]]) + 0 * jnp.sqrt(z[1] + 0.5)
 
 
-@jax.jit
-def minimise(z, lower, upper):
+@partial(jax.jit, static_argnums=4)
+def minimise(z, lower, upper, steps=80, valley=valley):
     optimizer = gauss_newton()
 
     def step(_, carry):
@@ -24,7 +26,7 @@ def minimise(z, lower, upper):
         change, state = optimizer.update(slopes.T @ r, state, z, **extra)
         return optax.apply_updates(z, change), state
 
-    return jax.lax.fori_loop(0, 80, step, (z, optimizer.init(z)))[1].point
+    return jax.lax.fori_loop(0, steps, step, (z, optimizer.init(z)))[1].best.point
 
 
 @pytest.mark.parametrize(
@@ -48,3 +50,14 @@ def test_it_finds_the_minimum_in_a_box_that_scipy_finds(lower, upper):
     )
     found = minimise(start, np.array(lower, float), np.array(upper, float))
     np.testing.assert_allclose(found, expected.x, atol=1e-6)
+
+
+def test_a_narrow_curved_valley_takes_fewer_steps_than_minpack():
+    """SciPy's "lm" is Levenberg-Marquardt that never steps uphill."""
+
+    def narrow(z):
+        return jnp.array([300 * (z[1] - z[0] ** 2), 1 - z[0]])
+
+    start, wall = np.array([-1.2, 1.0]), np.full(2, np.inf)
+    plain = least_squares(narrow, start, jax.jacfwd(narrow), method="lm")
+    np.testing.assert_allclose(minimise(start, -wall, wall, plain.nfev * 2 // 3, narrow), [1, 1], atol=1e-4)
