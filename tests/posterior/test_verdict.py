@@ -6,9 +6,11 @@ import two_parameters as case
 
 import rfaded_jax as rf
 from rfaded_jax.api.sample import stated
+from rfaded_jax.likelihood.setup import set_up
+from rfaded_jax.model.options import Options
 from rfaded_jax.posterior.marginals import diagnose, summarise
 from rfaded_jax.posterior.posterior import Basin
-from rfaded_jax.posterior.sampler.correction import measure_shift
+from rfaded_jax.posterior.sampler.correction import log_likelihoods, measure_shift
 from rfaded_jax.posterior.verdict import judge
 from rfaded_jax.prediction.resolution import Mesh
 
@@ -87,3 +89,16 @@ def test_bend_of_a_coarse_grid_is_its_true_error():
     shift = measure_shift(coarse, [[values[name] for name in coarse.names] for values in rows]).shift
     assert shift == pytest.approx(np.std(errors), rel=0.25)
     assert "not accurate enough" in verdict(shift=1.0)[1][0]
+
+
+@pytest.mark.costly
+def test_a_draw_with_an_unstable_delay_does_not_ask_for_a_finer_solver():
+    truth = {"k_beta": 150.0, "velocity": 30.0, "k_gamma": 0.045, "gamma": 0.8, "tau": 8.7}
+    t, random = np.linspace(85.0, 190.0, 60), np.random.default_rng(0)
+    c = np.asarray(rf.predict(rf.Experiment(mass=1e4), rf.Params(**truth), 3100.0, t))
+    options = Options("delay", noise="gaussian", fix={"mass": 1e4, "noise_absolute": 0.1})
+    calibration = set_up(rf.Observations(3100.0, t, random.normal(c, 0.1)), options).planned(0)
+    rows = [[truth[name] * random.normal(1, 1e-3) for name in calibration.names] for _ in range(8)]
+    unstable = [(truth | {"k_gamma": 3.0})[name] for name in calibration.names]
+    assert log_likelihoods(calibration, [unstable])[0] < -1e6
+    assert measure_shift(calibration, [*rows, unstable]).shift < 1e-3

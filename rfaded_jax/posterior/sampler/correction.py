@@ -25,6 +25,8 @@ NEGLIGIBLE = 0.03
 TRUSTED = 0.5
 """The least `worth` of weights that can be relied on."""
 
+_IMPOSSIBLE = 1e3  # In log-likelihood, below the typical draw.
+
 Rows = Sequence[np.ndarray] | np.ndarray
 """The free parameters of some draws, in the order of the coordinates."""
 
@@ -65,7 +67,7 @@ def weigh(calibration: Calibration, table: Mapping[str, np.ndarray]) -> np.ndarr
     scouts = np.unique([*range(0, len(u), 10), *u.argmin(axis=0), *u.argmax(axis=0)])
     first = solved(scouts)
     logs = np.full(len(u), np.median(first))
-    if not np.isfinite(first).all() or first.std() > NEGLIGIBLE:
+    if not np.abs(first).max() < 1e100 or first.std() > NEGLIGIBLE:
         others = np.setdiff1d(np.arange(len(u)), scouts)
         logs[others] = solved(others)
     logs[scouts] = first
@@ -93,17 +95,22 @@ def measure_shift(calibration: Calibration, rows: Rows) -> Accuracy:
     """Solve again, on each finer resolution, at some draws.
 
     An error that adds the same to the log-likelihood everywhere does no harm. To first order, no
-    posterior mean moves by more standard deviations than the error's own: that is the shift.
+    posterior mean moves by more standard deviations than the error's own: that is the shift. A draw that
+    only the plan allows, as where a delay turns unstable, has no weight and is passed over.
     """
     resolution, (signals, densities) = calibration.forward.resolution, _solve(calibration, calibration, rows)
     total, shares = np.zeros(len(rows)), {}
     for direction, probe in resolution.probes().items():
         finer_signals, finer = _solve(calibration, calibration.at(probe), rows)
-        if not np.isfinite(finer + densities).all():
+        higher = np.maximum(finer, densities)
+        counts = higher >= np.median(higher) - _IMPOSSIBLE
+        if not np.isfinite((finer + densities)[counts]).all():
             return Accuracy(math.inf, {direction: 1e3})
-        error = resolution.whole * (finer - densities)
+        error = resolution.whole * (np.where(counts, finer, 0.0) - np.where(counts, densities, 0.0))
         # Data without noise give a posterior so narrow that no resolution could meet it.
-        change = np.abs(finer_signals - signals).max() / (np.abs(signals).max() + 1e-300)
+        change = np.abs(finer_signals[counts] - signals[counts]).max() / (
+            np.abs(signals[counts]).max() + 1e-300
+        )
         total += error
         shares[direction] = float(min(error.std() / SMALL_MOVE, change / resolution.negligible))
     return Accuracy(float(total.std()), shares)
