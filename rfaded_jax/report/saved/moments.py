@@ -6,9 +6,10 @@ from typing import Any
 from rfaded_jax.data.moments.result import QUANTITIES, CurveMoments, Moments, ReachMoments
 from rfaded_jax.report.saved.folder import Saved, plain
 from rfaded_jax.report.saved.observations import HOW_READ, observation_columns, read_saved_observations
-from rfaded_jax.report.tables import Columns
+from rfaded_jax.report.tables import Columns, Table
 
 MOMENT_FILES = ("moments.csv", "observations.csv")
+_COLUMNS = ("series", "quantity", "value", "stderr", "unit")
 
 
 def moments_record(moments: Moments) -> dict[str, Any]:
@@ -37,14 +38,15 @@ def moments_tables(moments: Moments) -> dict[str, Columns]:
     parts: list[tuple[str, CurveMoments | ReachMoments]] = [(curve.label, curve) for curve in moments.series]
     parts += [(f"{reach.upstream} to {reach.downstream}", reach) for reach in moments.reaches]
     rows = [
-        (label, name, value, part.stderr[name], moments._unit(name, part))
+        dict(zip(_COLUMNS, (label, name, value, part.stderr[name], moments._unit(name, part)), strict=True))
         for label, part in parts
         for name, value in part.values.items()
         if value is not None
     ]
-    names = ("series", "quantity", "value", "stderr", "unit")
-    columns = dict(zip(names, zip(*rows, strict=True), strict=True))
-    return {"observations.csv": observation_columns(moments.observations), "moments.csv": columns}
+    return {
+        "observations.csv": observation_columns(moments.observations),
+        "moments.csv": Table(rows, _COLUMNS).columns(),
+    }
 
 
 def read_moments(saved: Saved) -> Moments:
