@@ -101,7 +101,7 @@ def noises(sets=200, correlated_sets=200):
 
 def rfaded(sets=100):
     names, data = (*FOUR, *DELAY), ((seed, whole_equation(seed)) for seed in range(sets))
-    found = ranks(data, names, PRIORS | DELAY, model="rfaded", warmup=200, draws=400)
+    found = ranks(data, names, PRIORS | DELAY, model="rfaded", starts=None, warmup=200, draws=400)
     print(f"| interval | data sets | {' | '.join(names)} | divergent |\n{'|---' * 11}|")
     for level in (0.9, 0.95):
         row(f"{level:.0%}", *found, level)

@@ -48,6 +48,9 @@ def timed(function, *arguments, **keywords):
 
 
 def import_time():
+    """With its bytecode cached, as pip leaves it. Without that it takes twice as long."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    subprocess.run([sys.executable, "-c", "import jax"], env=environment, check=True)
     return np.median([timed(subprocess.run, [sys.executable, "-c", "import jax"])[0] for _ in range(5)])
 
 
@@ -113,24 +116,27 @@ def command():
                 subprocess.run, [sys.executable, *arguments], capture_output=True, check=True, **keywords
             )[0]
 
-        unit = np.median([seconds("-c", "import jax") for _ in range(5)])
-        print(
-            f"In imports of JAX, of {unit:.2f} s.\n\n| `rfaded fit` | empty cache | a file of a new length |"
-        )
+        def imports(*arguments, cache):
+            """The machine's speed drifts, so JAX is imported just before and just after."""
+            before, own = seconds("-c", "import jax"), seconds("-m", "rfaded_jax", *arguments, cache=cache)
+            return 2 * own / (before + seconds("-c", "import jax"))
+
+        print(f"In imports of JAX, of {import_time():.2f} s.\n")
+        print("| `rfaded fit` | empty cache | a file of a new length |")
         print("|---" * 3 + "|")
         for model in ("ade", "storage", "delay"):
             times = []
-            for samples in (62, 55, 57, 59):
+            for samples in (62, 55, 56, 57, 58, 59):
                 data = curve("delay" if model == "delay" else "storage", samples, samples)
                 data.to_frame()[["x", "t", "c"]].to_csv(f"{folder}/curve.csv", index=False)
-                times.append(seconds("-m", "rfaded_jax", "fit", "curve.csv", "--model", model, cache=model))
+                times.append(imports("fit", "curve.csv", "--model", model, cache=model))
             print(
-                f"| `--model {model}` | {times[0] / unit:.1f} | {np.median(times[1:]) / unit:.1f} |",
+                f"| `--model {model}` | {times[0]:.1f} | {np.median(times[1:]):.1f} |",
                 flush=True,
             )
         example = Path(__file__).parents[2] / "inference_examples" / "plume.csv"
-        readme = seconds("-m", "rfaded_jax", "fit", str(example), "--out", "plume", cache="readme")
-        print(f"| the README's, with its figures | {readme / unit:.1f} | |")
+        readme = imports("fit", str(example), "--out", "plume", cache="readme")
+        print(f"| the README's, with its figures | {readme:.1f} | |")
 
 
 def reaches():
