@@ -14,7 +14,6 @@ import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import jax
@@ -169,21 +168,24 @@ def zones(source):
 
 def posteriors(make, cases):
     """Each in a fresh process, so that all compilation counts."""
-    unit = import_time()
-    print(f"| case | fit | posterior, in imports of JAX of {unit:.2f} s | both, CPU s | draws | converged |")
-    print("|---" * 6 + "|")
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        for cells in pool.map(partial(posterior_of, make, unit), cases):
-            print("| {} | {:.0f} | {:.0f} | {:.0f} | {} | {} |".format(*cells), flush=True)
+    print(
+        "| case | draws | converged | fit, s | posterior, s | both, in imports of JAX |\n" + "|---" * 6 + "|"
+    )
+    before = import_time()
+    for case in cases:
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            *cells, fitting, sampling = pool.submit(posterior_of, make, case).result()
+        unit, before = (before + (after := import_time())) / 2, after
+        times = fitting, sampling, (fitting + sampling) / unit
+        print("| {} | {} | {} | {:.0f} | {:.0f} | {:.0f} |".format(case, *cells, *times), flush=True)
 
 
-def posterior_of(make, unit, case):
+def posterior_of(make, case):
     jax.config.update("jax_enable_x64", True)
-    (data, options), begun = make(case), time.process_time()
+    data, options = make(case)
     fitting, fit = timed(rf.fit, data, **options, profile=False, progress=False)
     sampling, posterior = timed(rf.sample, fit, progress=False)
-    times = fitting / unit, sampling / unit, time.process_time() - begun
-    return case, *times, posterior.stats["lp"].size, fit.converged and posterior.converged
+    return posterior.stats["lp"].size, fit.converged and posterior.converged, fitting, sampling
 
 
 def equation():
