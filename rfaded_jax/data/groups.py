@@ -26,6 +26,8 @@ def is_scattered(groups: int, samples: int) -> bool:
 
 def group_rows(labels: NDArray) -> dict[Any, NDArray[np.intp]]:
     """The indices that bear each label, with labels and indices in order of appearance."""
+    if len(labels) and np.all(labels == labels[0]):
+        return {labels[0].item(): np.arange(len(labels))}
     names, first, index = np.unique(labels, return_index=True, return_inverse=True)
     rows = np.split(np.argsort(index, kind="stable"), np.cumsum(np.bincount(index))[:-1])
     return {names[k].item(): rows[k] for k in np.argsort(first)}

@@ -80,7 +80,7 @@ class Solver:
     def _place(self, points: Points) -> None:
         forward, fixed, _ = self._arguments
         self._size = len(points.x)
-        self._blocks = jax.device_put(forward.blocks(points, {**fixed, **dict.fromkeys(self.kinds, np.nan)}))
+        self._blocks = forward.blocks(points, {**fixed, **dict.fromkeys(self.kinds, np.nan)})
 
     def at(self, points: Points) -> "Solver":
         """The same programs at other points."""

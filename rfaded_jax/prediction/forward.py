@@ -194,6 +194,7 @@ class Forward:
             text
             for forward, own in each
             for one in forward.each_reach(own)
+            if one.get("tau", 0.0) != 0
             for text in growth_warnings(forward.parts(own)[0], params_of(one), latest)
         ][:1]
 
