@@ -4,8 +4,8 @@ The times of a station share a Bromwich line, so a curve is one matrix times the
 A line resolves a window of some dozens of times the front's width. A longer record gets further windows,
 each three times as long as the last, in which the tail is smooth.
 
-In a river each node of each line costs a sweep through all reaches. So the coarsest plan sweeps at a few
-anchors that all lines share, and interpolates the exponent of the transfer and its factor from there.
+In a river each node of each line costs a sweep through all reaches. So the coarser plans sweep at a few
+anchors that all lines share, and interpolate the logarithm of the transfer from there.
 """
 
 from typing import Any, NamedTuple
