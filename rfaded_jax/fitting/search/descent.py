@@ -202,7 +202,9 @@ def _descend(objective: Objective, optimizer: Any, given: Array) -> Array:
         here = objective.expand(run.z, defect, adjust)
         # Newton's steps end quickly once they have converged, or else creep along a ridge for nothing.
         gains = (here.loss < run.best.loss - 1e-3 * enough) & ((run.gain > CLOSE) | (optimizer is not None))
-        idle = jnp.where(gains | (run.turn <= 0), 0, run.idle + 1)
+        # Far from an optimum, a step and the returns that follow it count as one.
+        counts = True if optimizer is not None else (run.state.returns == 0) | (run.gain <= CLOSE)
+        idle = jnp.where(gains | (run.turn <= 0), 0, run.idle + counts)
         run = run._replace(best=_where((here.loss < run.best.loss) | (run.turn == 0), here, run.best))
         z, state, gain = jax.lax.cond(run.turn < 0, screen, move, run, here)
         odds = jnp.where(run.turn < 0, -jnp.inf, breadth(here.curvature, jnp) - here.loss)
