@@ -142,6 +142,21 @@ def test_a_signed_initial_condition_is_found_and_loaded(tmp_path):
 
 
 @pytest.mark.slow
+def test_a_sampled_function_that_acts_linearly_has_the_gaussian_band():
+    """With a known noise level this posterior is Gaussian, so Laplace's approximation is exact."""
+    x, t, at = np.linspace(0.04, 0.96, 24), np.array([[0.1], [0.5], [1.0]]), np.linspace(0.05, 0.95, 50)
+    data = rf.Observations(x, t, np.random.default_rng(0).normal(modes(x, t), 0.02), sigma=0.02)
+    options = {"problem": cooling, "extra": {"start": rf.Field(0, 1)}, "fix": {"k_beta": 0.02, "velocity": 0}}
+    posterior = rf.sample(data, "ade", **options, independent=True, progress=False)
+    sampled, fitted = posterior.fields["start"], posterior.fit.fields["start"]
+    error, held = media.judged(sampled, lambda x: modes(x, 0.0), at)
+    assert posterior.converged and error < 0.05 and held > 0.85
+    width = np.ptp(fitted.band(at), axis=0)
+    np.testing.assert_allclose(np.ptp(sampled.band(at), axis=0), width, rtol=0.15)
+    assert np.all(abs(sampled(at) - fitted(at)) < 0.05 * width)
+
+
+@pytest.mark.slow
 def test_a_velocity_varies_in_a_problem_of_ones_own():
     """The nonconservative form carries a profile along dx/dt = 1 + x / 10, whose paths are known."""
 
